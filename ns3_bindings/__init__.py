@@ -1,0 +1,1 @@
+"""The ns-3 module and its Python side."""

@@ -1,0 +1,1 @@
+"""Plumbing that every part may import and that knows none of them."""

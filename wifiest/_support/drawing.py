@@ -1,0 +1,49 @@
+"""The one style of every plot. Figures are made without pyplot, so no window or global state is involved."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from wifiest._support.errors import SettingError
+from wifiest._support.output import PathLike, replacing
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F", "#B8A900")
+TRUTH_COLOUR = "#222222"
+
+_STYLE: Any = {
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "font.size": 10,
+    "grid.color": "#E6E6E6",
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+}
+
+
+@contextmanager
+def styled_figure(width: float = 8.0, height: float = 4.2) -> Iterator[Figure]:
+    """Yield an empty figure, sized in inches; what is drawn inside the block takes the house style."""
+    with matplotlib.rc_context(_STYLE):
+        yield Figure(figsize=(width, height), layout="constrained")
+
+
+def check_picture_name(path: PathLike) -> None:
+    if Path(path).suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise SettingError(f"Cannot tell a picture format from the name {path}. End it in .png, .pdf or .svg.")
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    check_picture_name(path)
+    with matplotlib.rc_context(_STYLE), replacing(path) as scratch:
+        figure.savefig(scratch, dpi=130)

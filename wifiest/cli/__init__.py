@@ -1,0 +1,81 @@
+"""The `wifiest` command. Each subcommand is the attribute `command` of the module with its name."""
+
+import os
+import sys
+import warnings
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from wifiest._support.errors import InputError, SettingError, WifiestWarning
+from wifiest._version import __version__
+from wifiest.cli._terminal import say, show_warning
+
+__all__ = ["main"]
+
+_COMMANDS = (
+    *("estimate", "slots", "inspect", "compare", "report", "watch", "batch"),
+    *("simulate", "ns3", "sensor", "hmm", "relay", "figures"),
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"wifiest {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """How many stations are competing for an 802.11 channel? Start with: wifiest estimate FILE --plot out.png"""
+
+
+def _application(arguments: list[str]) -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    for name in [name for name in _COMMANDS if arguments[:1] == [name]] or _COMMANDS:
+        if not find_spec(f"wifiest.cli.{name}"):
+            continue
+        command = import_module(f"wifiest.cli.{name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name, no_args_is_help=True)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run the command line and return its exit status."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", WifiestWarning)
+        warnings.showwarning = show_warning
+        try:
+            try:
+                _application(arguments)(arguments, prog_name="wifiest")
+            finally:
+                sys.stdout.flush()
+        except SystemExit as stop:
+            return int(stop.code or 0)
+        except InputError as error:
+            say(f"error: {error}")
+            return 2 if isinstance(error, SettingError) else 1
+        except BrokenPipeError:
+            _drop_stdout()
+            return 1
+        except OSError as error:
+            say(f"error: {error.filename or 'output'}: {error.strerror or error}.")
+            if error.filename is None:
+                _drop_stdout()
+            return 1
+        except KeyboardInterrupt:
+            return 130
+    return 0
+
+
+def _drop_stdout() -> None:
+    """Keep the interpreter's last flush from failing a second time."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

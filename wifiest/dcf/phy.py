@@ -1,0 +1,60 @@
+"""The timing and backoff constants of each 802.11 PHY. Times are integer nanoseconds."""
+
+from dataclasses import dataclass
+
+from wifiest._support.errors import SettingError
+
+MAX_CW = 32767
+RETRY_LIMIT = 7  # attempts of one frame, dot11ShortRetryLimit
+
+
+@dataclass(frozen=True)
+class Phy:
+    """Channel access on one PHY; n, ac and ax stand for best-effort EDCA at 5 GHz."""
+
+    name: str
+    slot: int
+    sifs: int
+    cw_min: int
+    cw_max: int = 1023
+    edca: bool = False
+    signal_extension: int = 0  # silence that ends each OFDM frame at 2.4 GHz
+
+    @property
+    def aifsn(self) -> int:
+        return 3 if self.edca else 2
+
+    @property
+    def difs(self) -> int:
+        """DIFS, or AIFS under EDCA."""
+        return self.sifs + self.aifsn * self.slot
+
+
+PHYS = {
+    phy.name: phy
+    for phy in (
+        Phy("fhss", slot=50_000, sifs=28_000, cw_min=15),
+        Phy("b", slot=20_000, sifs=10_000, cw_min=31),
+        Phy("a", slot=9_000, sifs=16_000, cw_min=15),
+        Phy("g", slot=9_000, sifs=10_000, cw_min=15, signal_extension=6_000),
+        Phy("g-long", slot=20_000, sifs=10_000, cw_min=15, signal_extension=6_000),
+        Phy("n", slot=9_000, sifs=16_000, cw_min=15, edca=True),
+        Phy("ac", slot=9_000, sifs=16_000, cw_min=15, edca=True),
+        Phy("ax", slot=9_000, sifs=16_000, cw_min=15, edca=True),
+    )
+}
+
+
+def phy_named(name: str) -> Phy:
+    """The PHY called `name`, with or without the prefix 802.11."""
+    try:
+        return PHYS[name.lower().removeprefix("802.11").removeprefix("11")]
+    except KeyError:
+        raise SettingError(f"phy must be one of {', '.join(PHYS)}, not {name!r}.") from None
+
+
+def standard_cw(value: int, setting: str) -> int:
+    """The standard's CW. A power of two is the papers' W, which is CW + 1."""
+    if not 1 <= value <= MAX_CW + 1:
+        raise SettingError(f"{setting} must be between 1 and {MAX_CW}, not {value}.")
+    return value - 1 if value > 1 and value & (value - 1) == 0 else value
