@@ -1,0 +1,89 @@
+"""What a paper's module declares: its items, their jobs and their claims."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+Settings = TypeVar("Settings")
+
+
+class Verdict(StrEnum):
+    REPRODUCED = "reproduced"
+    DIFFERS = "differs"
+    NOT_COMPARABLE = "not comparable"
+
+
+@dataclass(frozen=True)
+class Claim:
+    """What the paper states, what was measured here, and the verdict with its reason."""
+
+    stated: str
+    measured: str
+    verdict: Verdict
+    reason: str = ""
+
+    @classmethod
+    def check(cls, stated: str, measured: str, holds: bool | np.bool_, *, otherwise: str, rule: str = "") -> "Claim":
+        """Reproduced if `holds`; else it differs, for the reason `otherwise`. `rule` says what counts as holding."""
+        if holds:
+            return cls(stated, measured, Verdict.REPRODUCED, rule)
+        return cls(stated, measured, Verdict.DIFFERS, f"{rule} {otherwise}".strip())
+
+    @classmethod
+    def not_comparable(cls, stated: str, measured: str, *, because: str) -> "Claim":
+        return cls(stated, measured, Verdict.NOT_COMPARABLE, because)
+
+
+def spread(values: ArrayLike, *, digits: int = 3, unit: str = "") -> str:
+    """The mean ± the standard deviation of one value for each seed."""
+    sample = np.asarray(values, dtype=float).ravel()
+    deviation = f" ± {_rounded(sample.std(ddof=1), 2)}" if sample.size > 1 else ""
+    return f"{_rounded(sample.mean(), digits)}{deviation} {unit}".strip()
+
+
+def _rounded(value: float, digits: int) -> str:
+    return f"{float(f'{value:.{digits}g}'):g}"
+
+
+class Job:
+    """The call `function(seed=..., **arguments)`, which returns a DataFrame.
+
+    Arguments are numbers, text, booleans, None, or tuples and frozen dataclasses of these.
+    """
+
+    def __init__(self, function: Callable[..., pd.DataFrame], /, *, repeat: int = 0, **arguments: Any) -> None:
+        self.function = function
+        self.repeat = repeat
+        self.arguments = arguments
+
+
+@dataclass(frozen=True, kw_only=True)
+class Item(Generic[Settings]):
+    """One figure or table. `name` is like "fig3" or "table1", `notes` is Markdown, and `size` is in inches."""
+
+    name: str
+    title: str
+    default: Settings
+    full: Settings
+    jobs: Callable[[Settings], Iterable[Job]]
+    draw: Callable[[Figure, pd.DataFrame, Settings], None]
+    claims: Callable[[pd.DataFrame, Settings], Iterable[Claim]]
+    tabulate: Callable[[pd.DataFrame, Settings], pd.DataFrame] | None = None
+    notes: str = ""
+    size: tuple[float, float] = (8.0, 4.2)
+
+
+@dataclass(frozen=True)
+class Paper:
+    """`name` is like "bianchi-tinnirello". `notes` is Markdown that applies to all the items."""
+
+    name: str
+    citation: str
+    items: Sequence[Item[Any]]
+    notes: str = ""
