@@ -1,0 +1,127 @@
+import contextlib
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from wifiest._support.errors import InputError
+from wifiest._support.tables import read_table, read_table_chunks, read_toml
+
+PLAIN = "time,value\n0.5,1.25\n2,-1234.5\n"
+
+
+class Trickle(io.BytesIO):
+    """A pipe that delivers one byte at a time."""
+
+    def read1(self, size=-1):
+        return super().read1(1)
+
+
+def stream(content, kind=io.BytesIO):
+    return kind(content if isinstance(content, bytes) else content.encode())
+
+
+@pytest.mark.parametrize("kind", [io.BytesIO, Trickle])
+@pytest.mark.parametrize(
+    "content",
+    [
+        PLAIN,
+        PLAIN.rstrip(),
+        *(PLAIN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
+        *(PLAIN.replace("\n", end) for end in ("\r\n", "\r", ",\n", "\n\n", "\n,\n", "\n# checked\n")),
+        *(PLAIN.replace(",", separator) for separator in (";", "\t", ", ", "   ", "|")),
+        *(title + PLAIN for title in ("Run 7,\n,\n", "sep=,\n", "# at 12:00\n", "# ", "time of day\n")),
+        f"```csv\n{PLAIN}```\n",
+        ("Größe\n" + PLAIN).encode("cp1252"),
+        " Time ;VALUE\n0,5;1,25\n2;-1.234,5\n",
+        "time\tvalue\n0,5\t1,25\n2\t\u22121\xa0234,5\n",
+        '"value","note","time"\n"1.25","a,\nb","5e-1"\n"(1,234.5)",,"\uff12"\n',
+    ],
+)
+def test_every_way_of_saving_gives_the_same_numbers(content, kind):
+    table = read_table(stream(content, kind), ["time", "value"], ["absent"])
+    assert table.to_dict("list") == {"time": [0.5, 2], "value": [1.25, -1234.5]}
+
+
+@pytest.mark.parametrize("content", ["1.5\n-2\n", "volts\n1.5\n-2\n", "value\n1,5\n-2\n", "# the value log\n1.5\n-2\n"])
+def test_a_lone_column_needs_no_name(content):
+    assert read_table(stream(content), ["value"], ["time"])["value"].tolist() == [1.5, -2]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("time,value\n", "no rows"),
+        ("time,volts\n1,2\n", "no column named value: its header reads 'time,volts'"),
+        ("time\n1\n", "no column named value"),
+        ("1,5\n2,5\n", "no header"),
+        ("value,Value\n1,2\n", "line 1: two columns"),
+        ("time,value\n\n1,\n", "line 3: value is empty"),
+        ("time,value\n1,inf\n", "line 2: value is 'inf'"),
+        ("time,value\n1,1e999\n", "not a finite number"),
+        ("value\n1\n#DIV/0!\n", "line 3: value is '#DIV/0!'"),
+        ("value\n10\xb2\n", "not a finite number"),
+        ("time,value\nms,V\n1,2\n", "line 2.*row of units"),
+        ("time,value\n1,5,2,5\n", "line 2: 4 cells"),
+        ('time,value\n1,"1,234"\n', "'1,234' the mark may set off decimals or thousands"),
+        ("time;value\n1;1.234\n", "decimals or thousands"),
+        ("time;value\n1,5;2.5\n", "another decimal mark"),
+        ('value,note\n1,"open\n2,b\n', "line 2: a quotation mark"),
+        (b"PK\x03\x04\x14\x00\x00\x00", "not text"),
+    ],
+)
+def test_a_refusal_names_the_place_and_the_cause(content, message):
+    with pytest.raises(InputError, match=message):
+        read_table(stream(content), ["value"], ["time"])
+
+
+def test_gaps_text_and_line_numbers():
+    content = "Busy Slots,low,kind\n1,,seen\n\n2,0.5,guessed\n"
+    table = read_table(stream(content), ["busy_slots"], ["low", "kind"], gaps=["low"], text=["kind"])
+    assert table.fillna(-1).to_dict("index") == {
+        2: {"busy_slots": 1, "low": -1, "kind": "seen"},
+        4: {"busy_slots": 2, "low": 0.5, "kind": "guessed"},
+    }
+
+
+def test_a_long_file_comes_in_chunks_without_losing_a_bit(tmp_path):
+    values = np.random.default_rng(0).normal(size=120_000)
+    pd.DataFrame({"value": values}).to_csv(tmp_path / "long.csv", index=False)
+    chunks = list(read_table_chunks(tmp_path / "long.csv", ["value"]))
+    assert len(chunks) > 1
+    assert np.array_equal(pd.concat(chunks)["value"], values)
+    assert chunks[-1].index[-1] == 120_001
+
+
+def test_a_missing_file_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"Cannot read .*absent\.csv"):
+        read_table(tmp_path / "absent.csv", ["value"])
+
+
+@given(st.text('12.,;"\n\r\t -e#(value', max_size=40))
+def test_any_text_gives_finite_numbers_or_a_message(body):
+    with contextlib.suppress(InputError):
+        assert np.isfinite(read_table(stream("time,value\n" + body), ["value"])["value"]).all()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "a = -1\r\n".encode("utf-16"),
+        "\ufeff# x\ra = -1",
+        "```toml\na =\xa0\u22121\n```",
+        "# é\na = -1".encode("cp1252"),
+    ],
+)
+def test_toml_as_editors_save_it(content):
+    assert read_toml(stream(content)) == {"a": -1}
+
+
+@pytest.mark.parametrize(("content", "message"), [("a = 1\nb = 0,5\n", "line 2.*'b = 0,5'"), ("# x", "no settings")])
+def test_bad_toml_is_quoted(content, message):
+    with pytest.raises(InputError, match=message):
+        read_toml(stream(content))
