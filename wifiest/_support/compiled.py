@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,3 +23,11 @@ def compiler(**options: Any) -> Callable[[Function], Function]:
 
 
 compiled = compiler()
+
+# For code that allocates nothing. Without reference counting, passing an array to a helper costs nothing.
+kernel = compiler(_nrt=False)
+
+
+def inner(function: Function) -> Function:
+    """A plain function that compiled code may also call. It allocates nothing, and compiles far faster than a kernel."""
+    return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))

@@ -46,7 +46,9 @@ def replacing(path: PathLike) -> Iterator[Path]:
     except OSError as error:
         if error.filename is not None and Path(os.fsdecode(error.filename)) != scratch:
             raise
-        raise InputError(f"Cannot write {path}: {error.strerror or error}. Free space or choose another path.") from error
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. Free space or choose another path."
+        ) from error
     finally:
         scratch.unlink(missing_ok=True)
 

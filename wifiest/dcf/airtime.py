@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from wifiest._support.compiled import compiled
+from wifiest._support.compiled import inner
 
 Mode = tuple[int, int, float, int]
 
@@ -21,7 +21,7 @@ _SERVICE_BITS = 16
 _TAIL_BITS = 6
 
 
-@compiled
+@inner
 def airtime(mode: Mode, length: int) -> int:
     """Nanoseconds for a PSDU of `length` bytes, or 0 if the mode is unknown."""
     preamble, symbol, symbol_bits, extra_bits = mode
@@ -30,37 +30,37 @@ def airtime(mode: Mode, length: int) -> int:
     return preamble + symbol * math.ceil((8 * length + extra_bits) / symbol_bits)
 
 
-@compiled
+@inner
 def mode_rate(mode: Mode) -> float:
     """The data rate in Mb/s, or 0 if the mode is unknown."""
     return 1000 * mode[2] / mode[1] if mode[1] else 0.0
 
 
-@compiled
+@inner
 def dsss_mode(rate: float, short_preamble: bool) -> Mode:
     """802.11b at `rate` Mb/s. 1 Mb/s has no short preamble."""
     return 96_000 if short_preamble and rate > 1 else 192_000, 1000, rate, 0
 
 
-@compiled
+@inner
 def ofdm_mode(rate: float, width: int) -> Mode:
     """802.11a and g at `rate` Mb/s. Channels of 10 and 5 MHz run on a slower clock."""
     stretch = 20 // width if 0 < width < 20 else 1
     return 20_000 * stretch, 4000 * stretch, rate * 4 * stretch, _SERVICE_BITS + _TAIL_BITS
 
 
-@compiled
+@inner
 def is_dsss_rate(rate: float) -> bool:
     return rate == 1 or rate == 2 or rate == 5.5 or rate == 11
 
 
-@compiled
+@inner
 def legacy_mode(rate: float, short_preamble: bool) -> Mode:
     """802.11b, a or g in 20 MHz, told apart by the rate."""
     return dsss_mode(rate, short_preamble) if is_dsss_rate(rate) else ofdm_mode(rate, 20)
 
 
-@compiled
+@inner
 def ht_mode(mcs: int, width: int, short_guard: bool, greenfield: bool, stbc: int) -> Mode:
     """802.11n with equal modulation on all streams (MCS 0 to 31)."""
     streams = mcs // 8 + 1
@@ -73,7 +73,7 @@ def ht_mode(mcs: int, width: int, short_guard: bool, greenfield: bool, stbc: int
     return preamble, (3600 if short_guard else 4000) * paired, bits * paired, _SERVICE_BITS + _TAIL_BITS * encoders
 
 
-@compiled
+@inner
 def vht_mode(mcs: int, streams: int, width: int, short_guard: bool, stbc: bool) -> Mode:
     """802.11ac for a single user."""
     paired = 2 if stbc else 1
@@ -86,7 +86,7 @@ def vht_mode(mcs: int, streams: int, width: int, short_guard: bool, stbc: bool) 
     return preamble, (3600 if short_guard else 4000) * paired, float(bits * paired), extra_bits
 
 
-@compiled
+@inner
 def he_mode(mcs: int, streams: int, width: int, guard: int, training: int) -> Mode:
     """802.11ax for a single user, without packet extension. `guard` and one `training` symbol are in ns."""
     if not (0 <= mcs < 12 and 1 <= streams <= 8):

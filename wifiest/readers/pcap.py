@@ -1,0 +1,198 @@
+"""The pcap and pcapng containers: where each packet is, without looking inside it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wifiest._support.compiled import inner, kernel
+from wifiest._support.errors import InputError
+from wifiest.readers.binary import be32, le32, u8, u16, u32
+from wifiest.readers.frames import Bytes, ReadLog, Record, Records
+from wifiest.readers.stream import ByteStream
+
+PACKET = np.dtype(
+    [
+        ("time", "i8"),
+        ("offset", "i8"),
+        ("captured", "i8"),
+        ("length", "i8"),  # on the wire
+        ("resolution", "i4"),
+        ("link", "i4"),
+        ("interface", "i4"),
+    ],
+    align=True,
+)
+
+MAX_PACKET = 1 << 18  # libpcap's own limit
+MAX_BLOCK = 1 << 24
+MAX_INTERFACES = 1024
+MAX_BARREN = 1 << 26  # bytes without a packet, after which the rest is taken to be junk
+BLOCK_BYTES = 1 << 21
+
+_MICRO_MAGIC, _NANO_MAGIC, _PATCHED_MAGIC = 0xA1B2C3D4, 0xA1B23C4D, 0xA1B2CD34
+_SECTION, _BYTE_ORDER = 0x0A0D0D0A, 0x1A2B3C4D
+_INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _ENHANCED_PACKET = 1, 2, 3, 6
+_TIME_RESOLUTION, _TIME_OFFSET = 9, 14
+_SECOND = 1_000_000_000
+_LAST_SECOND = 1 << 32
+_WAIT, _BAD = 0, -1  # what a step returns instead of the bytes it took
+
+_STATE = np.dtype(
+    [(name, "i8") for name in ("header", "interfaces", "time", "damaged", "packets")]
+    + [(name, "?") for name in ("next_generation", "big_endian", "lost")],
+    align=True,
+)
+_LINK = np.dtype([("link", "i8"), ("ticks", "i8"), ("offset", "i8")])
+
+
+def container_name(head: bytes) -> str | None:
+    if head[:4] == _SECTION.to_bytes(4, "big"):
+        return "pcapng"
+    magics = {int.from_bytes(head[:4], "big"), int.from_bytes(head[:4], "little")}
+    return "pcap" if magics & {_MICRO_MAGIC, _NANO_MAGIC, _PATCHED_MAGIC} else None
+
+
+def read_packets(stream: ByteStream, log: ReadLog, block_bytes: int = BLOCK_BYTES) -> Iterator[tuple[Bytes, Records]]:
+    """Yield a block of bytes and the PACKET index into it. Both are valid until the next step."""
+    state, links = np.zeros(1, _STATE), np.zeros(MAX_INTERFACES, _LINK)
+    data = np.empty(MAX_BLOCK + block_bytes, np.uint8)
+    packets = np.empty(block_bytes // 12 + 2, PACKET)
+    held = barren = 0
+    while count := stream.fill(data.data[held : held + block_bytes]):
+        held += count
+        while True:
+            used = _index(data[:held], state, links, packets)
+            found = int(state["packets"][0])
+            log.records += found
+            log.damaged += int(state["damaged"][0])
+            if found:
+                yield data[:held], packets[:found]
+            data[: held - used] = data[used:held]
+            held -= used
+            barren = 0 if found else barren + used
+            if found < len(packets):
+                break
+        if barren > MAX_BARREN:
+            raise InputError(
+                f"{stream.name} holds {MAX_BARREN >> 20} MB without a packet after record {log.records:,}, so it is "
+                f"corrupt. Keep the sound part with: editcap -r FILE sound.pcap 1-{max(log.records, 1)}"
+            )
+    log.cut_off = stream.broken or (held > 0 and not state["lost"][0])
+
+
+@kernel
+def _index(data: Bytes, states: Records, links: Records, packets: Records) -> int:
+    state: Record = states[0]
+    state.packets = state.damaged = 0
+    at = 0
+    while at + 12 <= len(data) and state.packets < len(packets):
+        if state.next_generation or be32(data, at) == _SECTION:
+            taken = _block(data, at, state, links, packets[state.packets])
+        else:
+            taken = _record(data, at, state, links[0], packets[state.packets])
+        if taken == _WAIT:
+            break
+        state.damaged += taken == _BAD and not state.lost
+        state.lost = taken == _BAD
+        at += max(taken, 1)
+    return at
+
+
+@inner
+def _record(data: Bytes, at: int, state: Record, link: Record, packet: Record) -> int:
+    """One step through classic pcap. A file header may come again, where files were joined."""
+    for big_endian in (False, True):
+        magic = u32(data, at, big_endian)
+        if magic == _MICRO_MAGIC or magic == _NANO_MAGIC or magic == _PATCHED_MAGIC:
+            if at + 24 > len(data):
+                return _WAIT
+            state.big_endian = big_endian
+            state.header = 24 if magic == _PATCHED_MAGIC else 16
+            link.ticks = _SECOND if magic == _NANO_MAGIC else 1_000_000
+            link.link = u32(data, at + 20, big_endian) & 0xFFFF
+            return 24
+    if state.header == 0:
+        return _BAD
+    if at + state.header > len(data):
+        return _WAIT
+    seconds, fraction = u32(data, at, state.big_endian), u32(data, at + 4, state.big_endian)
+    captured, length = u32(data, at + 8, state.big_endian), u32(data, at + 12, state.big_endian)
+    if fraction > link.ticks or not 0 < length <= MAX_PACKET or captured > MAX_PACKET:
+        return _BAD
+    # Packet bytes can pass for a header, so after damage a header must also fit what came before.
+    if state.lost and not (
+        10 <= captured <= length and (state.time == 0 or 0 <= seconds - state.time // _SECOND < 600)
+    ):
+        return _BAD
+    if at + state.header + captured > len(data):
+        return _WAIT
+    state.time = seconds * _SECOND + fraction * (_SECOND // link.ticks)
+    _note(state, link, packet, 0, at + state.header, captured, length)
+    return state.header + captured
+
+
+@inner
+def _block(data: Bytes, at: int, state: Record, links: Records, packet: Record) -> int:
+    """One step through pcapng."""
+    big_endian = state.big_endian
+    kind = u32(data, at, big_endian)
+    if kind == _SECTION:
+        big_endian = be32(data, at + 8) == _BYTE_ORDER
+        if not big_endian and le32(data, at + 8) != _BYTE_ORDER:
+            return _BAD
+    size = u32(data, at + 4, big_endian)
+    if size < 12 or size % 4 or size > MAX_BLOCK:
+        return _BAD
+    is_packet = kind == _ENHANCED_PACKET or kind == _OLD_PACKET
+    if (state.lost and not is_packet and kind != _SECTION) or (is_packet and not 32 <= size <= 2 * MAX_PACKET):
+        return _BAD
+    if at + size > len(data):
+        return _WAIT
+    if u32(data, at + size - 4, big_endian) != size:
+        return _BAD
+    if kind == _SECTION:
+        state.next_generation, state.big_endian, state.interfaces = True, big_endian, 0
+    elif kind == _INTERFACE and size >= 20 and state.interfaces < len(links):
+        _describe_interface(data, at, at + size - 4, big_endian, links[state.interfaces])
+        state.interfaces += 1
+    elif is_packet:
+        interface = u16(data, at + 8, big_endian) if kind == _OLD_PACKET else u32(data, at + 8, big_endian)
+        captured, length = u32(data, at + 20, big_endian), u32(data, at + 24, big_endian)
+        if interface >= state.interfaces or captured > size - 32 or length > MAX_PACKET:
+            return _BAD
+        link: Record = links[interface]
+        ticks = u32(data, at + 12, big_endian) << 32 | u32(data, at + 16, big_endian)
+        seconds = ticks // link.ticks + link.offset
+        if not 0 <= seconds < _LAST_SECOND:
+            return _BAD
+        state.time = seconds * _SECOND + round(ticks % link.ticks * (_SECOND / link.ticks))
+        _note(state, link, packet, interface, at + 28, captured, length)
+    elif kind == _SIMPLE_PACKET and size >= 16 and state.interfaces > 0:
+        length = min(u32(data, at + 8, big_endian), MAX_PACKET)
+        _note(state, links[0], packet, 0, at + 12, min(length, size - 16), length)
+    return size
+
+
+@inner
+def _describe_interface(data: Bytes, block: int, end: int, big_endian: bool, link: Record) -> None:
+    link.link, link.ticks, link.offset = u16(data, block + 8, big_endian), 1_000_000, 0
+    at = block + 16
+    while at + 4 <= end:
+        code, size = u16(data, at, big_endian), u16(data, at + 2, big_endian)
+        if at + 4 + size > end:
+            break
+        if code == _TIME_RESOLUTION and size == 1:
+            power = u8(data, at + 4)
+            link.ticks = 1 << min(power & 0x7F, 60) if power & 0x80 else round(10.0 ** min(power, 18))
+        elif code == _TIME_OFFSET and size == 8:
+            first, second = u32(data, at + 4, big_endian), u32(data, at + 8, big_endian)
+            link.offset = first << 32 | second if big_endian else second << 32 | first
+        at += 4 + (size + 3) // 4 * 4
+
+
+@inner
+def _note(state: Record, link: Record, packet: Record, interface: int, offset: int, captured: int, length: int) -> None:
+    packet.time, packet.resolution = state.time, max(_SECOND // link.ticks, 1)
+    packet.offset, packet.captured, packet.length = offset, captured, max(length, captured)
+    packet.link, packet.interface = link.link, interface
+    state.packets += 1

@@ -1,0 +1,182 @@
+"""What the text readers share: blocks of whole lines parsed on several cores, and scanning within a line."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from numba import types
+
+from wifiest._support.compiled import inner, kernel
+from wifiest._support.errors import InputError
+from wifiest.readers.binary import u8
+from wifiest.readers.frames import FRAME, NONE, Bytes, ReadLog, Records
+from wifiest.readers.stream import ByteStream
+
+MAX_LINE = 1 << 22  # an A-MPDU of 1024 subframes prints as about 600 kB
+MAX_BARREN = 1 << 27  # bytes without a frame, after which the rest is taken to be junk
+
+# The tally of a block: frames written, and lines by what became of them.
+FRAMES, RECORDS, DAMAGED, OTHER_MAC = range(4)
+Parser = Callable[[Bytes, Records, Any], None]
+
+NEWLINE, SPACE = 10, 32
+_SHORTEST_FRAME_LINE = 24
+_WORKERS = min(os.cpu_count() or 1, 4)
+_memchr = types.ExternalFunction("memchr", types.intp(types.intp, types.intc, types.intp))
+_memcmp = types.ExternalFunction("memcmp", types.intc(types.intp, types.intp, types.intp))
+
+
+def parse_lines(stream: ByteStream, parser: Parser, log: ReadLog, block_bytes: int) -> Iterator[tuple[Records, Any]]:
+    """Yield the frames and the tally of each block, in order, until the end or a long stretch without a frame."""
+
+    def parse(block: Bytes) -> tuple[Records, Any, int]:
+        frames, tally = np.empty(len(block) // _SHORTEST_FRAME_LINE + 1, FRAME), np.zeros(4, np.int64)
+        parser(block, frames, tally)
+        return frames[: tally[FRAMES]], tally, len(block)
+
+    barren = 0
+    in_flight = _WORKERS + 1 if stream.size is not None else 0  # a pipe's lines must not wait for later ones
+    for frames, tally, size in _in_order(parse, _line_blocks(stream, log, block_bytes), in_flight):
+        log.records += int(tally[RECORDS])
+        log.damaged += int(tally[DAMAGED])
+        yield frames, tally
+        barren = 0 if len(frames) else barren + size
+        if barren > MAX_BARREN:
+            raise InputError(
+                f"{stream.name} holds {MAX_BARREN >> 20} MB without an 802.11 frame after record {log.records:,}. "
+                "Trace the MAC layer (ns-2: -macTrace ON; ns-3: EnableAscii on the Wi-Fi PHY helper), "
+                "or cut out the part that has frames."
+            )
+
+
+def _in_order(work: Callable[[Bytes], Any], blocks: Iterator[Bytes], in_flight: int) -> Iterator[Any]:
+    with ThreadPoolExecutor(_WORKERS) as pool:
+        pending: deque[Future[Any]] = deque()
+        for block in blocks:
+            pending.append(pool.submit(work, block))
+            if len(pending) > in_flight:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+def _line_blocks(stream: ByteStream, log: ReadLog, block_bytes: int) -> Iterator[Bytes]:
+    rest = np.empty(0, np.uint8)
+    while True:
+        block = np.empty(len(rest) + block_bytes, np.uint8)
+        block[: len(rest)] = rest
+        if not (count := stream.fill(block.data[len(rest) :])):
+            break
+        block = block[: len(rest) + count]
+        whole = _after_last_newline(block, len(rest))
+        rest = block[whole:]
+        if len(rest) > MAX_LINE:
+            raise InputError(
+                f"{stream.name} has a line of over {MAX_LINE >> 20} MB after record {log.records:,}, which no "
+                "simulator writes. Check that the file is a trace and is not corrupt."
+            )
+        if whole:
+            yield block[:whole]
+    if len(rest) and not stream.broken:  # the parser tells a line that lacks only its newline from one cut short
+        yield np.append(rest, np.uint8(NEWLINE))
+    log.cut_off = stream.broken
+
+
+@kernel
+def _after_last_newline(data: Bytes, start: int) -> int:
+    at = len(data)
+    while at > start and data[at - 1] != NEWLINE:
+        at -= 1
+    return at if at > start else 0
+
+
+def pattern(text: str) -> Bytes:
+    return np.array(list(text.encode()), np.uint8)
+
+
+@inner
+def _location(data: Bytes) -> Any:
+    return np.intp(data.ctypes.data)
+
+
+@inner
+def find_byte(data: Bytes, at: int, end: int, byte: int) -> int:
+    """Where `byte` first is in [at, end), or `end`."""
+    found = _memchr(_location(data) + at, np.intc(byte), end - at) if at < end else 0
+    return found - _location(data) if found else end
+
+
+@inner
+def same_text(data: Bytes, first: int, second: int, size: int) -> bool:
+    return _memcmp(_location(data) + first, _location(data) + second, size) == 0
+
+
+@inner
+def starts_with(data: Bytes, at: int, end: int, text: Bytes) -> bool:
+    if at < 0 or at + len(text) > end:
+        return False
+    matched = 0
+    while matched < len(text) and data[at + matched] == text[matched]:
+        matched += 1
+    return matched == len(text)
+
+
+@inner
+def after(data: Bytes, at: int, end: int, text: Bytes) -> int:
+    """The place just after the first `text` in [at, end), or NONE. Fastest if its first letter is rare."""
+    while at < end:
+        at = find_byte(data, at, end, u8(text, 0))
+        if starts_with(data, at, end, text):
+            return at + len(text)
+        at += 1
+    return NONE
+
+
+@inner
+def next_word(data: Bytes, at: int, end: int) -> int:
+    while at < end and data[at] > SPACE:
+        at += 1
+    while at < end and data[at] <= SPACE:
+        at += 1
+    return at
+
+
+@inner
+def integer(data: Bytes, at: int, end: int, base: int) -> tuple[int, int]:
+    """The number at `at` (NONE if there is none) and the place after it."""
+    value, start = 0, at
+    while 0 <= at < min(end, start + 15):
+        byte = u8(data, at)
+        digit = byte - 48 if 48 <= byte <= 57 else (byte | 32) - 87 if 97 <= byte | 32 <= 102 else base
+        if digit >= base:
+            break
+        value = value * base + digit
+        at += 1
+    return value if at > start else NONE, at
+
+
+@inner
+def seconds(data: Bytes, at: int, end: int) -> tuple[int, int]:
+    """A time such as 1.25 or 2.5e-05 in ns (NONE if there is none), and the number of its significant digits."""
+    whole, at = integer(data, at, end, 10)
+    if not 0 <= whole < 1 << 32:
+        return NONE, 0
+    time, unit, digits = whole * 1_000_000_000, 1_000_000_000, 0
+    while whole:
+        whole, digits = whole // 10, digits + 1
+    if at < end and data[at] == 46:  # .
+        at += 1
+        while at < end and 48 <= data[at] <= 57:
+            unit //= 10
+            time += (u8(data, at) - 48) * unit
+            digits += time > 0
+            at += 1
+    if at + 2 < end and data[at] == 101:  # e
+        power, stop = integer(data, at + 2, end, 10)
+        if not 0 <= power <= 12 or time >= 10_000_000_000 or (data[at + 1] != 45 and power > 8):
+            return NONE, 0
+        time, at = round(time * 10.0 ** (-power if data[at + 1] == 45 else power)), stop
+    return time if at < end and data[at] <= SPACE else NONE, digits
