@@ -1,0 +1,229 @@
+"""The compiled recursions of a chain whose transition matrix is given."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wifiest._support.compiled import compiler
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+# No kernel allocates, so none needs reference counts, which would cost more than a step of a small chain.
+# Sums may be reordered, which vectorises them; infinities and NaN keep their meaning.
+kernel = compiler(fastmath={"reassoc", "contract"}, _nrt=False)
+# The next two compile faster, and can be called from kernels only.
+subroutine = compiler(fastmath={"reassoc", "contract"}, _nrt=False, no_cpython_wrapper=True)
+inlined = compiler(fastmath={"reassoc", "contract"}, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+
+NEGLIGIBLE = 1e-300  # a probability whose reciprocal is still finite
+_RESCALE_BELOW = 1e-20
+
+
+@kernel
+def subtract_peaks(table: Floats, shifted: Floats, peaks: Floats) -> int:
+    """Take from each row its maximum; a row of NaN becomes zeros. Returns the first invalid row, or -1."""
+    steps, states = table.shape
+    for t in range(steps):
+        peak, missing = -np.inf, 0
+        for j in range(states):
+            missing += math.isnan(table[t, j])
+            peak = max(peak, table[t, j])
+        if missing == states:
+            peaks[t] = 0.0
+            for j in range(states):
+                shifted[t, j] = 0.0
+        elif missing or peak == np.inf:
+            return t
+        else:
+            peaks[t] = peak = peak if peak > -np.inf else 0.0
+            for j in range(states):
+                shifted[t, j] = table[t, j] - peak
+    return -1
+
+
+@inlined
+def multiply(weights: Floats, matrix: Floats, cutoff: float, out: Floats) -> None:
+    """out = weights @ matrix, four rows at a time. Rows that weigh `cutoff` or less give only their diagonal."""
+    states = len(out)
+    for j in range(states):
+        out[j] = 0.0
+    for group in range(states // 4):
+        i = 4 * group
+        a, b, c, d = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
+        if a + b + c + d > cutoff:
+            for j in range(states):
+                out[j] += (a * matrix[i, j] + b * matrix[i + 1, j]) + (c * matrix[i + 2, j] + d * matrix[i + 3, j])
+        else:
+            for j in range(i, i + 4):
+                out[j] += weights[j] * matrix[j, j]
+    for i in range(states - states % 4, states):
+        a = weights[i]
+        for j in range(states):
+            out[j] += a * matrix[i, j]
+
+
+@inlined
+def dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for j in range(len(left)):
+        total += left[j] * right[j]
+    return total
+
+
+@subroutine
+def _rescale(predicted: Floats, log_likelihoods: Floats, likelihoods: Floats) -> float:
+    """Scale the likelihoods to the best state that can be reached, and return the logarithm of the scale."""
+    peak = -np.inf
+    for j in range(len(likelihoods)):
+        if predicted[j] > NEGLIGIBLE:
+            peak = max(peak, log_likelihoods[j])
+    for j in range(len(likelihoods)):
+        possible = predicted[j] > NEGLIGIBLE and peak > -np.inf
+        likelihoods[j] = math.exp(log_likelihoods[j] - peak) if possible else 0.0
+    return peak
+
+
+@inlined
+def weigh(predicted: Floats, log_likelihoods: Floats, likelihoods: Floats, peaks: Floats, t: int) -> float:
+    """The evidence for row t over exp(peaks[t]), or 0 if the row is impossible. Rescales rather than underflow."""
+    evidence = dot(predicted, likelihoods[t])
+    if evidence < _RESCALE_BELOW:
+        peaks[t] = _rescale(predicted, log_likelihoods[t], likelihoods[t])
+        evidence = dot(predicted, likelihoods[t])
+    return evidence
+
+
+@kernel
+def forward(
+    initial: Floats,
+    transitions: Floats,
+    log_likelihoods: Floats,
+    likelihoods: Floats,
+    peaks: Floats,
+    cutoff: float,
+    predicted: Floats,
+    filtered: Floats,
+) -> tuple[float, int]:
+    """Fill `filtered`, which may be `likelihoods` itself, and `predicted`, which has a row for each step or one.
+
+    Returns the log-likelihood and the first impossible row, or -1.
+    """
+    steps, states = likelihoods.shape
+    stride = 1 if len(predicted) == steps else 0
+    log_likelihood, product = 0.0, 1.0
+    for t in range(steps):
+        prediction = predicted[t * stride]
+        if t:
+            multiply(filtered[t - 1], transitions, cutoff, prediction)
+        else:
+            for j in range(states):
+                prediction[j] = initial[j]
+        evidence = weigh(prediction, log_likelihoods, likelihoods, peaks, t)
+        if evidence == 0.0:
+            return -np.inf, t
+        scale = 1.0 / evidence
+        for j in range(states):
+            filtered[t, j] = prediction[j] * likelihoods[t, j] * scale
+        log_likelihood += peaks[t]
+        if product < _RESCALE_BELOW or evidence < _RESCALE_BELOW:  # a logarithm at each step would dominate
+            log_likelihood += math.log(product)
+            product = 1.0
+        product *= evidence
+    return log_likelihood + math.log(product), -1
+
+
+@kernel
+def backward(
+    transposed: Floats, filtered: Floats, smoothed: Floats, pairs: Floats, ratio: Floats, beta: Floats
+) -> None:
+    """Turn `smoothed` from predictions into posteriors. `pairs`, unless empty, gains the counts over transitions."""
+    steps, states = filtered.shape
+    for j in range(states):
+        beta[j] = 1.0
+    for t in range(steps - 1, -1, -1):
+        for j in range(states):
+            prediction = smoothed[t, j]
+            smoothed[t, j] = posterior = filtered[t, j] * beta[j]
+            ratio[j] = posterior / max(prediction, NEGLIGIBLE)
+        if t:
+            multiply(ratio, transposed, 0.0, beta)
+            for i in range(len(pairs)):
+                weight = filtered[t - 1, i]
+                for j in range(states):
+                    pairs[i, j] += weight * ratio[j]
+
+
+@kernel
+def best_path(
+    scores: Floats,
+    log_transitions: Floats,
+    log_likelihoods: Floats,
+    best: Floats,
+    origins: NDArray[np.int16],
+    path: Integers,
+) -> tuple[float, int]:
+    """Viterbi's recursion from the log initial `scores`. Returns the path's score and the first impossible row."""
+    steps, states = log_likelihoods.shape
+    total = 0.0
+    for t in range(steps):
+        for j in range(states):
+            best[j] = -np.inf if t else scores[j]
+        for i in range(states if t else 0):
+            for j in range(states):
+                score = scores[i] + log_transitions[i, j]
+                if score > best[j]:
+                    best[j], origins[t, j] = score, i
+        peak = -np.inf
+        for j in range(states):
+            best[j] += 0.0 if math.isnan(log_likelihoods[t, j]) else log_likelihoods[t, j]
+            if best[j] > peak:
+                peak, path[t] = best[j], j
+        if peak == -np.inf:
+            return peak, t
+        total += peak
+        for j in range(states):
+            scores[j] = best[j] - peak
+    for t in range(steps - 1, 0, -1):
+        path[t - 1] = origins[t, path[t]]
+    return total, -1
+
+
+@inlined
+def draw(weights: Floats, point: float) -> int:
+    """The index at which the running sum of `weights` passes `point`; never one of zero weight."""
+    chosen = 0
+    for j in range(len(weights)):
+        if weights[j] > 0.0:
+            chosen = j
+            point -= weights[j]
+            if point < 0.0:
+                break
+    return chosen
+
+
+@kernel
+def sample_backward(
+    transposed: Floats, filtered: Floats, uniforms: Floats, weights: Floats, path: Integers, posterior: Floats
+) -> None:
+    """Draw a path from its posterior. `posterior`, unless empty, gains the distribution of each draw."""
+    steps, states = filtered.shape
+    for t in range(steps - 1, -1, -1):
+        later = path[t + 1] if t + 1 < steps else 0
+        total = 0.0
+        for i in range(states):
+            weights[i] = filtered[t, i] * (transposed[later, i] if t + 1 < steps else 1.0)
+            total += weights[i]
+        if len(posterior):
+            for i in range(states):
+                posterior[t, i] += weights[i] / total
+        point = uniforms[t] * total - weights[later]  # most steps stay, so that is tried first
+        weights[later] = 0.0
+        path[t] = later if point < 0.0 else draw(weights, point)
+
+
+@kernel
+def walk(initial: Floats, transitions: Floats, uniforms: Floats, path: Integers) -> None:
+    for t in range(len(path)):
+        path[t] = draw(transitions[path[t - 1]] if t else initial, uniforms[t])
