@@ -1,0 +1,31 @@
+"""A Markov signal, read in noise, whose packets a network reorders (Evans and Krishnamurthy, 1999)."""
+
+from wifiest.sensor.delays import MarkovDelays, MixtureDelays
+from wifiest.sensor.fitting import Fit, fit, guess_model
+from wifiest.sensor.inference import Posterior, filter_readings, smooth_readings, viterbi
+from wifiest.sensor.measured import fit_delays
+from wifiest.sensor.model import SensorModel, example_model
+from wifiest.sensor.model_file import load_model, save_model
+from wifiest.sensor.noise import Noise
+from wifiest.sensor.scoring import compare
+from wifiest.sensor.simulation import simulate
+
+__all__ = [
+    "Fit",
+    "MarkovDelays",
+    "MixtureDelays",
+    "Noise",
+    "Posterior",
+    "SensorModel",
+    "compare",
+    "example_model",
+    "filter_readings",
+    "fit",
+    "fit_delays",
+    "guess_model",
+    "load_model",
+    "save_model",
+    "simulate",
+    "smooth_readings",
+    "viterbi",
+]

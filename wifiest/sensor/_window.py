@@ -1,0 +1,115 @@
+"""The hidden Markov model whose state is a window of packets (the paper's sections III and VI).
+
+A window is a number whose digits, oldest first, are the packets' pairs of signal state and delay state. A step drops
+the first digit and appends one, as in (16). The oldest packet does not affect the next step, so only the distribution
+of the others is carried from one reading to the next.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.linalg import matrix_power
+
+from wifiest._support.errors import InputError, SettingError
+from wifiest.sensor._chains import reversed_chain, starting_chances
+from wifiest.sensor._order import source_chances
+from wifiest.sensor.model import SensorModel
+
+_LARGEST_TABLE = 1 << 28  # bytes
+_LARGEST_HISTORY = 1 << 29
+_USUAL_BLOCK = 1 << 22
+
+
+@dataclass(frozen=True)
+class WindowChain:
+    """`steps[m, window]` is the chance of the window's newest pair, times the chance that the reading shows level m.
+
+    `start` is the distribution of the `carried` newest packets before the first reading. At arrival k, the newest
+    packet is k + `reach`.
+    """
+
+    steps: np.ndarray
+    start: np.ndarray
+    carried: int
+    reach: int
+    signal_states: int
+    delay_states: int
+
+    @property
+    def pairs(self) -> int:
+        return self.signal_states * self.delay_states
+
+    def block_length(self, readings: int) -> int:
+        """Smoothing keeps one block of distributions, and one distribution for each block."""
+        return max(math.isqrt(readings) + 1, _USUAL_BLOCK // self.start.nbytes)
+
+
+def window_chain(model: SensorModel, theta: int | None, centred: bool, *, history: int = 0) -> WindowChain:
+    """The exact chain, or the aggregate of theta + 1 packets. `history` readings are to be revisited."""
+    kept = _checked_theta(model, theta, history) + 1
+    reach = kept // 2 if centred else model.spread
+    packets = range(model.spread + reach + 1 - kept, model.spread + reach + 1)
+    signal_states, delay_states = len(model.levels), len(model.delays.transitions)
+    pairs = signal_states * delay_states
+    moves = np.kron(model.transitions, model.delays.transitions)
+    sources = source_chances(model.delays, model.interval, packets)
+    interleaved = np.arange(2 * kept).reshape(2, kept).T.ravel()
+    carried = max(kept - 1, 1)  # with theta = 0 too, a step needs the pair before it
+    steps = np.empty((signal_states, pairs ** (carried - 1), pairs, pairs))
+    for level in range(signal_states):
+        shown = _level_chances(model, packets, level) @ sources.T
+        shown = shown.reshape((signal_states,) * kept + (delay_states,) * kept).transpose(interleaved)
+        steps[level] = shown.reshape(-1, pairs if kept > 1 else 1, pairs) * moves
+    start = np.kron(starting_chances(model.transitions), starting_chances(model.delays.transitions))
+    for _ in range(carried - 1):
+        start = (start.reshape(-1, pairs, 1) * moves).ravel()
+    return WindowChain(steps.reshape(signal_states, -1), start, carried, reach, signal_states, delay_states)
+
+
+def _fitting_theta(model: SensorModel, history: int) -> int | None:
+    """The largest theta whose chain fits in memory."""
+    return max((theta for theta in range(2 * model.spread + 1) if _fits(model, theta, history)), default=None)
+
+
+def _level_chances(model: SensorModel, kept: range, level: int) -> np.ndarray:
+    """[signal window, packet]: the chance that the packet is at `level`. For dropped packets this gives (20)."""
+    states = np.indices((len(model.levels),) * len(kept)).reshape(len(kept), -1)
+    columns = [(row == level).astype(float) for row in states]
+    backwards = reversed_chain(model.transitions)
+    older = [matrix_power(backwards, steps)[states[0], level] for steps in range(kept.start, 0, -1)]
+    ahead = range(1, 2 * model.spread + 2 - kept.stop)
+    newer = [matrix_power(model.transitions, steps)[states[-1], level] for steps in ahead]
+    return np.stack(older + columns + newer, axis=1)
+
+
+def _sizes(model: SensorModel, theta: int, history: int) -> tuple[int, int, int]:
+    """The number of states, and the bytes of the table of steps and of the history."""
+    pairs = len(model.levels) * len(model.delays.transitions)
+    carried_bytes = 8 * pairs ** max(theta, 1)
+    return pairs ** (theta + 1), carried_bytes * pairs * len(model.levels), 3 * math.isqrt(history) * carried_bytes
+
+
+def _fits(model: SensorModel, theta: int, history: int) -> bool:
+    _, table_bytes, history_bytes = _sizes(model, theta, history)
+    return table_bytes <= _LARGEST_TABLE and history_bytes <= _LARGEST_HISTORY
+
+
+def _checked_theta(model: SensorModel, theta: int | None, history: int) -> int:
+    exact = 2 * model.spread
+    theta = exact if theta is None else theta
+    if not 0 <= theta <= exact:
+        raise SettingError(f"theta must lie between 0 and 2H = {exact}, which is the exact filter; not {theta}.")
+    if _fits(model, theta, history):
+        return theta
+    states, table_bytes, history_bytes = _sizes(model, theta, history)
+    smaller = _fitting_theta(model, history)
+    remedy = (
+        "No theta fits: use fewer signal or delay states."
+        if smaller is None
+        else f"Aggregate it with --centred --theta {smaller} ({_sizes(model, smaller, 0)[0]:,} states), or less for speed."
+    )
+    raise InputError(
+        f"The model is too large for memory: H = {model.spread} and theta = {theta} give {states:.4g} states, "
+        f"which need {(table_bytes + history_bytes) / 1e9:.3g} GB. {remedy}"
+    )

@@ -1,0 +1,58 @@
+"""Fitting a delay model to measured delays."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wifiest._support.errors import InputError, SettingError, warn
+from wifiest.sensor._chains import MOST_STATES, numbers, positive
+from wifiest.sensor._clusters import cluster_labels, transition_shares
+from wifiest.sensor.delays import MOST_SPREAD, Delays, MarkovDelays, MixtureDelays, ties
+
+_DELAYS_PER_STATE = 10
+_QUANTILES = 17
+_NUDGE = 1e-6  # of an interval
+
+
+def fit_delays(
+    delays: ArrayLike, *, interval: float, states: int = 3, spread: int | None = None, mixture: bool = True
+) -> Delays:
+    """A delay model from the delays of successive packets, in the order of sending and the unit of `interval`.
+
+    The states are bands of delay. Each keeps its measured density, or without `mixture` only its mean. Delays that
+    would move a packet by more than `spread` places are shortened, since a few of them make the filter far larger.
+    """
+    if not 1 <= states <= MOST_STATES:
+        raise SettingError(f"The number of delay states must lie between 1 and {MOST_STATES}, not {states}.")
+    if spread is not None and not 0 <= spread <= MOST_SPREAD:
+        raise SettingError(f"The spread must lie between 0 and {MOST_SPREAD} places, not {spread}.")
+    interval = positive(interval, "interval")
+    values = numbers(delays, "The delays", dimensions=1)
+    if len(values) < _DELAYS_PER_STATE * states:
+        raise InputError(f"{len(values)} delays are too few for {states} states. Measure {_DELAYS_PER_STATE} for each.")
+    values = _shortened(values - min(values.min(), 0), interval, spread)  # two clocks may differ by a constant
+    if (distinct := len(np.unique(values))) < states:
+        raise InputError(f"The delays take only {distinct} values, so {states} states cannot be fitted. Ask for fewer.")
+    labels = cluster_labels(values, states)
+    bands = [values[labels == state] for state in range(states)]
+    transitions = transition_shares(labels, states)
+    if mixture:
+        rising = _NUDGE * interval * np.arange(_QUANTILES)  # a delay that recurs exactly has no density
+        return MixtureDelays([np.quantile(band, np.linspace(0, 1, _QUANTILES)) + rising for band in bands], transitions)
+    levels = np.array([band.mean() for band in bands])
+    while ties(levels, interval):
+        levels *= 1 - _NUDGE  # packets that arrive together keep their order
+    return MarkovDelays(levels, transitions)
+
+
+def _shortened(delays: np.ndarray, interval: float, spread: int | None) -> np.ndarray:
+    if spread is None:
+        if np.ptp(delays) >= (MOST_SPREAD + 0.999) * interval:
+            raise InputError(
+                f"The delays span {np.ptp(delays) / interval:.4g} intervals of {interval:g}, and a model holds "
+                f"{MOST_SPREAD}. Give the delays and the interval in one unit, or shorten the longest with --spread."
+            )
+        return delays
+    longest = delays.min() + (spread + 0.999) * interval
+    if (share := np.mean(delays > longest)) > 0.01:
+        warn(f"A spread of {spread} shortens {share:.1%} of the delays, so the model understates the reordering.")
+    return delays.clip(max=longest)

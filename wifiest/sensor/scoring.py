@@ -1,0 +1,71 @@
+"""What it gains to model the reordering, and what the reordering costs."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from wifiest._support.errors import InputError
+from wifiest.sensor._passes import Progress
+from wifiest.sensor.inference import Posterior, filter_readings, smooth_readings
+from wifiest.sensor.model import SensorModel
+
+_BATCHES = 20
+_FEWEST_PACKETS = 10 * _BATCHES
+
+
+def compare(
+    recording: pd.DataFrame,
+    model: SensorModel,
+    *,
+    theta: int | None = None,
+    centred: bool = False,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Score the filter and the smoother on a recording that has the columns `value`, `packet` and `level`.
+
+    Each runs three ways: ignoring the reordering, modelling it, and on the same readings delivered in order.
+    `error_rate` is the share of wrong MAP estimates, `rmse` the error of the MMSE estimate, and `log_loss` the mean
+    of -ln P(true level). `gain` is the fall in error rate from ignoring the reordering, with its standard error.
+    """
+    sent = _in_sending_order(recording)
+    levels, arrived = sent["level"].to_numpy(), recording["value"].to_numpy()
+    truth = np.abs(levels[:, None] - model.levels).argmin(axis=1)
+    ways = {
+        "ignored": (arrived, model.in_order(), None),
+        "modelled": (arrived, model, theta),
+        "none": (sent["value"].to_numpy(), model.in_order(), None),
+    }
+    estimators: dict[str, Callable[..., Posterior]] = {"filter": filter_readings, "smoother": smooth_readings}
+    rows = []
+    for name, estimator in estimators.items():
+        run = partial(estimator, centred=centred, progress=progress)
+        posteriors = {way: run(values, assumed, theta=kept) for way, (values, assumed, kept) in ways.items()}
+        rows += [{"estimator": name} | row for row in _scores(posteriors, truth, levels)]
+    return pd.DataFrame(rows)
+
+
+def _in_sending_order(recording: pd.DataFrame) -> pd.DataFrame:
+    if missing := [name for name in ("value", "packet", "level") if name not in recording]:
+        raise InputError(f"The recording has no column {missing[0]}. Scoring needs the truth, as `simulate` gives it.")
+    if len(recording) < _FEWEST_PACKETS:
+        raise InputError(f"{len(recording)} packets are too few to compare estimators. Use {_FEWEST_PACKETS} or more.")
+    if (repeated := recording["packet"][recording["packet"].duplicated()]).size:
+        raise InputError(f"Packet {repeated.iloc[0]:g} arrives twice in the recording. Keep its first arrival.")
+    return recording.sort_values("packet")
+
+
+def _scores(posteriors: dict[str, Posterior], truth: np.ndarray, levels: np.ndarray) -> Iterable[dict[str, object]]:
+    wrong = {way: posterior.signal.argmax(axis=1) != truth for way, posterior in posteriors.items()}
+    for way, posterior in posteriors.items():
+        saved = wrong["ignored"].astype(float) - wrong[way]
+        batches = [batch.mean() for batch in np.array_split(saved, _BATCHES)]  # errors come in runs
+        yield {
+            "reordering": way,
+            "error_rate": wrong[way].mean(),
+            "rmse": np.sqrt(np.mean(np.square(posterior.mmse - levels))),
+            "log_loss": -np.log(posterior.signal[np.arange(len(truth)), truth].clip(1e-300)).mean(),
+            "gain": saved.mean(),
+            "gain_error": np.std(batches, ddof=1) / np.sqrt(_BATCHES),
+        }

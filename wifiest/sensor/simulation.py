@@ -1,0 +1,46 @@
+"""Simulated recordings with their truth."""
+
+import numpy as np
+import pandas as pd
+
+from wifiest._support.errors import InputError, SettingError
+from wifiest.sensor._chains import sample_path
+from wifiest.sensor.model import SensorModel
+
+Seed = int | np.random.Generator
+
+_MOST_PACKETS = 10_000_000
+
+
+def simulate(model: SensorModel, packets: int, *, seed: Seed) -> pd.DataFrame:
+    """One row a packet, in arrival order.
+
+    A receiver sees `time` and `value`. The truth is in `packet` (its place in the order of sending), `state`, `level`,
+    `delay` and `delay_state`; packets and states are counted from 1.
+    """
+    generator = seeded(seed)
+    sent = sensed(model, packets, generator)
+    states, delays = model.delays.sample(packets, generator)
+    return delivered(sent.assign(delay=delays, delay_state=states + 1), model.interval)
+
+
+def seeded(seed: Seed) -> np.random.Generator:
+    if isinstance(seed, int) and seed < 0:
+        raise SettingError(f"The seed must be 0 or more, not {seed}.")
+    return np.random.default_rng(seed)
+
+
+def sensed(model: SensorModel, packets: int, generator: np.random.Generator) -> pd.DataFrame:
+    if not 1 <= packets <= _MOST_PACKETS:
+        raise SettingError(f"The number of packets must lie between 1 and {_MOST_PACKETS:,}, not {packets}.")
+    if not hasattr(model.noise, "rvs"):
+        raise InputError("This noise cannot be simulated. Give it a method rvs(size, random_state), as in scipy.stats.")
+    states = sample_path(model.transitions, packets, generator)
+    values = model.levels[states] + model.noise.rvs(size=packets, random_state=generator)
+    columns = {"value": values, "packet": np.arange(1, packets + 1), "state": states + 1}
+    return pd.DataFrame(columns | {"level": model.levels[states]})
+
+
+def delivered(sent: pd.DataFrame, interval: float) -> pd.DataFrame:
+    arrivals = sent.assign(time=(sent["packet"] - 1) * interval + sent["delay"])[["time", *sent.columns]]
+    return arrivals.sort_values("time", kind="stable", ignore_index=True)
