@@ -1,0 +1,322 @@
+"""Groups of stations, each with its own kind of traffic. Times are seconds."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
+from typing import Any, ClassVar
+
+import numpy as np
+
+from wifiest._support.errors import SettingError
+from wifiest.dcf.phy import MAX_CW
+from wifiest.dcf.simulator import checks
+from wifiest.dcf.simulator.checks import MAX_PAYLOAD, MAX_SECONDS, MAX_STATIONS, MIN_PAYLOAD, as_tuple, freeze
+from wifiest.dcf.simulator.state import ARRIVE, EVENT, NO_PACKET, SECOND, SWITCH_OFF, SWITCH_ON
+
+UDP_HEADERS = 28  # IPv4 and UDP
+_SHORTEST_STAY = 0.001
+_MAX_RATE = 1_000_000
+
+
+def nanoseconds(seconds: Any) -> np.ndarray:
+    return np.rint(np.asarray(seconds, dtype=float) * SECOND).astype(np.int64)
+
+
+def _events(time: np.ndarray, station: Any, action: Any, payload: Any = 0, packet: Any = NO_PACKET) -> np.ndarray:
+    events = np.empty(len(time), EVENT)
+    events["time"], events["station"], events["action"] = time, station, action
+    events["payload"], events["packet"] = payload, packet
+    return events
+
+
+def _switches(times: np.ndarray, counts: np.ndarray, before: int) -> np.ndarray:
+    """The events that keep exactly the first `counts[k]` stations on from `times[k]`."""
+    previous = np.append(before, counts[:-1])[: len(counts)]
+    changed = np.abs(counts - previous)
+    step = np.repeat(np.arange(len(counts)), changed)
+    station = np.minimum(counts, previous)[step] + np.arange(len(step)) - (np.cumsum(changed) - changed)[step]
+    return _events(times[step], station, np.where(counts > previous, SWITCH_ON, SWITCH_OFF)[step])
+
+
+def _by_epoch(events: np.ndarray, edges: np.ndarray) -> Iterator[np.ndarray]:
+    return (events[start:stop] for start, stop in pairwise(np.searchsorted(events["time"], edges)))
+
+
+def check_payload(owner: Any) -> None:
+    sizes = as_tuple(owner.payload)
+    for size in sizes:
+        checks.whole("payload", size, MIN_PAYLOAD, MAX_PAYLOAD)
+    if len(sizes) not in (1, 2) or sizes[0] > sizes[-1]:
+        raise SettingError(f"payload must be one size, or the smallest and then the largest, not {list(sizes)}.")
+    object.__setattr__(owner, "payload", sizes if len(sizes) == 2 else sizes[0])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Load:
+    """What every group can set. `None` takes the scenario's value."""
+
+    kind: ClassVar[str]
+    payload: int | Sequence[int] | None = None
+    frame_error: float | None = None
+    cw_min: int | None = None
+    zone: int = 0
+    power: float = -50.0
+    power_spread: float = 0.0
+    background: bool = False
+
+    def __post_init__(self) -> None:
+        if self.payload is not None:
+            check_payload(self)
+        if self.frame_error is not None:
+            checks.number("frame_error", self.frame_error, 0, 1)
+        if self.cw_min is not None:
+            checks.whole("cw_min", self.cw_min, 1, MAX_CW + 1)
+        checks.whole("zone", self.zone, 0, checks.MAX_ZONES - 1)
+        checks.number("power", self.power, -80, 0)
+        checks.number("power_spread", self.power_spread, 0, 45)
+        checks.switch("background", self.background)
+
+    @property
+    def size(self) -> int:
+        """How many stations the group has."""
+        raise NotImplementedError
+
+    def _natural_end(self) -> float | None:
+        return None
+
+    def _events_a_second(self) -> float:
+        return 0
+
+    def _stream(self, random: np.random.Generator, edges: np.ndarray) -> Iterator[np.ndarray]:
+        """The group's events between each pair of edges, in nanoseconds. Stations are numbered from 0."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Stepped(Load):
+    """A value that changes every `step` seconds, or at the given `times`."""
+
+    step: float | None = None
+    times: Sequence[float] | None = None
+
+    def _check_steps(self, name: str, count: int) -> None:
+        if self.step is not None and self.times is not None:
+            raise SettingError("step and times are both set. Give one of them.")
+        if self.step is not None:
+            checks.number("step", self.step, _SHORTEST_STAY, MAX_SECONDS)
+        elif self.times is not None:
+            times = freeze(self, "times")
+            for time in times:
+                checks.number("times", time, 0, MAX_SECONDS)
+            if len(times) != count or any(later <= earlier for earlier, later in pairwise(times)):
+                raise SettingError(f"times must hold {count} increasing start times, one for each of {name}.")
+        elif count > 1:
+            raise SettingError(f"{name} has {count} values, so step or times must say when each one starts.")
+
+    def _starts(self, count: int) -> np.ndarray:
+        return np.arange(count) * (self.step or 0.0) if self.times is None else np.array(self.times, dtype=float)
+
+    def _end_of_steps(self, count: int) -> float | None:
+        """The last step lasts as long as the one before it."""
+        starts = self._starts(count)
+        return float(2 * starts[-1] - starts[-2]) if count > 1 else self.step
+
+
+@dataclass(frozen=True)
+class Saturated(_Stepped):
+    """Stations that always have a frame. With several `counts`, the first so many are on during each step."""
+
+    kind: ClassVar[str] = "saturated"
+    counts: int | Sequence[int]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for count in freeze(self, "counts"):
+            checks.whole("counts", count, 0, MAX_STATIONS)
+        self._check_steps("counts", len(as_tuple(self.counts)))
+
+    @property
+    def size(self) -> int:
+        return max(as_tuple(self.counts))
+
+    def _natural_end(self) -> float | None:
+        return self._end_of_steps(len(as_tuple(self.counts)))
+
+    def _stream(self, random: np.random.Generator, edges: np.ndarray) -> Iterator[np.ndarray]:
+        counts = np.array(self.counts)
+        return _by_epoch(_switches(nanoseconds(self._starts(len(counts))), counts, 0), edges)
+
+
+@dataclass(frozen=True)
+class OnOff(Load):
+    """Stations that are saturated and silent in turn, for exponential times with the means `on` and `off`."""
+
+    kind: ClassVar[str] = "on-off"
+    count: int
+    _: KW_ONLY
+    on: float
+    off: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.whole("count", self.count, 1, MAX_STATIONS)
+        checks.number("on", self.on, _SHORTEST_STAY, MAX_SECONDS)
+        checks.number("off", self.off, _SHORTEST_STAY, MAX_SECONDS)
+
+    @property
+    def size(self) -> int:
+        return self.count
+
+    def _events_a_second(self) -> float:
+        return 2 * self.count / (self.on + self.off)
+
+    def _stream(self, random: np.random.Generator, edges: np.ndarray) -> Iterator[np.ndarray]:
+        turns_on = random.random(self.count) < self.on / (self.on + self.off)  # start in the steady state
+        due = np.zeros(self.count, np.int64)
+        for edge in edges[1:]:
+            found = [np.empty(0, EVENT)]
+            while len(stations := np.flatnonzero(due < edge)):
+                on = turns_on[stations]
+                found.append(_events(due[stations], stations, np.where(on, SWITCH_ON, SWITCH_OFF)))
+                due[stations] += nanoseconds(random.exponential(np.where(on, self.on, self.off)))
+                turns_on[stations] = ~on
+            yield np.concatenate(found)
+
+
+@dataclass(frozen=True)
+class Markov(Load):
+    """Saturated stations whose number moves among `counts` by a row of `transitions` every `step` seconds."""
+
+    kind: ClassVar[str] = "markov"
+    counts: Sequence[int]
+    _: KW_ONLY
+    transitions: Sequence[Sequence[float]]
+    step: float
+    start: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for count in freeze(self, "counts"):
+            checks.whole("counts", count, 0, MAX_STATIONS)
+        checks.number("step", self.step, _SHORTEST_STAY, MAX_SECONDS)
+        if self.start is not None:
+            checks.choice("start", self.start, self.counts)
+        rows = tuple(map(as_tuple, as_tuple(self.transitions)))
+        states = len(self.counts)
+        if len(rows) != states or any(len(row) != states for row in rows):
+            raise SettingError(f"transitions must have {states} rows of {states} chances, one for each of counts.")
+        for position, row in enumerate(rows, start=1):
+            for chance in row:
+                checks.number(f"Each chance in row {position} of transitions", chance, 0, 1)
+            if abs(sum(row) - 1) > 1e-6:
+                raise SettingError(f"Row {position} of transitions sums to {sum(row):g}. Make it sum to 1.")
+        object.__setattr__(self, "transitions", rows)
+
+    @property
+    def size(self) -> int:
+        return max(self.counts)
+
+    def _events_a_second(self) -> float:
+        return (1 + self.size - min(self.counts)) / self.step
+
+    def _stream(self, random: np.random.Generator, edges: np.ndarray) -> Iterator[np.ndarray]:
+        thresholds = np.cumsum(self.transitions, axis=1)
+        state, before = 0 if self.start is None else self.counts.index(self.start), 0
+        step = int(nanoseconds(self.step))
+        for start, stop in pairwise(edges):
+            times = np.arange(-(-start // step) * step, stop, step)
+            counts = np.empty(len(times), np.int64)
+            for position, draw in enumerate(random.random(len(times))):
+                counts[position] = self.counts[state]
+                state = int(thresholds[state].searchsorted(draw * thresholds[state, -1], side="right"))
+            yield _switches(times, counts, before)
+            before = counts[-1] if len(counts) else before
+
+
+@dataclass(frozen=True)
+class Poisson(_Stepped):
+    """Stations that each get `rates` frames a second at random. Several rates are steps in time."""
+
+    kind: ClassVar[str] = "poisson"
+    count: int
+    _: KW_ONLY
+    rates: float | Sequence[float]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.whole("count", self.count, 1, MAX_STATIONS)
+        for rate in freeze(self, "rates"):
+            checks.number("rates", rate, 0, _MAX_RATE // self.count)
+        self._check_steps("rates", len(as_tuple(self.rates)))
+
+    @property
+    def size(self) -> int:
+        return self.count
+
+    def _natural_end(self) -> float | None:
+        return self._end_of_steps(len(as_tuple(self.rates)))
+
+    def _events_a_second(self) -> float:
+        return self.count * max(as_tuple(self.rates))
+
+    def _stream(self, random: np.random.Generator, edges: np.ndarray) -> Iterator[np.ndarray]:
+        rates = np.array(self.rates, dtype=float)
+        starts = nanoseconds(self._starts(len(rates)))
+        for start, stop in pairwise(edges):
+            bounds = np.append(starts, stop).clip(start, stop)
+            step = np.repeat(np.arange(len(rates)), random.poisson(self.count * rates * np.diff(bounds) / SECOND))
+            times = random.integers(bounds[step], bounds[step + 1])
+            yield _events(times, random.integers(self.count, size=len(times)), ARRIVE)
+
+
+@dataclass(frozen=True)
+class Packets(Load):
+    """Given packets: when each reaches its queue, from which of the group's `senders` (from 0), and how large it is.
+
+    `udp` holds each packet's UDP payload, which then appears in the capture and sets the least size.
+    """
+
+    kind: ClassVar[str] = "packets"
+    times: Sequence[float]
+    _: KW_ONLY
+    senders: int | Sequence[int] = 0
+    sizes: int | Sequence[int] | None = None
+    udp: Sequence[bytes] | None = None
+    port: int = 5005
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.whole("port", self.port, 1, 65535)
+        for time in freeze(self, "times"):
+            checks.number("times", time, 0, MAX_SECONDS - 1)
+        for sender in self._one_each("senders"):
+            checks.whole("senders", sender, 0, MAX_STATIONS - 1)
+        for size in () if self.sizes is None else self._one_each("sizes"):
+            checks.whole("sizes", size, MIN_PAYLOAD, MAX_PAYLOAD)
+        longest = MAX_PAYLOAD - UDP_HEADERS
+        for data in () if self.udp is None else self._one_each("udp"):
+            if not isinstance(data, bytes) or len(data) > longest:
+                raise SettingError(f"udp must hold a string of at most {longest} bytes for each packet.")
+
+    def _one_each(self, name: str) -> set[Any]:
+        values = freeze(self, name)
+        if len(values) not in (1, len(self.times)):
+            raise SettingError(f"{name} has {len(values)} values for {len(self.times)} times. Give one, or one each.")
+        try:
+            return set(values)
+        except TypeError:
+            raise SettingError(f"{name} must be a flat list.") from None
+
+    @property
+    def size(self) -> int:
+        return max(as_tuple(self.senders)) + 1
+
+    def _natural_end(self) -> float:
+        return max(self.times) + 1.0
+
+    def _stream(self, random: np.random.Generator, edges: np.ndarray) -> Iterator[np.ndarray]:
+        sizes = np.array(self.sizes or 0)
+        if self.udp is not None:
+            sizes = np.maximum(sizes, [UDP_HEADERS + len(data) for data in self.udp])
+        events = _events(nanoseconds(self.times), self.senders, ARRIVE, sizes, np.arange(len(self.times)))
+        return _by_epoch(events[np.argsort(events["time"], kind="stable")], edges)

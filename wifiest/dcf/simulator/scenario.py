@@ -1,0 +1,163 @@
+"""What to simulate, and how it is recorded."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+
+from wifiest._support.errors import SettingError
+from wifiest.dcf.phy import MAX_CW, RETRY_LIMIT, phy_named, standard_cw
+from wifiest.dcf.simulator import checks
+from wifiest.dcf.simulator.loads import Load, Saturated, check_payload
+
+_DEFAULT_SECONDS = 10.0
+_OFDM_RATES = (6, 9, 12, 18, 24, 36, 48, 54)
+_RATES = {"fhss": (1, 2), "b": (1, 2, 5.5, 11)}
+_HIGHEST_MCS = {"n": 7, "ac": 9, "ax": 11}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sniffer:
+    """The silent monitor that writes the capture. Times are seconds."""
+
+    snap: int = 256
+    collisions: bool = False
+    loss: float = 0.0
+    jitter: float = 0.0
+    resolution: float = 1e-6
+    tsft: bool = True
+    channels: int = 1
+    dwell: float = 0.25
+
+    def __post_init__(self) -> None:
+        checks.whole("snap", self.snap, 64, 65535)
+        checks.switch("collisions", self.collisions)
+        checks.number("loss", self.loss, 0, 1)
+        checks.number("jitter", self.jitter, 0, 1)
+        checks.number("resolution", self.resolution, 1e-6, 1)
+        checks.switch("tsft", self.tsft)
+        checks.whole("channels", self.channels, 1, 8)
+        checks.number("dwell", self.dwell, 0.001, 3600)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """A network and its traffic; docs/simulator.md explains each field. `None` takes the PHY's usual value."""
+
+    stations: int | Load | Sequence[Load] = 10
+    duration: float | None = None
+    payload: int | Sequence[int] = 1000
+
+    phy: str = "a"
+    rate: float | None = None
+    control_rate: float | None = None
+    short_preamble: bool = False
+    mcs: int | None = None
+    streams: int = 1
+    width: int = 20
+    guard: int = 800
+    aggregate: int = 1
+
+    cw_min: int | None = None
+    cw_max: int | None = None
+    rts_threshold: int | None = None
+    retry_limit: int = RETRY_LIMIT
+    long_retry_limit: int = 4
+    queue_limit: int = 500
+    countdown: str = "standard"
+    recovery: str = "standard"
+
+    frame_error: float = 0.0
+    capture_threshold: float | None = None
+    separate_receivers: bool = False
+    sniffer: Sniffer = field(default_factory=Sniffer)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "phy", phy_named(str(self.phy)).name)
+        self._check_traffic()
+        if phy_named(self.phy).edca:
+            self._check_mcs()
+        else:
+            self._check_rate()
+        self._check_access()
+        self._check_impairments()
+
+    @property
+    def groups(self) -> tuple[Load, ...]:
+        return checks.as_tuple(self.stations)
+
+    @property
+    def seconds(self) -> float:
+        """`duration`, or else the end of the longest schedule, or else 10 s."""
+        ends = [end for group in self.groups if (end := group._natural_end())]
+        return float(self.duration or max(ends, default=_DEFAULT_SECONDS))
+
+    def window_of(self, group: Load | None = None) -> tuple[int, int]:
+        """CWmin and CWmax, as the standard counts them."""
+        phy = phy_named(self.phy)
+        low = standard_cw((group and group.cw_min) or self.cw_min or phy.cw_min, "cw_min")
+        return low, standard_cw(self.cw_max, "cw_max") if self.cw_max else max(low, phy.cw_max)
+
+    def _check_traffic(self) -> None:
+        if isinstance(self.stations, Real):
+            checks.whole("stations", self.stations, 0, checks.MAX_STATIONS)
+            object.__setattr__(self, "stations", Saturated(int(self.stations)))  # type: ignore[call-overload]
+        if not all(isinstance(group, Load) for group in checks.freeze(self, "stations")):
+            raise SettingError("stations must be a number, or groups such as Saturated([2, 5], step=1.0).")
+        checks.whole("The total of stations", sum(group.size for group in self.groups), 0, checks.MAX_STATIONS)
+        checks.number("duration", self.seconds if self.duration is None else self.duration, 1e-6, checks.MAX_SECONDS)
+        check_payload(self)
+
+    def _refuse(self, remedy: str, **defaults: object) -> None:
+        for name, default in defaults.items():
+            if getattr(self, name) != default:
+                raise SettingError(f"{name} does not apply to phy {self.phy}. {remedy}")
+
+    def _check_rate(self) -> None:
+        self._refuse("Remove it, or choose n, ac or ax.", mcs=None, streams=1, width=20, guard=800, aggregate=1)
+        for name in ("rate", "control_rate"):
+            if getattr(self, name) is not None:
+                checks.choice(f"{name} on phy {self.phy}", getattr(self, name), _RATES.get(self.phy, _OFDM_RATES))
+
+    def _check_mcs(self) -> None:
+        self._refuse("Set mcs instead.", rate=None)
+        on_phy = f"on phy {self.phy}"
+        if self.mcs is not None:
+            checks.whole(f"mcs (for each stream) {on_phy}", self.mcs, 0, _HIGHEST_MCS[self.phy])
+        if self.control_rate is not None:
+            checks.choice("control_rate", self.control_rate, _OFDM_RATES)
+        checks.whole(f"streams {on_phy}", self.streams, 1, 4 if self.phy == "n" else 8)
+        checks.choice(f"width {on_phy}", self.width, (20, 40) if self.phy == "n" else (20, 40, 80, 160))
+        checks.choice(f"guard {on_phy}", self.guard, (800, 1600, 3200) if self.phy == "ax" else (400, 800))
+        checks.whole("aggregate", self.aggregate, 1, checks.MAX_AGGREGATE)
+        if self.phy == "ac" and (self.mcs, self.width, self.streams) in _FORBIDDEN_VHT:
+            raise SettingError(f"mcs {self.mcs} does not exist on phy ac at this width and streams. Change one.")
+
+    def _check_access(self) -> None:
+        checks.switch("short_preamble", self.short_preamble)
+        if self.phy != "b":
+            self._refuse("Remove it, or choose b.", short_preamble=False)
+        for name in ("cw_min", "cw_max"):
+            if getattr(self, name) is not None:
+                checks.whole(name, getattr(self, name), 1, MAX_CW + 1)
+        for low, high in map(self.window_of, self.groups):
+            if low > high:
+                raise SettingError(f"cw_max ({high}) is below cw_min ({low}). Raise cw_max or lower cw_min.")
+        if self.rts_threshold is not None:
+            checks.whole("rts_threshold", self.rts_threshold, 0, 10_000_000)
+        checks.whole("retry_limit", self.retry_limit, 0, 255)
+        checks.whole("long_retry_limit", self.long_retry_limit, 0, 255)
+        checks.whole("queue_limit", self.queue_limit, self.aggregate, checks.MAX_QUEUE)
+        checks.choice("countdown", self.countdown, ("standard", "papers"))
+        checks.choice("recovery", self.recovery, ("standard", "ns-3", "ns-2", "difs"))
+
+    def _check_impairments(self) -> None:
+        checks.number("frame_error", self.frame_error, 0, 1)
+        if self.capture_threshold is not None:
+            checks.number("capture_threshold", self.capture_threshold, 0.1, 100)
+        checks.switch("separate_receivers", self.separate_receivers)
+        if not isinstance(self.sniffer, Sniffer):
+            raise SettingError("sniffer must be a Sniffer, or a [sniffer] table in a file.")
+
+
+# (MCS, width, streams) that the standard leaves out, because their bits do not fill whole symbols.
+_FORBIDDEN_VHT = {(9, 20, n) for n in (1, 2, 4, 5, 7, 8)} | {(6, 80, 3), (6, 80, 7), (9, 80, 6), (9, 160, 3)}
