@@ -1,0 +1,147 @@
+"""Builds scene.cc once, and runs it."""
+
+import fcntl
+import hashlib
+import os
+import shutil
+import tempfile
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from unittest import SkipTest
+
+from tests.peers.outcome import PeerRun, as_list, run_program
+
+_SOURCE = Path(__file__).with_name("scene.cc")
+_MODULES = ("wifi", "mobility", "network", "core")
+_ASSOCIATION_SECONDS = 0.5
+
+
+def run_ns3(
+    folder,
+    *,
+    standard="a",
+    counts=5,
+    step=1.0,
+    seed=1,
+    rate=None,
+    control_rate=None,
+    mcs=7,
+    streams=1,
+    width=20,
+    guard=800,
+    rts=False,
+    aggregate=1,
+    block_ack_requests=True,
+    payload=1000,
+    cw_min=None,
+    infrastructure=False,
+    spread=0,
+    light=0,
+    pcap=None,
+    trace=None,
+    at_receiver=False,
+    snap=96,
+    transmissions=False,
+    release="system",
+):
+    """Run each of `counts` saturated stations for `step` seconds, and write the files into `folder`.
+
+    standard: b, a or g with `rate` in Mb/s; n, ac or ax with `mcs` (for each stream), `width` and `guard` in ns.
+    payload: bytes, or (smallest, largest). aggregate: the most frames in an A-MPDU.
+    infrastructure: the receiver is an access point, and traffic starts after half a second of association.
+    spread: stations stand 1 to so many metres away. light: more stations, with 4 short frames a second each.
+    pcap: "radiotap" or "bare". trace: "all" nodes or "monitor". at_receiver: record there, not at the monitor.
+    release: "system" for the distribution's libns3-dev, or "pypi" for the wheel `ns3`.
+    """
+    folder, counts, sizes = Path(folder), as_list(counts), as_list(payload)
+    folder.mkdir(parents=True, exist_ok=True)
+    start = _ASSOCIATION_SECONDS if infrastructure else 0.0
+    files = {
+        "truth": folder / "ns3.truth.csv",
+        "pcap": folder / "ns3.pcap" if pcap else None,
+        "trace": folder / "ns3.tr" if trace else None,
+        "transmissions": folder / "ns3.transmissions.csv" if transmissions else None,
+    }
+    data_mode, control_mode = _modes(standard, rate, control_rate, mcs, streams)
+    options = {
+        "standard": standard,
+        "dataMode": data_mode,
+        "controlMode": control_mode,
+        "seed": seed,
+        "counts": ",".join(map(str, counts)),
+        "start": start,
+        "step": step,
+        "light": light,
+        "spread": spread,
+        "width": width,
+        "guard": guard,
+        "streams": streams,
+        "cwMin": cw_min,
+        "rts": int(rts),
+        "aggregate": aggregate,
+        "blockAckRequests": int(block_ack_requests),
+        "infrastructure": int(infrastructure),
+        "payloadLow": sizes[0],
+        "payloadHigh": sizes[-1],
+        "snap": snap,
+        "atReceiver": int(at_receiver),
+        "radiotap": int(pcap != "bare"),
+        "traceAll": int(trace == "all"),
+        **files,
+    }
+    flags = [f"--{name}={value}" for name, value in options.items() if value is not None]
+    printed, cpu_seconds = run_program([scene_program(release), *flags])
+    received, attempts, answers = map(int, printed.split())
+    seconds = step * len(counts)
+    unanswered = 1 - answers / max(attempts, 1)
+    return PeerRun(start, start + seconds, 8e-6 * received / seconds, unanswered, attempts, cpu_seconds, **files)
+
+
+def _modes(standard, rate, control_rate, mcs, streams):
+    if standard == "b":
+        rate = rate or 11
+        return [f"DsssRate{value:g}Mbps".replace(".", "_") for value in (rate, control_rate or min(rate, 2))]
+    family = "ErpOfdmRate" if standard == "g" else "OfdmRate"
+    if standard in ("a", "g"):
+        rate = rate or 54
+        data, usual = f"{family}{rate:g}Mbps", max(basic for basic in (6, 12, 24) if basic <= rate)
+    else:
+        data = {"n": f"HtMcs{mcs + 8 * (streams - 1)}", "ac": f"VhtMcs{mcs}", "ax": f"HeMcs{mcs}"}[standard]
+        usual = (6, 12, 12, 24)[min(mcs, 3)]
+    return data, f"{family}{control_rate or usual:g}Mbps"
+
+
+@cache
+def scene_program(release="system"):
+    """The built scene, which is kept in the temporary folder under a hash of its source and flags."""
+    compiler = shutil.which("c++")
+    if not compiler:
+        raise SkipTest("no C++ compiler is installed")
+    flags = _system_flags() if release == "system" else _wheel_flags()
+    key = hashlib.sha256(_SOURCE.read_bytes() + repr(flags).encode()).hexdigest()[:16]
+    folder = Path(tempfile.gettempdir(), f"wifiest-peers-{os.getuid()}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    program = folder / f"scene-{key}"
+    with program.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # parallel tests share one build
+        if not program.exists():
+            run_program([compiler, _SOURCE, "-o", program.with_suffix(".new"), *flags])
+            program.with_suffix(".new").replace(program)
+    return program
+
+
+def _system_flags():
+    if not Path("/usr/include/ns3/wifi-module.h").exists():
+        raise SkipTest("ns-3 is not installed (Debian: libns3-dev)")
+    return ["-std=c++17", *(f"-lns3-{module}" for module in _MODULES)]
+
+
+def _wheel_flags():
+    try:
+        root = Path(metadata.distribution("ns3").locate_file("ns3"))
+    except metadata.PackageNotFoundError:
+        raise SkipTest("the ns3 wheel is not installed") from None
+    libraries = [min(root.glob(f"lib*/libns3*-{module}.so")) for module in _MODULES]
+    search = [libraries[0].parent, root.with_name("ns3.libs")]
+    return ["-std=c++20", f"-I{root / 'include'}", *map(str, libraries), *(f"-Wl,-rpath,{path}" for path in search)]
