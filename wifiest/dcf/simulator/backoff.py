@@ -4,7 +4,7 @@ A counter is not stepped slot by slot. It is charged for the idle slots that hav
 """
 
 from wifiest.dcf.simulator.queues import compose_burst
-from wifiest.dcf.simulator.state import DATA, NEVER, RTS, Record, kernel, uniform
+from wifiest.dcf.simulator.state import NEVER, Record, kernel, uniform
 
 
 @kernel
@@ -44,27 +44,33 @@ def reconsider(net: Record, view: Record) -> None:
 @kernel
 def freeze_counters(net: Record, view: Record) -> None:
     """The medium turns busy. Stations whose counters run out before they can sense that send as well."""
-    rules = net.rules
     view.frozen, view.wake = True, NEVER
-    unaware_until = net.now + rules.sense
+    unaware_until = net.now + net.rules.sense
     if unaware_until < view.clear:
         return
-    shared_start, slots = NEVER, 0
+    slot, extra_tick = net.rules.slot, net.rules.busy_slot_ticks
+    # _countdown_start, with the view's part taken out of the hottest loop
+    after_sending, wait_until, last_start = medium_free(net, view, NEVER), view.wait_until, view.last_start
+    usual_slots = (unaware_until - wait_until) // slot  # nearly all stations start together, and division is slow
     for member in range(view.first, view.last):
         station = net.stations[net.members[member]]
-        start = _countdown_start(net, view, station)
+        start = max(station.ready, after_sending if station.sent_until > last_start else wait_until)
         if start > unaware_until:
             continue
-        if start != shared_start:  # nearly all stations start together, and division is slow
-            shared_start, slots = start, (unaware_until - start) // rules.slot
-        if station.queued and station.backoff <= slots:
-            compose_burst(net, station)
-            station.frame = RTS if station.protected else DATA
-            station.due, station.ready, station.tallied = start + station.backoff * rules.slot, NEVER, False
-            net.active[net.active_count] = net.members[member]
-            net.active_count += 1
+        slots = usual_slots if start == wait_until else (unaware_until - start) // slot
+        if station.backoff <= slots and station.queued:
+            _launch(net, net.members[member], start + station.backoff * slot)
         else:
-            station.backoff = max(0, station.backoff - slots - rules.busy_slot_ticks)
+            station.backoff = max(0, station.backoff - slots - extra_tick)
+
+
+@kernel
+def _launch(net: Record, index: int, time: int) -> None:
+    station = net.stations[index]
+    compose_burst(net, station)
+    station.due, station.ready, station.tallied = time, NEVER, False
+    net.active[net.active_count] = index
+    net.active_count += 1
 
 
 @kernel

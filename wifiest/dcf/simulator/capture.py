@@ -17,7 +17,7 @@ from wifiest._support.errors import SettingError, warn
 from wifiest._support.output import PathLike, check_outputs, replacing
 from wifiest.dcf.phy import phy_named
 from wifiest.dcf.simulator.datagrams import datagrams_of
-from wifiest.dcf.simulator.encoding import BEACON_BYTES, Layout, encode
+from wifiest.dcf.simulator.encoding import Layout, encode
 from wifiest.dcf.simulator.loads import nanoseconds
 from wifiest.dcf.simulator.radiotap import frequencies, templates
 from wifiest.dcf.simulator.scenario import Scenario
@@ -103,7 +103,7 @@ class CaptureWriter:
         self._written_until = until
         channel = numbers * _BEACON_INTERVAL // self._dwell % self._sniffer.channels
         beacons = np.zeros(len(numbers), FRAME)
-        beacons["kind"], beacons["length"], beacons["packet"] = BEACON, BEACON_BYTES, NO_PACKET
+        beacons["kind"], beacons["packet"] = BEACON, NO_PACKET
         beacons["end"] = numbers * _BEACON_INTERVAL
         beacons["start"] = beacons["end"] - (616_000 if self._preambles[0] > 20_000 else 96_000)
         beacons["sequence"], beacons["channel"] = numbers % 4096, self._frequencies[channel]

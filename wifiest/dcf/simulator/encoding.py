@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from wifiest.dcf.simulator.radiotap import BAD_FCS, FLAGS_AT, FREQUENCY_AT, SIGNAL_AT
-from wifiest.dcf.simulator.state import ACK, BEACON, BLOCK_ACK, CTS, DATA, NO_PACKET, RTS, Record, kernel
-from wifiest.dcf.simulator.timing import ACK_BYTES, BLOCK_ACK_BYTES, RTS_BYTES
+from wifiest.dcf.simulator.state import ACK, BEACON, BLOCK_ACK, CTS, DATA, NO_PACKET, REQUEST, RTS, Record, kernel
+from wifiest.dcf.simulator.timing import ACK_BYTES, BLOCK_ACK_BYTES, REQUEST_BYTES, RTS_BYTES
 
 RECORD_HEADER = 16
 LONGEST_RECORD = 2500
-BEACON_BYTES = 53
 
 _CRC_TABLE = np.array([zlib.crc32(bytes([byte]), 0xFFFFFFFF) ^ 0xFFFFFFFF for byte in range(256)], np.int64)
-_FRAME_CONTROL = np.array([0xB4, 0xC4, 0x0108, 0xD4, 0x94, 0x80])  # by kind; data goes to the access point
+_FRAME_CONTROL = np.array([0xB4, 0xC4, 0x0108, 0xD4, 0x94, 0x84, 0x80])  # by kind; data goes to the access point
+_LENGTH = np.array([RTS_BYTES, ACK_BYTES, 0, ACK_BYTES, BLOCK_ACK_BYTES, REQUEST_BYTES, 53])
+_FROM_STATION = np.array([kind in (RTS, DATA, REQUEST) for kind in range(BEACON + 1)])
 _QOS, _RETRY = 0x80, 0x0800
 _SNAP_HEADER, _EXPERIMENTAL, _IPV4 = 0x03AAAA, 0xB588, 0x0008  # as little-endian numbers
 _BEACON_ELEMENTS = np.frombuffer(b"\x00\x08next-net\x01\x01\x8c", np.uint8)
@@ -49,13 +50,6 @@ def _address(role: int, number: int) -> int:
 
 
 @kernel
-def _length(frame: Record) -> int:
-    if frame.kind == ACK or frame.kind == CTS:
-        return ACK_BYTES
-    return RTS_BYTES if frame.kind == RTS else BLOCK_ACK_BYTES if frame.kind == BLOCK_ACK else frame.length
-
-
-@kernel
 def _put_mac_frame(out: np.ndarray, at: int, frame: Record, layout: Layout) -> None:
     """Everything but the FCS, into zeroed memory."""
     kind = frame.kind
@@ -65,13 +59,13 @@ def _put_mac_frame(out: np.ndarray, at: int, frame: Record, layout: Layout) -> N
         return
     station, receiver = _address(0, frame.station + 1), _address(1, layout.cells[frame.station])
     _put(out, at + 2, min((frame.nav + 999) // 1000, 32767), 2)
-    _put(out, at + 4, receiver if kind in (RTS, DATA) else station, 6)
-    if kind == BLOCK_ACK:
-        _put(out, at + 10, receiver, 6)
+    _put(out, at + 4, receiver if _FROM_STATION[kind] else station, 6)
+    if kind != ACK and kind != CTS:
+        _put(out, at + 10, station if _FROM_STATION[kind] else receiver, 6)
+    if kind in (REQUEST, BLOCK_ACK):
         _put(out, at + 16, 0x04 | frame.sequence << 20, 4)  # a compressed bitmap from this sequence number
+    if kind == BLOCK_ACK:
         _put(out, at + 20, frame.bitmap, 8)
-    elif kind in (RTS, DATA):
-        _put(out, at + 10, station, 6)
     if kind == DATA:
         _put(out, at + 16, receiver | frame.sequence << 52, 8)
         _put_body(out, at + (26 if layout.qos else 24), frame.packet, layout)
@@ -117,7 +111,7 @@ def _put_radiotap(out: np.ndarray, at: int, frame: Record, layout: Layout, templ
         fields += 8
     out[fields + FLAGS_AT] |= BAD_FCS * frame.garbled
     _put(out, fields + FREQUENCY_AT, frame.channel, 2)
-    from_station = frame.kind == RTS or frame.kind == DATA
+    from_station = _FROM_STATION[frame.kind]
     _put(out, fields + SIGNAL_AT, layout.signals[frame.station] if from_station else _RECEIVER_SIGNAL, 1)
     if frame.aggregate:  # the reference number, and whether this subframe is the last
         _put(out, at + layout.status_at, frame.aggregate & 0xFFFFFFFF | (0x0C if frame.last else 0x04) << 32, 6)
@@ -135,7 +129,10 @@ def encode(frames: np.ndarray, layout: Layout, out: np.ndarray) -> tuple[int, in
             return index, at
         frame = frames[index]
         template = 3 if frame.kind == BEACON else 2 if frame.aggregate else 1 if frame.kind == DATA else 0
-        radiotap, length = layout.template_lengths[template], _length(frame)
+        radiotap, length = (
+            layout.template_lengths[template],
+            frame.length if frame.kind == DATA else _LENGTH[frame.kind],
+        )
         kept = min(radiotap + length, layout.snap)
         _put(out, at, frame.end // 1_000_000_000 | (frame.end // 1000 % 1_000_000) << 32, 8)
         _put(out, at + 8, kept | (radiotap + length) << 32, 8)

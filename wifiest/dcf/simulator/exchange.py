@@ -3,22 +3,23 @@
 A station's record carries its whole exchange, the receiver's answers included.
 """
 
+from wifiest.dcf.phy import RETRY_LIMIT
 from wifiest.dcf.simulator.backoff import draw_backoff, freeze_counters, reconsider
 from wifiest.dcf.simulator.logs import log_frames, tally_sender
 from wifiest.dcf.simulator.queues import queued_mpdu, receive_burst, retire_burst
-from wifiest.dcf.simulator.state import ACK, BLOCK_ACK, CTS, DATA, FAILED, RTS, SUCCEEDED, Record, kernel
+from wifiest.dcf.simulator.state import ACK, BLOCK_ACK, CTS, DATA, FAILED, REQUEST, RTS, SUCCEEDED, Record, kernel
 
 _OVERWHELMING = 1e30  # interference that no frame survives
 
 
 @kernel
 def _from_station(station: Record) -> bool:
-    return station.frame == RTS or station.frame == DATA
+    return station.frame == DATA or station.frame == RTS or station.frame == REQUEST
 
 
 @kernel
 def _answer_time(rules: Record, station: Record) -> int:
-    return rules.block_ack_time if station.burst > 1 else rules.ack_time
+    return rules.ack_time if station.burst == 1 else rules.block_ack_time
 
 
 @kernel
@@ -27,13 +28,17 @@ def _duration(rules: Record, station: Record) -> int:
         return station.data_time
     if station.frame == RTS:
         return rules.rts_time
+    if station.frame == REQUEST:
+        return rules.request_time
     return rules.cts_time if station.frame == CTS else _answer_time(rules, station)
 
 
 @kernel
 def _nav(rules: Record, station: Record) -> int:
     """The Duration field: what is left of the exchange after the current frame."""
-    nav = rules.sifs + _answer_time(rules, station) if station.frame <= DATA else 0
+    if station.frame == ACK or station.frame == BLOCK_ACK:
+        return 0
+    nav = rules.sifs + _answer_time(rules, station)
     nav += rules.sifs + station.data_time if station.frame <= CTS else 0
     return nav + (rules.sifs + rules.cts_time if station.frame == RTS else 0)
 
@@ -114,8 +119,8 @@ def end_frame(net: Record, index: int) -> bool:
     else:
         clean = not station.garbled >> station.zone & 1
     arrived = clean and (frame != DATA or receive_burst(net, station))
-    if arrived and frame <= DATA:
-        station.frame = frame + 1 if frame < DATA else BLOCK_ACK if station.burst > 1 else ACK
+    if arrived and frame != ACK and frame != BLOCK_ACK:
+        station.frame = frame + 1 if frame < DATA else ACK if station.burst == 1 else BLOCK_ACK
         station.due = net.now + net.rules.sifs
         return False
     station.collisions += not clean
@@ -138,6 +143,11 @@ def _settle(net: Record, index: int, answered: bool) -> None:
     station, rules = net.stations[index], net.rules
     station.attempts += 1
     moved_on = retire_burst(net, station, answered, station.protected and station.frame >= DATA)
+    if station.requests_left:
+        station.requests_left = 0 if answered else station.requests_left - 1
+        moved_on = not station.requests_left
+    elif rules.block_ack_requests and station.burst > 1 and station.frame >= DATA and not (answered or moved_on):
+        station.requests_left = RETRY_LIMIT
     station.cw = station.cw_min if answered or moved_on else min(2 * station.cw + 1, station.cw_max)
     draw_backoff(net, station)
     station.ready = net.now + (rules.timeout if _from_station(station) else 0) + rules.difs

@@ -43,7 +43,7 @@ def log_frames(net: Record, index: int, nav: int, garbled: bool) -> None:
         row.length, row.packet = mpdu.payload + net.rules.overhead, mpdu.packet if is_data else NO_PACKET
         row.retry, row.last = is_data and mpdu.sent, position == count - 1
         row.aggregate = net.aggregates if delimited else 0
-        row.bitmap = _received_bitmap(net, station) if station.frame == BLOCK_ACK else 0
+        row.bitmap = _received_bitmap(net, station) if station.frame == BLOCK_ACK and station.burst else 0
         net.frame_count += 1
 
 

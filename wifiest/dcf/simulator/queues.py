@@ -2,7 +2,18 @@
 
 import math
 
-from wifiest.dcf.simulator.state import DELIVERED, DROPPED, NO_PACKET, OVERFLOWED, Record, kernel, uniform
+from wifiest.dcf.simulator.state import (
+    DATA,
+    DELIVERED,
+    DROPPED,
+    NO_PACKET,
+    OVERFLOWED,
+    REQUEST,
+    RTS,
+    Record,
+    kernel,
+    uniform,
+)
 
 SEQUENCE_NUMBERS = 4096
 _BLOCK_ACK_WINDOW = 64
@@ -61,8 +72,11 @@ def update_truth(net: Record, station: Record) -> None:
 
 @kernel
 def compose_burst(net: Record, station: Record) -> None:
-    """Choose the frames of the next transmission, and whether RTS/CTS protects it."""
+    """Choose the frames of the next transmission, and the frame that opens the exchange."""
     rules = net.rules
+    if station.requests_left:
+        station.frame, station.burst, station.protected = REQUEST, 0, False
+        return
     first = queued_mpdu(net, station, 0)
     length = first.payload + rules.overhead
     delimited = _DELIMITER + length
@@ -83,6 +97,7 @@ def compose_burst(net: Record, station: Record) -> None:
     symbols = math.ceil((8 * length + rules.extra_bits) / rules.symbol_bits)
     station.data_time = rules.preamble + rules.symbol * symbols + rules.extension
     station.protected = length > rules.rts_threshold
+    station.frame = RTS if station.protected else DATA
 
 
 @kernel

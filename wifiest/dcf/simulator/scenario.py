@@ -56,6 +56,7 @@ class Scenario:
     width: int = 20
     guard: int = 800
     aggregate: int = 1
+    block_ack_requests: bool = False
 
     cw_min: int | None = None
     cw_max: int | None = None
@@ -134,6 +135,7 @@ class Scenario:
 
     def _check_access(self) -> None:
         checks.switch("short_preamble", self.short_preamble)
+        checks.switch("block_ack_requests", self.block_ack_requests)
         if self.phy != "b":
             self._refuse("Remove it, or choose b.", short_preamble=False)
         for name in ("cw_min", "cw_max"):

@@ -22,7 +22,7 @@ NO_PACKET = -1
 MONITOR = -1
 
 SWITCH_ON, SWITCH_OFF, ARRIVE = range(3)
-RTS, CTS, DATA, ACK, BLOCK_ACK, BEACON = range(6)
+RTS, CTS, DATA, ACK, BLOCK_ACK, REQUEST, BEACON = range(7)  # REQUEST is a BlockAckReq
 DELIVERED, DROPPED, OVERFLOWED, WAITING = range(4)
 SILENT, SUCCEEDED, FAILED = range(3)
 
@@ -37,9 +37,9 @@ EVENT = _record(whole="time station action payload packet")
 RULES = _record(
     whole="""slot sifs difs sense eifs timeout window_offset retry_limit long_retry_limit rts_threshold
         aggregate max_psdu overhead queue_limit preamble symbol extra_bits extension
-        rts_time cts_time ack_time block_ack_time""",
+        rts_time cts_time ack_time block_ack_time request_time""",
     real="symbol_bits capture_ratio",
-    flags="busy_slot_ticks edca senders_wait_too always_delimited",
+    flags="busy_slot_ticks edca senders_wait_too always_delimited block_ack_requests",
 )
 
 MPDU = _record(
@@ -54,7 +54,7 @@ MPDU = _record(
 
 STATION = _record(
     whole="""backoff ready sent_until queued head queue_start cw cw_min cw_max zone cell payload_low payload_high
-        next_sequence frame due frame_start audience garbled burst data_time held_since
+        next_sequence frame due frame_start audience garbled burst data_time requests_left held_since
         attempts collisions errors delivered delivered_bytes dropped overflowed airtime held_time""",
     real="power frame_error interference interference_at_sniffer total_delay",
     flags="saturated background holding on_air protected tallied",
@@ -81,7 +81,7 @@ NETWORK = _record(
     period=PERIOD,
     views=(VIEW, (MAX_ZONES + 1,)),
     active=(np.int64, (MAX_STATIONS,)),  # the stations in the middle of an exchange
-    members=(np.int64, (MAX_STATIONS,)),  # station indices, zone by zone
+    members=(np.uint32, (MAX_STATIONS,)),  # station indices, zone by zone
     cell_audience=(np.int64, (MAX_ZONES,)),  # a bit for each view that hears the cell's receiver
     zone_audience=(np.int64, (MAX_ZONES,)),
     stations=(STATION, (MAX_STATIONS,)),

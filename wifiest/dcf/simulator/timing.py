@@ -10,6 +10,7 @@ from wifiest.dcf.simulator.state import NEVER
 RTS_BYTES = 20
 ACK_BYTES = 14  # and CTS
 BLOCK_ACK_BYTES = 32
+REQUEST_BYTES = 24
 _LONGEST_PPDU = 5_484_000
 _HE_TRAINING = {800: 7200, 1600: 8000, 3200: 16_000}  # by guard: 2x, 2x and 4x HE-LTF
 
@@ -58,9 +59,9 @@ def rules_of(scenario: Scenario) -> dict[str, float]:
     phy = phy_named(scenario.phy)
     preamble, symbol, symbol_bits, extra_bits = data_mode(scenario)
     longest_psdu = int(((_LONGEST_PPDU - preamble) // symbol * symbol_bits - extra_bits) // 8)
-    rts, ack, block_ack = (
+    rts, ack, block_ack, request = (
         airtime(control_mode(scenario), length) + phy.signal_extension
-        for length in (RTS_BYTES, ACK_BYTES, BLOCK_ACK_BYTES)
+        for length in (RTS_BYTES, ACK_BYTES, BLOCK_ACK_BYTES, REQUEST_BYTES)
     )
     difs = 130_000 if phy.name == "fhss" else phy.difs  # Bianchi and Tinnirello's Table II
     return _recovery(scenario, difs, ack) | {
@@ -86,6 +87,8 @@ def rules_of(scenario: Scenario) -> dict[str, float]:
         "cts_time": ack,
         "ack_time": ack,
         "block_ack_time": block_ack,
+        "request_time": request,
+        "block_ack_requests": scenario.block_ack_requests,
         "capture_ratio": 10 ** (scenario.capture_threshold / 10) if scenario.capture_threshold else math.inf,
     }
 
@@ -98,10 +101,11 @@ def _recovery(scenario: Scenario, difs: int, ack: int) -> dict[str, float]:
     eifs = phy.sifs + slowest + difs
     timeout = 300_000 if phy.name == "fhss" else phy.sifs + phy.slot + preamble
     standard: dict[str, float] = {"eifs": eifs, "timeout": timeout, "sense": 4000, "window_offset": 1}
+    # Measured on ns-3.37 and ns-2.35. ns-2 also draws its backoff from 0 to CW - 1.
     departures: dict[str, dict[str, float]] = {
         "standard": {},
         "ns-3": {"eifs": difs},
-        "ns-2": {"eifs": eifs + difs, "timeout": phy.sifs + ack, "senders_wait_too": True},
+        "ns-2": {"eifs": eifs + difs, "timeout": phy.sifs + ack, "senders_wait_too": True, "window_offset": 0},
         "difs": {"eifs": difs, "timeout": 0, "senders_wait_too": True},
     }
     return standard | departures[scenario.recovery]

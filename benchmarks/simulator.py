@@ -1,0 +1,44 @@
+"""The simulator's speed against real ns-3, without and with a capture."""
+
+import os
+import tempfile
+import time
+
+from benchmarks.comparison import Comparison, report
+from tests.peers import run_ns3
+from wifiest.dcf.simulator import Scenario, Sniffer, simulate
+
+STATIONS = 25
+SECONDS = 1000  # about 5 million frames
+PEER_SECONDS = 4
+
+
+def _our_seconds(capture: str | None) -> tuple[float, int]:
+    simulate(Scenario(duration=0.01), seed=1, capture=capture)  # compiles, or loads the compiled code
+    scenario = Scenario(stations=STATIONS, duration=SECONDS, recovery="ns-3", sniffer=Sniffer(snap=96))
+    start = time.process_time()
+    records = simulate(scenario, seed=1, capture=capture).records
+    return time.process_time() - start, records
+
+
+def _peer_seconds(pcap: str | None) -> float:
+    """Scaled up from a short run, less ns-3's start-up."""
+    with tempfile.TemporaryDirectory() as folder:
+        start_up, run = (run_ns3(folder, counts=STATIONS, step=step, pcap=pcap) for step in (1e-6, PEER_SECONDS))
+    return (run.cpu_seconds - start_up.cpu_seconds) * SECONDS / PEER_SECONDS
+
+
+def measure() -> list[Comparison]:
+    work = f"simulate {SECONDS} s of {STATIONS} saturated 802.11a stations"
+    note = f"CPU time; ns-3 scaled from {PEER_SECONDS} s"
+    plain, _ = _our_seconds(None)
+    captured, records = _our_seconds(os.devnull)
+    with_capture = f"the same, with a capture of {records / 1e6:.1f} million frames"
+    return [
+        Comparison(work, "ns-3", plain, _peer_seconds(None), target=1000, note=note),
+        Comparison(with_capture, "ns-3", captured, _peer_seconds("radiotap"), target=100, note=note),
+    ]
+
+
+if __name__ == "__main__":
+    report(measure())
