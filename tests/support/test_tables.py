@@ -88,6 +88,13 @@ def test_gaps_text_and_line_numbers():
     }
 
 
+def test_iso_times_become_seconds_and_doubtful_dates_are_refused():
+    content = "time\n1970-01-02 00:00:01.5\n1970-01-02T01:00:00+01:00\n"
+    assert read_table(stream(content), ["time"], dates=["time"])["time"].tolist() == [86401.5, 86400]
+    with pytest.raises(InputError, match=r"log, line 4: time is '01/02/2024'"):
+        read_table(stream(content + "01/02/2024"), ["time"], dates=["time"], name="log")
+
+
 def test_a_long_file_comes_in_chunks_without_losing_a_bit(tmp_path):
     values = np.random.default_rng(0).normal(size=120_000)
     pd.DataFrame({"value": values}).to_csv(tmp_path / "long.csv", index=False)

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from datetime import UTC, datetime
 
 _BLANKS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _MINUSES = str.maketrans(dict.fromkeys("\u2212\u2013", "-"))
@@ -60,3 +61,12 @@ def to_number(cell: str, decimal_mark: str) -> float | None:
     group = "," if decimal_mark == "." else "."
     number = float(cell.replace(group, "").replace(" ", "").replace("'", "").replace(",", "."))
     return number if math.isfinite(number) else None
+
+
+def to_seconds(cell: str) -> float | None:
+    """An ISO 8601 time, in UTC unless it names its zone."""
+    try:
+        moment = datetime.fromisoformat(cell)
+    except ValueError:
+        return None
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()

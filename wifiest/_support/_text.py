@@ -25,12 +25,12 @@ def source_name(source: Source) -> str:
     return "standard input" if name == "<stdin>" else name if isinstance(name, str) else "the input"
 
 
-def text_blocks(source: Source) -> Iterator[str]:
+def text_blocks(source: Source, name: str) -> Iterator[str]:
     """Yield whole lines, each ended by a line feed, as soon as they arrive."""
     pending = ""
     for text in _decoded(source):
         if "\0" in text:
-            raise InputError(f"{source_name(source)} is not text. Unpack it, or save it as plain text (CSV or TOML).")
+            raise InputError(f"{name} is not text. Unpack it, or save it as plain text (CSV or TOML).")
         pending += text
         held = "\r" if pending.endswith("\r") else ""  # may be half of a Windows line end
         if "\r" in pending:
@@ -41,7 +41,7 @@ def text_blocks(source: Source) -> Iterator[str]:
             yield pending[:end]
             pending = pending[end:]
         if len(pending) > _LONGEST_LINE:
-            raise InputError(f"{source_name(source)} has a line of over 4 MB. Put each row on a line of its own.")
+            raise InputError(f"{name} has a line of over 4 MB. Put each row on a line of its own.")
     if pending:
         yield pending.rstrip("\r\n") + "\n"
 

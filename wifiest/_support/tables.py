@@ -32,15 +32,17 @@ def read_table(
     *,
     gaps: Collection[str] = (),
     text: Collection[str] = (),
+    dates: Collection[str] = (),
+    name: str | None = None,
 ) -> pd.DataFrame:
     """Read the named columns of a path, of "-" (standard input) or of a binary stream, as finite floats.
 
     The index, `line`, holds each row's line in the file, for messages. Names match without regard to case, spaces,
     hyphens and underscores; optional columns that the file lacks are left out. Columns in `gaps` may have empty
-    cells, which become NaN, and those in `text` stay strings. Where one column is required, a file of one column
-    may have another header, or none.
+    cells, which become NaN; those in `text` stay strings; in `dates`, ISO 8601 times become seconds since 1970. Where
+    one column is required, a file of one column may have another header, or none. Messages call the source `name`.
     """
-    return pd.concat(list(read_table_chunks(source, required, optional, gaps=gaps, text=text)))
+    return pd.concat(list(read_table_chunks(source, required, optional, gaps=gaps, text=text, dates=dates, name=name)))
 
 
 def read_table_chunks(
@@ -50,12 +52,14 @@ def read_table_chunks(
     *,
     gaps: Collection[str] = (),
     text: Collection[str] = (),
+    dates: Collection[str] = (),
+    name: str | None = None,
 ) -> Iterator[pd.DataFrame]:
     """`read_table` in bounded memory: yield the rows as they arrive, about a megabyte of the file at a time."""
-    name = source_name(source)
-    blocks = text_blocks(source)
+    name = name or source_name(source)
+    blocks = text_blocks(source, name)
     header, line, rest = _find_header(name, blocks, required, optional)
-    parser = _RowParser(name, header, gaps, text)
+    parser = _RowParser(name, header, gaps, text, dates)
     empty = True
     for block in chain([rest], blocks):
         chunk = parser.parse(block, line)
@@ -70,7 +74,7 @@ def read_table_chunks(
 def read_toml(path: Source) -> dict[str, Any]:
     """Read a TOML file in any Unicode encoding, also one that was pasted from a web page with its code fence."""
     name, content = source_name(path), ""
-    for block in text_blocks(path):
+    for block in text_blocks(path, name):
         content += block
         if len(content) > _LARGEST_TOML:
             raise InputError(f"{name} is over 32 MB, too large for a file of settings. Check the path.")
@@ -187,6 +191,7 @@ class _RowParser:
     header: _Header
     gaps: Collection[str]
     text: Collection[str]
+    dates: Collection[str]
     decimal_mark: str | None = None
 
     def parse(self, block: str, first_line: int) -> pd.DataFrame:
@@ -265,10 +270,14 @@ class _RowParser:
             return number
         if numerals.is_blank(cell) and column in self.gaps:
             return np.nan
+        if column in self.dates and (seconds := numerals.to_seconds(cell)) is not None:
+            return seconds
         if not cell:
             problem = "is empty. Fill it in, or delete the row"
         elif numerals.is_number(cell) and "e" not in cell.lower():
             problem = f"is {_quoted(cell)}, but other rows use another decimal mark. Use one mark throughout"
+        elif column in self.dates:
+            problem = f"is {_quoted(cell)}. Write a number or a time like 2024-12-09T14:30:00.25, or delete the row"
         else:
             problem = f"is {_quoted(cell)}, not a finite number. Correct it, or delete the row (also a row of units)"
         raise InputError(f"{self.name}, line {line}: {column} {problem}.")
