@@ -1,12 +1,10 @@
 """Finite Markov chains: checking, starting and sampling them."""
 
-from bisect import bisect
-from itertools import accumulate
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wifiest._support.errors import InputError
+from wifiest.hmm import sample_chain
 
 MOST_STATES = 64
 _ROW_TOLERANCE = 2e-3  # lets 0.333 stand for a third
@@ -75,8 +73,4 @@ def reversed_chain(transitions: np.ndarray) -> np.ndarray:
 
 
 def sample_path(transitions: np.ndarray, length: int, generator: np.random.Generator) -> np.ndarray:
-    thresholds = transitions.cumsum(axis=1)[:, :-1].tolist()
-    first = int(generator.choice(len(transitions), p=starting_chances(transitions)))
-    draws = generator.random(length - 1).tolist()
-    path = accumulate(draws, lambda state, draw: bisect(thresholds[state], draw), initial=first)
-    return np.fromiter(path, np.int64, length)
+    return sample_chain(starting_chances(transitions), transitions, length, seed=generator)

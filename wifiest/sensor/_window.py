@@ -47,7 +47,7 @@ class WindowChain:
 
 def window_chain(model: SensorModel, theta: int | None, centred: bool, *, history: int = 0) -> WindowChain:
     """The exact chain, or the aggregate of theta + 1 packets. `history` readings are to be revisited."""
-    kept = _checked_theta(model, theta, history) + 1
+    kept = checked_theta(model, theta, history) + 1
     reach = kept // 2 if centred else model.spread
     packets = range(model.spread + reach + 1 - kept, model.spread + reach + 1)
     signal_states, delay_states = len(model.levels), len(model.delays.transitions)
@@ -95,7 +95,8 @@ def _fits(model: SensorModel, theta: int, history: int) -> bool:
     return table_bytes <= _LARGEST_TABLE and history_bytes <= _LARGEST_HISTORY
 
 
-def _checked_theta(model: SensorModel, theta: int | None, history: int) -> int:
+def checked_theta(model: SensorModel, theta: int | None, history: int = 0) -> int:
+    """theta, or 2H for None; refused if its chain would not fit in memory."""
     exact = 2 * model.spread
     theta = exact if theta is None else theta
     if not 0 <= theta <= exact:
@@ -107,7 +108,7 @@ def _checked_theta(model: SensorModel, theta: int | None, history: int) -> int:
     remedy = (
         "No theta fits: use fewer signal or delay states."
         if smaller is None
-        else f"Aggregate it with --centred --theta {smaller} ({_sizes(model, smaller, 0)[0]:,} states), or less for speed."
+        else f"Use --centred --theta {smaller} ({_sizes(model, smaller, 0)[0]:,} states), or less for speed."
     )
     raise InputError(
         f"The model is too large for memory: H = {model.spread} and theta = {theta} give {states:.4g} states, "

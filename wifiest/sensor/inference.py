@@ -1,6 +1,7 @@
 """Estimating the signal and the delays from readings in arrival order."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,9 @@ from wifiest.sensor._evidence import as_readings, level_likelihoods, warn_of_mis
 from wifiest.sensor._passes import Passes, Progress
 from wifiest.sensor._window import WindowChain, window_chain
 from wifiest.sensor.model import SensorModel
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,12 @@ class Posterior:
         for name, chances in (("signal", self.signal), ("delay", self.delay)):
             columns |= {f"p_{name}_{state}": column for state, column in enumerate(chances.T, start=1)}
         return pd.DataFrame(columns)
+
+    def figure(self, readings: ArrayLike) -> "Figure":
+        """The first 200 readings with the estimates, above the chance of each level."""
+        from wifiest.sensor._plot import plot_posterior
+
+        return plot_posterior(self, readings)
 
 
 def filter_readings(

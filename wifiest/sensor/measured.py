@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wifiest._support.errors import InputError, SettingError, warn
+from wifiest._support.tables import Source, read_table
 from wifiest.sensor._chains import MOST_STATES, numbers, positive
 from wifiest.sensor._clusters import cluster_labels, transition_shares
 from wifiest.sensor.delays import MOST_SPREAD, Delays, MarkovDelays, MixtureDelays, ties
@@ -42,6 +43,12 @@ def fit_delays(
     while ties(levels, interval):
         levels *= 1 - _NUDGE  # packets that arrive together keep their order
     return MarkovDelays(levels, transitions)
+
+
+def read_delays(source: Source) -> np.ndarray:
+    """The column `delay`, in the order of the column `packet` if there is one. An empty cell is a lost packet."""
+    table = read_table(source, ["delay"], ["packet"], gaps=["delay"]).dropna()
+    return (table.sort_values("packet", kind="stable") if "packet" in table else table)["delay"].to_numpy()
 
 
 def _shortened(delays: np.ndarray, interval: float, spread: int | None) -> np.ndarray:

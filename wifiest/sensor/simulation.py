@@ -41,6 +41,6 @@ def sensed(model: SensorModel, packets: int, generator: np.random.Generator) -> 
     return pd.DataFrame(columns | {"level": model.levels[states]})
 
 
-def delivered(sent: pd.DataFrame, interval: float) -> pd.DataFrame:
-    arrivals = sent.assign(time=(sent["packet"] - 1) * interval + sent["delay"])[["time", *sent.columns]]
+def delivered(sent: pd.DataFrame, interval: float, *, start: float = 0.0) -> pd.DataFrame:
+    arrivals = sent.assign(time=start + (sent["packet"] - 1) * interval + sent["delay"])[["time", *sent.columns]]
     return arrivals.sort_values("time", kind="stable", ignore_index=True)
