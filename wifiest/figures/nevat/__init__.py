@@ -1,0 +1,60 @@
+"""Nevat, Peters, Doucet and Yuan, Figs. 2 to 4. The three figures show one experiment, and share its jobs."""
+
+from typing import Any
+
+from wifiest.figures._item import Item, Paper
+from wifiest.figures.nevat import _claims, _draw
+from wifiest.figures.nevat._experiment import Settings, jobs, rows_of
+
+_FULL = Settings(repeats=10, particles=5000, iterations=20_000, data_frames=200)
+_SHARED: dict[str, Any] = {"default": Settings(), "full": _FULL, "jobs": jobs, "size": (9.5, 3.9)}
+
+PAPER = Paper(
+    "nevat",
+    'I. Nevat, G. W. Peters, A. Doucet and J. Yuan, "Joint channel and Doppler offset estimation in dynamic '
+    'cooperative relay networks", IEEE Transactions on Wireless Communications, 2014.',
+    (
+        Item(
+            name="fig2",
+            title="Error of the channel estimates against SNR",
+            tabulate=rows_of("h", "g", "cascade"),
+            draw=_draw.channels,
+            claims=_claims.channels,
+            notes="An amplifier's samples fit (h e^jt, g e^-jt) as well as (h, g), so the plain posterior means are 0, "
+            "with an error of 1. Estimate and truth are therefore both turned so that h starts real and positive. "
+            "The third panel is ours: the cascade h g, which the samples do identify. The bound is for the whole "
+            "frame, averaged over the posterior of the coefficients.",
+            **_SHARED,
+        ),
+        Item(
+            name="fig3",
+            title="Error of the fading coefficients against SNR",
+            tabulate=rows_of("alpha", "beta", "product"),
+            draw=_draw.coefficients,
+            claims=_claims.coefficients,
+            notes="The third panel is ours: the product, which the samples identify far better than either factor. "
+            "The bound is the paper's (13), the curvature at the posterior's peak; a frame of 100 symbols is too "
+            "short for it to bound the error strictly.",
+            **_SHARED,
+        ),
+        Item(
+            name="fig4",
+            title="Bit error rate with 1, 4 and 8 relays",
+            tabulate=rows_of("coherent", "differential", "alongside"),
+            draw=_draw.error_rates,
+            claims=_claims.error_rates,
+            notes="The paper does not say how 2 pilots serve 98 data symbols, over which the channel changes "
+            "entirely. Left: each method's coefficients, from an earlier frame of pilots, drive a tracker that "
+            "treats its decisions as pilots (the particle filter for both samplers). Middle: the same decisions, "
+            "with the bits in the changes of sign. Right: data sent alongside a frame of pilots, as on a "
+            "neighbouring subcarrier, and detected with each method's channel estimate. Points without a single "
+            "error are left out.",
+            **_SHARED,
+        ),
+    ),
+    notes="The paper's text gives no numbers for these figures, so its words are tested. As in its section VI, alpha "
+    "is 0.98, beta is 0.95 and the relay amplifies. Ours are the BPSK symbols, the frames of 100 pilots in Figs. 2 "
+    "and 3, and the SNR, which is that of each hop. Each seed is a frame for each of 8 independent relays, and the "
+    "figures show means over seeds, with bars of one standard error. The Gibbs sampler gets the CPU time of particle "
+    "MCMC (PMCMC). The extended Kalman filter (EKF) is smoothed and starts away from 0.",
+)

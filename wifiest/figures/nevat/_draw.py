@@ -1,0 +1,65 @@
+"""Three panels against SNR for each figure."""
+
+from itertools import cycle
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from wifiest._support.drawing import COLOURS, TRUTH_COLOUR
+from wifiest.figures.nevat._experiment import METHODS, Settings
+
+_STYLES: dict[str, dict[str, Any]] = {
+    "pmcmc": {"label": "particle MCMC", "color": COLOURS[0], "marker": "o", "markersize": 7, "fillstyle": "none"},
+    "gibbs": {"label": "MCMC within Gibbs", "color": COLOURS[1], "marker": "x", "markersize": 5},
+    "ekf": {"label": "extended Kalman filter", "color": COLOURS[2], "marker": "^", "markersize": 4},
+    "bound": {"label": "Cramér-Rao bound", "color": TRUTH_COLOUR, "linestyle": "--"},
+}
+_RELAY_LINES: tuple[Any, ...] = ("-", "--", ":", "-.")
+
+
+def channels(figure: Figure, data: pd.DataFrame, settings: Settings) -> None:
+    _errors(figure, data, {"h": "h, source to relay", "g": "g, relay to destination", "cascade": "Cascade h g"})
+    figure.axes[0].set_ylabel("Mean square error (channel power 1)")
+
+
+def coefficients(figure: Figure, data: pd.DataFrame, settings: Settings) -> None:
+    _errors(figure, data, {"alpha": r"$\alpha$", "beta": r"$\beta$", "product": r"Product $\alpha \beta$"})
+    figure.axes[0].set_ylabel("Mean square error")
+
+
+def error_rates(figure: Figure, data: pd.DataFrame, settings: Settings) -> None:
+    titles = {"coherent": "2 pilots, then data", "differential": "The same, coded differentially"}
+    lines = dict(zip(settings.relays, cycle(_RELAY_LINES)))
+    for axes, rows in _panels(figure, data, titles | {"alongside": "Data alongside pilots"}):
+        for (method, relays), curve in rows.groupby(["method", "relays"]):
+            _curve(axes, curve, bars=False, linestyle=lines[relays], **_STYLES[method])
+    figure.axes[0].set_ylabel("Bit error rate")
+    keys = [Line2D([], [], linestyle="", **_STYLES[method]) for method in METHODS]
+    keys += [Line2D([], [], color=TRUTH_COLOUR, linestyle=line, label=f"L = {size}") for size, line in lines.items()]
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
+
+
+def _errors(figure: Figure, data: pd.DataFrame, titles: dict[str, str]) -> None:
+    for axes, rows in _panels(figure, data, titles):
+        for method, style in _STYLES.items():
+            _curve(axes, rows[rows.method == method], bars=method != "bound", **style)
+    keys = [Line2D([], [], **style) for style in _STYLES.values()]
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
+
+
+def _panels(figure: Figure, data: pd.DataFrame, titles: dict[str, str]) -> list[tuple[Axes, pd.DataFrame]]:
+    panels = figure.subplots(1, len(titles), sharey=True)
+    for axes, title in zip(panels, titles.values(), strict=True):
+        axes.set(title=title, xlabel="SNR of each hop (dB)", yscale="log")
+    return [(axes, data[data.quantity == quantity]) for axes, quantity in zip(panels, titles, strict=True)]
+
+
+def _curve(axes: Axes, rows: pd.DataFrame, *, bars: bool, **style: Any) -> None:
+    values = rows.groupby("snr_db").value
+    means = values.mean().where(lambda mean: mean > 0)
+    axes.plot(means.index, means, **style)
+    if bars and rows.repeat.nunique() > 1:
+        axes.errorbar(means.index, means, values.sem(), fmt="none", color=style["color"], linewidth=0.8)

@@ -1,0 +1,52 @@
+"""What the two samplers share.
+
+Both walk on the speed scale, u = sqrt(1 - coefficient), which is proportional to a small Doppler shift. There the
+paper's prior Beta(1, 1/2) is flat, while on the coefficient's own scale it is infinite at 1.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from wifiest.relay._vector import vectorised
+from wifiest.relay.model import RelayModel
+
+_MOST_PATHS = 256
+_MOST_PATH_VALUES = 1 << 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effort:
+    particles: int
+    iterations: int
+    burn_in: int
+
+    def path_iterations(self, symbols: int) -> set[int]:
+        """The iterations at which the channels' paths are kept."""
+        count = min(_MOST_PATHS, max(_MOST_PATH_VALUES // symbols, 16))
+        return set(np.linspace(self.burn_in, self.iterations - 1, count).astype(int).tolist())
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """Draws after the burn-in: `coefficients[iteration]` is (alpha, beta), and `paths[kept]` is (h, g)."""
+
+    coefficients: np.ndarray
+    paths: np.ndarray
+    acceptance: float
+
+
+def starting_speeds(model: RelayModel, rng: np.random.Generator) -> np.ndarray:
+    """A draw from the prior, so that the chains start apart."""
+    return np.sqrt(1 - np.array([rng.beta(*model.alpha_prior), rng.beta(*model.beta_prior)])).clip(1e-4, 1 - 1e-4)
+
+
+def prior_shapes(model: RelayModel) -> np.ndarray:
+    return np.array([model.alpha_prior, model.beta_prior], dtype=float)
+
+
+@vectorised
+def log_prior(speed: float, shapes: np.ndarray) -> float:
+    """The log density of a speed in (0, 1) whose coefficient has a Beta prior, up to a constant."""
+    return float((shapes[0] - 1) * math.log(1 - speed * speed) + (2 * shapes[1] - 1) * math.log(speed))

@@ -1,0 +1,93 @@
+"""Random numbers and exp() in a form that the compiler turns into vector instructions.
+
+Calls to NumPy's generator or the C library would keep the particle loops scalar, and several times slower.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from wifiest._support.compiled import compiler
+
+vectorised = compiler(fastmath=True)
+inlined = compiler(fastmath=True, forceinline=True)
+
+_LN2 = math.log(2.0)
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
+_ATANH_SERIES = tuple(1 / power for power in range(13, 0, -2))
+_SIN_SERIES = tuple((-1) ** (power // 2) / math.factorial(power) for power in range(15, 0, -2))
+_COS_SERIES = tuple((-1) ** (power // 2) / math.factorial(power) for power in range(16, -1, -2))
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+
+
+def new_key(rng: np.random.Generator) -> int:
+    """The place in the stream of random numbers from which one compiled call counts on."""
+    return int(rng.integers(1 << 62))
+
+
+@inlined
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    total = 0.0
+    for coefficient in coefficients:
+        total = total * x + coefficient
+    return total
+
+
+@inlined
+def exp_of_negative(x: float) -> float:
+    """exp(x) for x <= 0, to 13 digits. It never falls below exp(-300)."""
+    x = max(x, -300.0)
+    twos = np.floor(x / _LN2 + 0.5)
+    scale = np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64)
+    return float(scale * _polynomial(_EXP_SERIES, x - twos * _LN2))
+
+
+@inlined
+def _log(x: float) -> float:
+    bits = np.float64(x).view(np.int64)
+    twos = (bits - _ROOT_HALF_BITS) >> 52
+    mantissa = np.int64(bits - (twos << 52)).view(np.float64)
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    return float(np.int32(twos) * _LN2 + 2.0 * ratio * _polynomial(_ATANH_SERIES, ratio * ratio))
+
+
+@inlined
+def uniform_pair(place: int) -> tuple[float, float]:
+    """Two numbers in (0, 1): the halves of output number `place` of the SplitMix64 generator."""
+    bits = np.uint64(place) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    bits ^= bits >> np.uint64(31)
+    centre = 0.5 + 2.0**-33
+    return float(np.int32(bits >> np.uint64(32)) * 2.0**-32 + centre), float(np.int32(bits) * 2.0**-32 + centre)
+
+
+@vectorised
+def fill_normal(real: np.ndarray, imag: np.ndarray, key: int) -> None:
+    """Independent CN(0, 1) numbers by Box and Muller's method. It uses the places from `key` on, one for each."""
+    for i in range(real.size):  # short loops, since the processor overlaps their rounds better than a long one's
+        real[i], imag[i] = uniform_pair(key + i)
+    for i in range(real.size):
+        real[i] = -_log(real[i])
+    for i in range(real.size):
+        radius, half_angle = math.sqrt(real[i]), math.pi * (imag[i] - 0.5)
+        sine = half_angle * _polynomial(_SIN_SERIES, half_angle * half_angle)
+        cosine = _polynomial(_COS_SERIES, half_angle * half_angle)
+        real[i] = radius * (cosine * cosine - sine * sine)
+        imag[i] = radius * 2.0 * sine * cosine
+
+
+@vectorised
+def maximum(values: np.ndarray) -> float:
+    """The largest value, found among integers of the same order, since only their comparisons are vectorised."""
+    largest = _in_order(np.float64(values[0]).view(np.int64))
+    for i in range(values.size):
+        largest = max(largest, _in_order(np.float64(values[i]).view(np.int64)))
+    return float(np.int64(_in_order(largest)).view(np.float64))
+
+
+@inlined
+def _in_order(bits: Any) -> Any:
+    """Turn a float's bits into an integer that sorts as the float does, or back."""
+    return bits ^ ((bits >> 63) & 0x7FFF_FFFF_FFFF_FFFF)

@@ -1,0 +1,84 @@
+"""The paper's two Cramer-Rao bounds."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from wifiest._support.errors import InputError, SettingError
+from wifiest.relay._modes import densest, thinned
+from wifiest.relay.model import RelayModel, check_range, linearise
+
+_MOST_DRAWS, _MOST_BOUND_VALUES = 200, 1 << 20
+_RADII, _ANGLES = 48, 16
+
+
+def channel_bound(
+    pilots: ArrayLike, model: RelayModel, *, alpha: ArrayLike, beta: ArrayLike, smoothed: bool = True
+) -> pd.DataFrame:
+    """The Bayesian bound on the mean square errors of `h` and `g` at each symbol (the paper's Theorem 1).
+
+    `alpha` and `beta` are numbers, or equally many draws, over which the bound is averaged (Lemma 3). With
+    `smoothed` it holds for estimators that see the whole frame, and otherwise for those that see only the past.
+    The relay function must be continuous.
+    """
+    symbols = np.nan_to_num(np.asarray(pilots, complex).ravel())
+    if np.size(alpha) != np.size(beta) or not np.size(alpha) or not symbols.size:
+        raise SettingError("A bound needs at least one symbol, and as many values of alpha as of beta.")
+    draws = np.column_stack([np.ravel(alpha), np.ravel(beta)]).astype(float)
+    for extreme in (draws.min(), draws.max()):
+        check_range("alpha and beta", extreme, 0, 1)
+    draws = thinned(draws, min(_MOST_DRAWS, max(_MOST_BOUND_VALUES // symbols.size, 1)))
+    distinct, places = np.unique(symbols, return_inverse=True)
+    information = np.array([_information(pilot, model) for pilot in distinct])[places]
+    precision = _predicted_precision(information, draws) + information[:, None]
+    if smoothed:  # the fading is reversible, so the future informs as the past does; the prior counts once
+        precision += _predicted_precision(information[::-1], draws)[::-1] - 2 * np.eye(2)
+    errors = np.trace(np.linalg.inv(precision), axis1=-2, axis2=-1).mean(axis=1)
+    return pd.DataFrame({"symbol": np.arange(symbols.size), "h": errors[:, 0], "g": errors[:, 1]})
+
+
+def _information(pilot: complex, model: RelayModel) -> np.ndarray:
+    """What one sample tells on average of (Re h, Im h) and of (Re g, Im g), with the relay's noise eliminated.
+
+    The terms between h and g are proportional to g, and so vanish on average.
+    """
+    if pilot == 0:
+        return np.zeros((2, 2, 2))
+    powers, weights = np.polynomial.laguerre.laggauss(_RADII)
+    turns = np.exp(2j * np.pi * (np.arange(_ANGLES) + 0.5) / _ANGLES)
+    heard = np.outer(np.sqrt(powers * (abs(pilot) ** 2 + model.relay_noise)), turns)
+    outputs = linearise(model, heard)
+    moments = np.einsum("irk,jrk,r->ij", outputs.conj(), outputs, weights).real * 2 / _ANGLES / model.destination_noise
+    of_heard = moments[1:, 1:] @ np.linalg.inv(np.eye(2) + moments[1:, 1:] * model.relay_noise / 2)
+    product = np.array([[pilot.real, -pilot.imag], [pilot.imag, pilot.real]])
+    return np.array([product.T @ of_heard @ product, moments[0, 0] * np.eye(2)])
+
+
+def _predicted_precision(information: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """Tichavsky's recursion: [symbol, draw, hop] is the information from the prior and the earlier samples."""
+    kept = draws[:, :, None, None] ** 2
+    precision = np.empty((len(information), *draws.shape, 2, 2))
+    precision[0] = 2 * np.eye(2)
+    for n in range(1, len(information)):
+        covariance = np.linalg.inv(precision[n - 1] + information[n - 1])
+        precision[n] = np.linalg.inv(kept * covariance + (1 - kept) / 2 * np.eye(2))
+    return precision
+
+
+def doppler_bound(draws: ArrayLike) -> np.ndarray:
+    """The paper's (13): the inverse curvature of the log posterior at its peak, a covariance of (alpha, beta).
+
+    `draws` are one relay's, as in `Estimate.draws[relay]`. The curvature is that of a kernel density estimate, with
+    the kernel's own width taken out. It describes one peak, so it is a bound only as frames grow long.
+    """
+    points = np.asarray(draws, dtype=float)
+    if points.shape[-1:] != (2,) or not np.isfinite(points).all():
+        raise InputError("The draws must be finite pairs (alpha, beta) from one relay's chains.")
+    points = thinned(points.reshape(-1, 2), 20_000) if points.size else points
+    if len(np.unique(points, axis=0)) < 10 or np.linalg.matrix_rank(np.cov(points.T)) < 2:
+        raise InputError("There are too few distinct draws for a bound. Use a sampler, with more iterations.")
+    kernel = np.linalg.cholesky(np.cov(points.T)) * len(points) ** (-1 / 10)  # the rate for second derivatives
+    white = np.linalg.solve(kernel, points.T).T
+    peak, shares = densest(white, white)
+    curvature = np.eye(2) - (white - peak).T * shares @ (white - peak)
+    return kernel @ (np.linalg.inv(curvature) - np.eye(2)) @ kernel.T

@@ -1,0 +1,135 @@
+"""A frame of symbols as the destination received it, the channels behind it, and their simulation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wifiest._support.errors import InputError, SettingError
+from wifiest.relay.model import RelayModel, check_range, for_each_relay, generator
+
+MOST_RELAYS, MOST_SYMBOLS = 64, 100_000
+_LARGEST_VALUE = 1e12
+
+# In the order of their Gray codes, with unit power.
+_CONSTELLATIONS = {"bpsk": np.array([1, -1], complex), "qpsk": np.array([1 + 1j, -1 + 1j, 1 - 1j, -1 - 1j]) / 2**0.5}
+
+
+def constellation(modulation: str) -> np.ndarray:
+    if modulation not in _CONSTELLATIONS:
+        raise SettingError(f"The modulation must be {' or '.join(_CONSTELLATIONS)}, not {modulation!r}.")
+    return _CONSTELLATIONS[modulation]
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """`pilots[n]` is the symbol that the source sent, or NaN where it carries unknown data.
+    `received[relay, n]` is the destination's sample of it; one relay's samples may be given as a vector."""
+
+    pilots: np.ndarray
+    received: np.ndarray
+
+    def __post_init__(self) -> None:
+        try:
+            pilots, received = np.array(self.pilots, complex), np.array(self.received, complex, ndmin=2, order="C")
+        except (TypeError, ValueError):
+            raise InputError("The pilots and the received samples must be arrays of numbers.") from None
+        if pilots.ndim != 1 or received.shape[1:] != pilots.shape or not received.size:
+            raise InputError(
+                f"The pilots have shape {pilots.shape} and the samples {received.shape}. "
+                "Give T pilots, and a row of T samples for each relay."
+            )
+        if len(received) > MOST_RELAYS or pilots.size > MOST_SYMBOLS:
+            raise InputError(f"A frame can have {MOST_RELAYS} relays and {MOST_SYMBOLS:,} symbols at most. Split it.")
+        if not (abs(received) < _LARGEST_VALUE).all() or (abs(pilots) >= _LARGEST_VALUE).any():
+            raise InputError("Samples and pilots must be finite and below 1e12. Only a pilot may be NaN, for data.")
+        object.__setattr__(self, "pilots", pilots)
+        object.__setattr__(self, "received", received)
+
+    @property
+    def known(self) -> np.ndarray:
+        return ~np.isnan(self.pilots)
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """Arrays indexed [relay, symbol]. `cascade` is h g. An estimate holds its own estimate of each of the five,
+    so its cascade is not the product of its h and g."""
+
+    h: np.ndarray
+    g: np.ndarray
+    cascade: np.ndarray
+    h_magnitude: np.ndarray
+    g_magnitude: np.ndarray
+
+    @classmethod
+    def of(cls, h: np.ndarray, g: np.ndarray) -> "Channels":
+        return cls(h, g, h * g, abs(h), abs(g))
+
+    def anchored(self) -> "Channels":
+        """The same channels, with h and g turned against each other so that h starts real and positive."""
+        turn = np.exp(1j * np.angle(self.h[..., :1]))
+        return Channels(self.h / turn, self.g * turn, self.cascade, self.h_magnitude, self.g_magnitude)
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A frame, and the truth behind it: every symbol that was `sent`, and the channels."""
+
+    frame: Frame
+    sent: np.ndarray
+    channels: Channels
+
+
+def simulate(
+    model: RelayModel,
+    *,
+    alpha: ArrayLike,
+    beta: ArrayLike,
+    seed: int | np.random.Generator,
+    relays: int = 1,
+    symbols: int = 100,
+    pilots: int | None = None,
+    pilot_every: int | None = None,
+    modulation: str = "bpsk",
+) -> Simulation:
+    """Send random symbols through fading channels. `alpha` and `beta` are one number, or one for each relay.
+
+    The first `pilots` symbols are known to the destination, and so is every `pilot_every`-th. Without either, all are.
+    """
+    check_range("The number of relays", relays, 1, MOST_RELAYS)
+    check_range("The number of symbols", symbols, 1, MOST_SYMBOLS)
+    known = np.full(symbols, pilots is None and pilot_every is None)
+    if pilots is not None:
+        check_range("The number of pilots", pilots, 0, symbols)
+        known[:pilots] = True
+    if pilot_every is not None:
+        check_range("The spacing of pilots", pilot_every, 1, MOST_SYMBOLS)
+        known[::pilot_every] = True
+    rng = generator(seed)
+    h = _fade(for_each_relay("alpha", alpha, relays), symbols, rng)
+    g = _fade(for_each_relay("beta", beta, relays), symbols, rng)
+    sent = rng.choice(constellation(modulation), symbols)
+    frame = Frame(np.where(known, sent, np.nan), transmit(sent, model, h=h, g=g, seed=rng))
+    return Simulation(frame, sent, Channels.of(h, g))
+
+
+def transmit(
+    sent: np.ndarray, model: RelayModel, *, h: np.ndarray, g: np.ndarray, seed: int | np.random.Generator
+) -> np.ndarray:
+    """The destination's samples of your own symbols over given channels, with fresh noise."""
+    rng = generator(seed)
+    heard = sent * h + model.relay_noise**0.5 * complex_normal(rng, h.shape)
+    return model.forward(heard) * g + model.destination_noise**0.5 * complex_normal(rng, h.shape)
+
+
+def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    return rng.normal(scale=0.5**0.5, size=(*shape, 2)).view(complex)[..., 0]
+
+
+def _fade(coefficients: np.ndarray, symbols: int, rng: np.random.Generator) -> np.ndarray:
+    from scipy.signal import lfilter
+
+    shocks = complex_normal(rng, (coefficients.size, symbols))
+    shocks[:, 1:] *= np.sqrt(1 - coefficients**2)[:, None]
+    return np.array([lfilter([1], [1, -memory], row) for memory, row in zip(coefficients, shocks, strict=True)])

@@ -1,0 +1,127 @@
+"""The two-hop channel: y = f(s h + w) g + v, where h and g fade as first-order Gauss-Markov processes."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wifiest._support.errors import SettingError
+
+_LIGHT_SPEED = 299_792_458.0
+_FIRST_BESSEL_ZERO = 2.404825557695773
+_LEAST_NOISE, _MOST_NOISE = 1e-10, 1e6
+
+
+@dataclass(frozen=True, kw_only=True)
+class RelayModel:
+    """What is known of every relay. Both channels have unit power.
+
+    `relay_noise` and `destination_noise` are the variances of w and v. `relay_function` maps an array of complex
+    inputs to the relay's outputs, element by element; without one, the relay amplifies by `gain`. The priors are
+    the two shapes of a Beta distribution, for alpha (source to relay) and beta (relay to destination).
+    """
+
+    relay_noise: float
+    destination_noise: float
+    gain: float | None = None
+    relay_function: Callable[[np.ndarray], np.ndarray] | None = None
+    alpha_prior: tuple[float, float] = (1.0, 0.5)
+    beta_prior: tuple[float, float] = (1.0, 0.5)
+
+    def __post_init__(self) -> None:
+        check_range("The relay's noise variance", self.relay_noise, _LEAST_NOISE, _MOST_NOISE)
+        check_range("The destination's noise variance", self.destination_noise, _LEAST_NOISE, _MOST_NOISE)
+        if self.gain is not None:
+            check_range("The gain", self.gain, 1e-6, 1e6)
+        if self.gain is not None and self.relay_function is not None:
+            raise SettingError("Give a gain or a relay function, not both. The function can hold the gain.")
+        for name, shapes in (("alpha", self.alpha_prior), ("beta", self.beta_prior)):
+            if np.shape(shapes) != (2,):
+                raise SettingError(f"The prior of {name} is the two shapes of a Beta distribution, like (1, 0.5).")
+            for shape in shapes:
+                check_range(f"Each shape of the prior of {name}", shape, 0.01, 1e6)
+
+    @classmethod
+    def from_snr(cls, snr_db: float, **options: Any) -> "RelayModel":
+        """Both hops have this signal-to-noise ratio for symbols of unit power: both variances are 10^(-SNR/10)."""
+        check_range("The SNR in dB", snr_db, -60, 100)
+        noise = 10 ** (-snr_db / 10)
+        return cls(relay_noise=noise, destination_noise=noise, **options)
+
+    @property
+    def amplification(self) -> float:
+        """The gain, which by default is the paper's 1 / sqrt(2 + destination_noise); 0 with a relay function."""
+        if self.relay_function is not None:
+            return 0.0
+        return float(self.gain or 1 / math.sqrt(2 + self.destination_noise))
+
+    def forward(self, heard: np.ndarray) -> np.ndarray:
+        """What the relay sends for what it heard."""
+        if self.relay_function is None:
+            return self.amplification * heard
+        try:
+            sent = np.asarray(self.relay_function(heard.flatten()), dtype=complex)
+        except Exception as error:
+            raise SettingError(
+                f"The relay function failed ({type(error).__name__}: {error}). It must take a complex NumPy array."
+            ) from error
+        if sent.shape != (heard.size,) or not np.isfinite(sent).all():
+            raise SettingError("The relay function must return one finite number for each element of its input.")
+        return sent.reshape(heard.shape)
+
+
+def check_range(name: str, value: float, least: float, most: float) -> None:
+    if not least <= value <= most:
+        raise SettingError(f"{name} must be from {least:,.10g} to {most:,.10g}, not {value}.")
+
+
+def generator(seed: int | np.random.Generator) -> np.random.Generator:
+    if not isinstance(seed, np.random.Generator) and seed < 0:
+        raise SettingError(f"The seed must be 0 or more, not {seed}.")
+    return np.random.default_rng(seed)
+
+
+def for_each_relay(name: str, coefficient: ArrayLike, relays: int) -> np.ndarray:
+    """A fading coefficient, given once for all relays or once for each."""
+    values = np.asarray(coefficient, dtype=float).ravel()
+    if values.size not in (1, relays):
+        raise SettingError(f"Give one {name}, or one for each of the {relays} relays, not {values.size}.")
+    for value in values:
+        check_range(name, value, 0, 1)
+    return np.resize(values, relays)
+
+
+def linearise(model: RelayModel, heard: np.ndarray) -> np.ndarray:
+    """The relay's output, and its derivatives by the real and by the imaginary part of its input, stacked."""
+    step = 1e-6
+    sent = model.forward(np.add.outer(np.array([0, step, 1j * step, -step, -1j * step]), heard))
+    sent[1:3] = (sent[1:3] - sent[3:]) / (2 * step)
+    return sent[:3]
+
+
+def keeps_phase(model: RelayModel) -> bool:
+    """Whether turning the relay's input turns its output alike, so that (h e^jt, g e^-jt) fits as well as (h, g)."""
+    probes = np.geomspace(0.01, 10, 40) * np.exp(1j * np.arange(40))
+    return bool(np.allclose(model.forward(probes * np.exp(1j)), model.forward(probes) * np.exp(1j)))
+
+
+def jakes_coefficients(
+    source_speed: float, relay_speed: float, *, carrier: float, symbol_rate: float, as_printed: bool = False
+) -> tuple[float, float]:
+    """(alpha, beta) for speeds in m/s, a carrier in Hz and a destination at rest.
+
+    Each moving end of a hop contributes a factor J0(2 pi Doppler / symbol_rate). So beta depends on the relay's
+    speed; `as_printed` gives it the source's, as the paper's equation (1) does.
+    """
+    from scipy.special import j0
+
+    check_range("The carrier in Hz", carrier, 1, 1e15)
+    check_range("The symbol rate in Hz", symbol_rate, 1e-3, 1e12)
+    radians = 2 * math.pi * carrier / (_LIGHT_SPEED * symbol_rate)
+    for speed in (source_speed, relay_speed):
+        check_range("At this carrier and symbol rate, a speed in m/s", speed, 0, _FIRST_BESSEL_ZERO / radians)
+    source, relay = float(j0(radians * source_speed)), float(j0(radians * relay_speed))
+    return source * relay, source if as_printed else relay
