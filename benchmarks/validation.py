@@ -26,7 +26,7 @@ def main(wanted: str = "") -> int:
             collisions = found.collision_probability - found.peer_collision_probability
             missed = abs(throughput) > THROUGHPUT_BOUND or abs(collisions) > COLLISION_BOUND
             misses += missed
-            cells.append(f"{throughput:+.1%}, {collisions:+.3f}" + " (missed)" * missed)
+            cells.append(f"{throughput:+.1%}, {collisions:+.3f}" + (" (missed)" if missed else ""))
         print(f"| {name} |", " | ".join(cells), "|", flush=True)
     return int(misses > 0)
 

@@ -58,7 +58,7 @@ def command(
     slots: Annotated[Path | None, _option("Write the true slot counts as CSV.", "FILE")] = None,
     per_station: Annotated[Path | None, _option("Write each station's totals as CSV.", "FILE")] = None,
     packets: Annotated[Path | None, _option("Write the fate of the scenario's given packets as CSV.", "FILE")] = None,
-    window: Annotated[int, _option("Slots in each row of --slots. Default: 100.", "B")] = 100,
+    window: Annotated[int, typer.Option(help="Slots in each row of --slots.", metavar="B", min=1)] = 100,
     observer: Annotated[str | None, _option("The station that counts slots. Default: a monitor.", "N")] = None,
 ) -> None:
     """Simulate 802.11 stations, and write a capture and the truth about it.
@@ -76,7 +76,7 @@ def command(
     chosen = _with(
         base,
         stations=[*groups, *_added_groups(light, hidden, 1 + max(group.zone for group in groups))],
-        payload=payload and _numbers("--payload", payload, int),
+        payload=None if payload is None else _numbers("--payload", payload, int),
         sniffer=_with(base.sniffer, loss=sniffer_loss, jitter=jitter, snap=snap, collisions=record_collisions or None),
         duration=duration,
         phy=phy,
@@ -108,20 +108,26 @@ def _with(settings: Any, **flags: Any) -> Any:
 
 def _numbers(flag: str, text: str, kind: type) -> list[Any]:
     try:
-        return [kind(word) for word in text.split(",")]
+        values = [kind(word) for word in text.split(",")]
     except ValueError:
+        values = []
+    if not values or not all(value >= 0 for value in values):
         wanted = "whole numbers" if kind is int else "numbers"
-        raise SettingError(f"{flag} takes {wanted} with commas between them, not {text!r}.") from None
+        raise SettingError(f"{flag} takes {wanted} from 0 up, with commas between them, not {text!r}.")
+    return values
 
 
 def _main_groups(
     stations: str | None, step: float | None, duration: float | None, on_off: str | None, arrivals: str | None
 ) -> list[Any]:
     from wifiest.dcf.simulator import OnOff, Poisson, Saturated
+    from wifiest.dcf.simulator.checks import MAX_STATIONS, whole
 
     if (stations, step, on_off, arrivals) == (None,) * 4:
         return []
     counts = _numbers("--stations", "10" if stations is None else stations, int)
+    for count in counts:
+        whole("--stations", count, int((on_off, arrivals) != (None, None)), MAX_STATIONS)
     if (on_off is not None) + (arrivals is not None) + (len(counts) > 1) > 1:
         raise SettingError("Use one of --on-off, --arrivals and steps of --stations. A TOML scenario can mix them.")
     if on_off is not None:

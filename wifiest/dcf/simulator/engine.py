@@ -5,7 +5,7 @@ import numpy as np
 from wifiest.dcf.simulator.backoff import freeze_counters, next_attempt, start_contending
 from wifiest.dcf.simulator.checks import MAX_AGGREGATE
 from wifiest.dcf.simulator.exchange import begin_frame, end_frame
-from wifiest.dcf.simulator.logs import open_period
+from wifiest.dcf.simulator.logs import end_periods
 from wifiest.dcf.simulator.queues import enqueue, update_truth
 from wifiest.dcf.simulator.state import ARRIVE, LOG_ROWS, NEVER, SWITCH_ON, Record, kernel
 
@@ -23,8 +23,8 @@ def advance(state: np.ndarray, events: np.ndarray, until: int, last: bool) -> in
         load_time = events[used].time if used < len(events) else NEVER
         net.now = min(due, view.wake, load_time, until)
         if net.now == until:
-            if last and not net.views[net.observed_view].frames:
-                open_period(net)
+            if last:
+                end_periods(net)
             break
         if net.now == load_time:
             _apply_load(net, events[used])

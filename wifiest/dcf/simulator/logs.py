@@ -6,7 +6,7 @@ from wifiest.dcf.simulator.state import BLOCK_ACK, DATA, MONITOR, NO_PACKET, SIL
 
 
 @kernel
-def open_period(net: Record) -> None:
+def _open_period(net: Record) -> None:
     """Log the last busy period and start the next, with the idle slots that the observer counted in between."""
     period = net.period
     if period.senders:
@@ -19,11 +19,20 @@ def open_period(net: Record) -> None:
 
 
 @kernel
+def end_periods(net: Record) -> None:
+    """The run ends in a busy slot, which counts, or after some more idle ones."""
+    if net.views[net.observed_view].frames:
+        net.period.end = net.now
+    else:
+        _open_period(net)
+
+
+@kernel
 def tally_sender(net: Record, station: Record) -> None:
     """Count an exchange when the observer first hears it. Exchanges with no DIFS between them share a busy slot."""
     view = net.views[net.observed_view]
     if view.frames == 0 and net.now + net.rules.sense >= view.clear:
-        open_period(net)
+        _open_period(net)
     net.period.senders += 1
     station.tallied = True
 

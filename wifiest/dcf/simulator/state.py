@@ -13,7 +13,7 @@ from wifiest.dcf.simulator.checks import MAX_QUEUE, MAX_STATIONS, MAX_ZONES
 Record = Any  # one row of a structured array, whose fields numba shows as attributes
 
 # The engine allocates nothing, and counting references would cost more than its own work.
-kernel = compiler(_nrt=False)
+kernel = compiler(_nrt=False, forceinline=True)
 
 SECOND = 1_000_000_000
 NEVER = 2**61

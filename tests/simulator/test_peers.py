@@ -1,0 +1,21 @@
+"""A small part of the validation in benchmarks/validation.py."""
+
+import pytest
+
+from tests.peers.matching import compare
+
+
+@pytest.mark.parametrize(
+    ("network", "stations"),
+    [
+        ("ns-3, a, 54 Mb/s", 10),
+        ("ns-3, a, 54 Mb/s, RTS", 2),
+        ("ns-3, ax, A-MPDU of 4", 5),
+        ("ns-2, b, 1 Mb/s", 25),
+        ("ns-2, b, 1 Mb/s, RTS", 5),
+    ],
+)
+def test_agreement_with_real_simulators(network, stations, tmp_path):
+    found = compare(network, stations, tmp_path, busy_slots=6000)
+    assert found.throughput == pytest.approx(found.peer_throughput, rel=0.02)
+    assert found.collision_probability == pytest.approx(found.peer_collision_probability, abs=0.015)
