@@ -8,6 +8,7 @@ from tests.peers import run_ns2, run_ns3
 from wifiest.dcf.simulator import Scenario, simulate
 
 _OUR_SEEDS = 20
+_ENDLESS = {"retry_limit": 0}  # ns-3.37 never gives up on an RTS or a BlockAckReq
 
 
 @dataclass(frozen=True)
@@ -29,15 +30,22 @@ def _ns2(peer_options, **our_options):
 
 MATCHES = {
     "ns-3, a, 54 Mb/s": _ns3({}, phy="a"),
-    "ns-3, a, 54 Mb/s, RTS": _ns3({"rts": True}, phy="a", rts_threshold=0),
+    "ns-3, a, 54 Mb/s, RTS": _ns3({"rts": True}, phy="a", rts_threshold=0, **_ENDLESS),
     "ns-3, a, 100 to 1400 bytes": _ns3({"payload": (100, 1400)}, phy="a", payload=(100, 1400)),
     "ns-3, b, 11 Mb/s": _ns3({"standard": "b", "control_rate": 11}, phy="b", control_rate=11),
     "ns-3, g, 54 Mb/s": _ns3({"standard": "g"}, phy="g-long"),  # an ad hoc network keeps the long slot
     "ns-3, n, MCS 7": _ns3({"standard": "n"}, phy="n"),
     "ns-3, ac, 80 MHz, A-MPDU of 4, RTS": _ns3(
-        {"standard": "ac", "width": 80, "aggregate": 4, "rts": True}, phy="ac", width=80, aggregate=4, rts_threshold=0
+        {"standard": "ac", "width": 80, "aggregate": 4, "rts": True, "warm_up": True},
+        phy="ac",
+        width=80,
+        aggregate=4,
+        rts_threshold=0,
+        **_ENDLESS,
     ),
-    "ns-3, ax, A-MPDU of 4": _ns3({"standard": "ax", "aggregate": 4}, phy="ax", aggregate=4),
+    "ns-3, ax, A-MPDU of 4": _ns3(
+        {"standard": "ax", "aggregate": 4, "warm_up": True}, phy="ax", aggregate=4, **_ENDLESS
+    ),
     "ns-2, b, 1 Mb/s": _ns2({}),
     "ns-2, b, 1 Mb/s, RTS": _ns2({"rts": True}, rts_threshold=0),
     "ns-2, b, 11 Mb/s, CWmin 15": _ns2({"rate": 11, "cw_min": 15}, rate=11, cw_min=15),

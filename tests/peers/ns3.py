@@ -14,7 +14,7 @@ from tests.peers.outcome import PeerRun, as_list, run_program
 
 _SOURCE = Path(__file__).with_name("scene.cc")
 _MODULES = ("wifi", "mobility", "network", "core")
-_ASSOCIATION_SECONDS = 0.5
+_PREPARATION_SECONDS = 0.5
 
 
 def run_ns3(
@@ -36,6 +36,7 @@ def run_ns3(
     payload=1000,
     cw_min=None,
     infrastructure=False,
+    warm_up=False,
     spread=0,
     light=0,
     pcap=None,
@@ -50,13 +51,14 @@ def run_ns3(
     standard: b, a or g with `rate` in Mb/s; n, ac or ax with `mcs` (for each stream), `width` and `guard` in ns.
     payload: bytes, or (smallest, largest). aggregate: the most frames in an A-MPDU.
     infrastructure: the receiver is an access point, and traffic starts after half a second of association.
+    warm_up: traffic starts half a second later, once each station has its block-ack agreement.
     spread: stations stand 1 to so many metres away. light: more stations, with 4 short frames a second each.
     pcap: "radiotap" or "bare". trace: "all" nodes or "monitor". at_receiver: record there, not at the monitor.
     release: "system" for the distribution's libns3-dev, or "pypi" for the wheel `ns3`.
     """
     folder, counts, sizes = Path(folder), as_list(counts), as_list(payload)
     folder.mkdir(parents=True, exist_ok=True)
-    start = _ASSOCIATION_SECONDS if infrastructure else 0.0
+    start = _PREPARATION_SECONDS * (infrastructure + warm_up)
     files = {
         "truth": folder / "ns3.truth.csv",
         "pcap": folder / "ns3.pcap" if pcap else None,
@@ -88,6 +90,7 @@ def run_ns3(
         "atReceiver": int(at_receiver),
         "radiotap": int(pcap != "bare"),
         "traceAll": int(trace == "all"),
+        "warmUp": int(warm_up),
         **files,
     }
     flags = [f"--{name}={value}" for name, value in options.items() if value is not None]

@@ -29,7 +29,7 @@ struct Options
     double start = 0, step = 1, spread = 0;
     uint32_t seed = 1, width = 20, guard = 800, streams = 1, aggregate = 1, cwMin = 0, light = 0;
     uint32_t payloadLow = 1000, payloadHigh = 1000, snap = 96;
-    bool rts = false, infrastructure = false, blockAckRequests = true;
+    bool rts = false, infrastructure = false, blockAckRequests = true, warmUp = false;
     bool radiotap = true, atReceiver = false, traceAll = true;
 } options;
 
@@ -56,7 +56,7 @@ ParseOptions(int argc, char** argv)
     OPTION(truth), OPTION(transmissions), OPTION(start), OPTION(step), OPTION(spread), OPTION(seed);
     OPTION(width), OPTION(guard), OPTION(streams), OPTION(aggregate), OPTION(cwMin), OPTION(light);
     OPTION(payloadLow), OPTION(payloadHigh), OPTION(snap), OPTION(rts), OPTION(infrastructure);
-    OPTION(blockAckRequests), OPTION(radiotap), OPTION(atReceiver), OPTION(traceAll);
+    OPTION(blockAckRequests), OPTION(radiotap), OPTION(atReceiver), OPTION(traceAll), OPTION(warmUp);
     line.Parse(argc, argv);
 }
 
@@ -130,10 +130,18 @@ SendLightly(Ptr<NetDevice> device, bool now)
     Simulator::Schedule(Seconds(exponential->GetValue(1 / LIGHT_RATE, 0)), &SendLightly, device, true);
 }
 
+// Two queued frames make a station set up its block-ack agreement, here while the channel is still quiet.
+void
+WarmUp(Ptr<NetDevice> device)
+{
+    device->Send(Create<Packet>(LIGHT_PAYLOAD), receiver, EXPERIMENTAL_ETHERTYPE);
+    device->Send(Create<Packet>(LIGHT_PAYLOAD), receiver, EXPERIMENTAL_ETHERTYPE);
+}
+
 bool
 Received(Ptr<NetDevice>, Ptr<const Packet> packet, uint16_t, const Address&)
 {
-    receivedBytes += packet->GetSize();
+    receivedBytes += Simulator::Now() >= Seconds(options.start) ? packet->GetSize() : 0;
     return true;
 }
 
@@ -254,6 +262,10 @@ Connect(const NetDeviceContainer& devices)
         else if (node > 0)
         {
             stations[node - 1].device = device;
+            if (options.warmUp)
+            {
+                Simulator::Schedule(Seconds(options.start - 0.4 * node / stations.size()), &WarmUp, device);
+            }
             mac->TraceConnectWithoutContext("AckedMpdu", MakeBoundCallback(&Acknowledged, node - 1));
             mac->TraceConnectWithoutContext("DroppedMpdu", MakeBoundCallback(&Dropped, node - 1));
         }

@@ -5,12 +5,16 @@ set stations [lindex [lsort -integer $option(counts)] end]
 
 if {$option(mac) == "802_11"} {
     set phy Phy/WirelessPhy
+    set propagation Propagation/TwoRayGround
     $phy set CPThresh_ 1e12 ;# no frame survives a collision
     Mac/802_11 set dataRate_ $option(rate)Mb
     Mac/802_11 set basicRate_ 1Mb
 } else {
     # 802.11a at 6 Mb/s
     set phy Phy/WirelessPhyExt
+    # No path loss, or a bystander would read the nearer frame of a collision.
+    set propagation Propagation/Shadowing
+    foreach {name value} {pathlossExp_ 0 std_db_ 0 dist0_ 1} { $propagation set $name $value }
     foreach {name value} {
         CSThresh_ 6.31e-12 Pt_ 0.1 freq_ 5.18e9 noise_floor_ 2.512e-13 PowerMonitorThresh_ 1.259e-13
         HeaderDuration_ 20e-6 BasicModulationScheme_ 0 PreambleCaptureSwitch_ 0 DataCaptureSwitch_ 0
@@ -34,7 +38,7 @@ set area [new Topography]
 $area load_flatgrid 100 100
 create-god [expr {$stations + 1}]
 $ns node-config -adhocRouting DumbAgent -llType LL -macType Mac/$option(mac) -ifqType Queue/DropTail/PriQueue \
-    -ifqLen 2 -antType Antenna/OmniAntenna -propType Propagation/TwoRayGround -phyType $phy \
+    -ifqLen 2 -antType Antenna/OmniAntenna -propType $propagation -phyType $phy \
     -channel [new Channel/WirelessChannel] -topoInstance $area \
     -agentTrace OFF -routerTrace OFF -macTrace ON -movementTrace OFF
 

@@ -3,11 +3,22 @@
 A station's record carries its whole exchange, the receiver's answers included.
 """
 
-from wifiest.dcf.phy import RETRY_LIMIT
 from wifiest.dcf.simulator.backoff import draw_backoff, freeze_counters, reconsider
 from wifiest.dcf.simulator.logs import log_frames, tally_sender
 from wifiest.dcf.simulator.queues import queued_mpdu, receive_burst, retire_burst
-from wifiest.dcf.simulator.state import ACK, BLOCK_ACK, CTS, DATA, FAILED, REQUEST, RTS, SUCCEEDED, Record, kernel
+from wifiest.dcf.simulator.state import (
+    ACK,
+    BLOCK_ACK,
+    CTS,
+    DATA,
+    FAILED,
+    NEVER,
+    REQUEST,
+    RTS,
+    SUCCEEDED,
+    Record,
+    kernel,
+)
 
 _OVERWHELMING = 1e30  # interference that no frame survives
 
@@ -147,7 +158,7 @@ def _settle(net: Record, index: int, answered: bool) -> None:
         station.requests_left = 0 if answered else station.requests_left - 1
         moved_on = not station.requests_left
     elif rules.block_ack_requests and station.burst > 1 and station.frame >= DATA and not (answered or moved_on):
-        station.requests_left = RETRY_LIMIT
+        station.requests_left = rules.retry_limit or NEVER
     station.cw = station.cw_min if answered or moved_on else min(2 * station.cw + 1, station.cw_max)
     draw_backoff(net, station)
     station.ready = net.now + (rules.timeout if _from_station(station) else 0) + rules.difs
