@@ -1,6 +1,8 @@
 """Inference and learning in hidden Markov models. docs/hmm.md is the manual."""
 
 from wifiest.hmm._bayesian import DeterministicFilter, MapFilter, SmcFilter
+from wifiest.hmm._gaussian import GaussianHmm, Tone
+from wifiest.hmm._gaussian_fit import GaussianFit, baum_welch_gaussian, guess_model
 from wifiest.hmm._gibbs import GibbsPosterior, gibbs
 from wifiest.hmm._inference import (
     BestPath,
@@ -13,24 +15,35 @@ from wifiest.hmm._inference import (
     sample_chain,
     viterbi,
 )
+from wifiest.hmm._learner import Decoded, OnlineLearner
 from wifiest.hmm._online_em import OnlineEmFilter
 from wifiest.hmm._prior import DirichletPrior
+from wifiest.hmm._recording import Learned, learn_recording
 
 __all__ = [
     "BestPath",
     "ChainFit",
+    "Decoded",
     "DeterministicFilter",
     "DirichletPrior",
     "Filtered",
+    "GaussianFit",
+    "GaussianHmm",
     "GibbsPosterior",
+    "Learned",
     "MapFilter",
     "OnlineEmFilter",
+    "OnlineLearner",
     "SmcFilter",
     "Smoothed",
+    "Tone",
     "baum_welch",
+    "baum_welch_gaussian",
     "forward_backward",
     "forward_filter",
     "gibbs",
+    "guess_model",
+    "learn_recording",
     "sample_chain",
     "viterbi",
 ]

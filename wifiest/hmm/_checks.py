@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wifiest._support.errors import InputError, SettingError, warn
-from wifiest.hmm._recursions import Floats, subtract_peaks
+from wifiest.hmm._recursions import MAX_STATES, Floats, subtract_peaks, width_of
 
-MAX_STATES = 1024
 _MAX_CELLS = 250_000_000
 _SUM_TOLERANCE = 1e-6
 
@@ -98,7 +97,7 @@ def check_table(log_likelihoods: ArrayLike, states: int, *, first_row: int = 0, 
     if batch:
         check_batch_size(*table.shape)
     shifted, peaks = np.empty_like(table), np.empty(len(table))
-    if (row := subtract_peaks(table, shifted, peaks)) >= 0:
+    if (row := subtract_peaks(width_of(table) if batch else (), table, shifted, peaks)) >= 0:
         raise InputError(
             f"Row {first_row + row} of log_likelihoods holds NaN or +inf. "
             "Use -inf for an impossible state, and a whole row of NaN for a missing observation."

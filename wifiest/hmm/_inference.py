@@ -52,7 +52,7 @@ def forward_filter(initial: ArrayLike, transitions: ArrayLike, log_likelihoods: 
     """The distribution of each state given the observations so far."""
     initial, transitions = check_chain(initial, transitions)
     table = check_table(log_likelihoods, len(initial), batch=True)
-    return Filtered(table.likelihoods, run_forward(initial, transitions, table, table.likelihoods))
+    return Filtered(table.likelihoods, run_forward(initial, transitions, table))
 
 
 def forward_backward(initial: ArrayLike, transitions: ArrayLike, log_likelihoods: ArrayLike) -> Smoothed:
@@ -105,13 +105,14 @@ def run_forward(
     initial: Floats,
     transitions: Floats,
     table: Table,
-    filtered: Floats,
     *,
     predicted: Floats | None = None,
     cutoff: float = 0.0,
 ) -> float:
+    """Turn the likelihoods of the table into filtered probabilities, and return the log-likelihood."""
     predicted = np.empty((1, len(initial))) if predicted is None else predicted
-    log_likelihood, impossible = _recursions.forward(initial, transitions, *table, cutoff, predicted, filtered)
+    width = _recursions.width_of(table.likelihoods)
+    log_likelihood, impossible = _recursions.forward(width, initial, transitions, *table, cutoff, predicted)
     refuse_impossible(impossible)
     return log_likelihood
 
@@ -134,7 +135,6 @@ def has_converged(history: list[float], tolerance: float) -> bool:
 
 def _smooth(initial: Floats, transitions: Floats, table: Table, pairs: Floats) -> Smoothed:
     filtered, smoothed = table.likelihoods, np.empty_like(table.likelihoods)
-    log_likelihood = run_forward(initial, transitions, table, filtered, predicted=smoothed)
-    scratch = np.empty_like(initial), np.empty_like(initial)
-    _recursions.backward(transitions.T.copy(), filtered, smoothed, pairs, *scratch)
+    log_likelihood = run_forward(initial, transitions, table, predicted=smoothed)
+    _recursions.backward(_recursions.width_of(filtered), transitions.T.copy(), filtered, smoothed, pairs)
     return Smoothed(filtered, log_likelihood, smoothed)

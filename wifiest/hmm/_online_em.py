@@ -67,7 +67,7 @@ def _run(memory: _Memory, table: Table, first_step: int, lag: int, forgetting: f
     for t in range(len(posterior)):
         step = first_step + t
         if step:
-            multiply(memory.filtered[(step - 1) % ring], memory.transitions, 0.0, memory.vector)
+            multiply(states, memory.filtered[(step - 1) % ring], memory.transitions, 0.0, memory.vector)
         observe(memory.vector if step else memory.initial, table, t, posterior)
         for j in range(states):
             memory.filtered[step % ring, j] = posterior[t, j]
@@ -87,9 +87,9 @@ def _count_block(memory: _Memory, newest: int, lag: int, forgetting: float) -> N
     for age in range(ring - 1):
         for j in range(states):
             ahead[j] = memory.likelihoods[(newest - age) % ring, j] * beta[j]
-        multiply(ahead, memory.transposed, 0.0, beta)
+        multiply(states, ahead, memory.transposed, 0.0, beta)
         earlier = memory.filtered[(newest - age - 1) % ring]
-        evidence = dot(earlier, beta)
+        evidence = dot(states, earlier, beta)
         if age >= lag and evidence > NEGLIGIBLE:
             for i in range(states):
                 weight = discount * earlier[i] / evidence

@@ -16,7 +16,7 @@ def observe(predicted: Floats, table: Table, t: int, posterior: Floats) -> float
 
     An impossible row is taken as missing, and its log-evidence is -inf.
     """
-    evidence = weigh(predicted, table.log_likelihoods, table.likelihoods, table.peaks, t)
+    evidence = weigh(len(predicted), predicted, table.log_likelihoods, table.likelihoods, table.peaks, t)
     if evidence == 0.0:
         evidence = 1.0
         for j in range(len(predicted)):

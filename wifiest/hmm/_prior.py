@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wifiest._support.errors import SettingError
-from wifiest.hmm._checks import MAX_STATES, check_count, check_weights
-from wifiest.hmm._recursions import Floats
+from wifiest.hmm._checks import check_count, check_weights
+from wifiest.hmm._recursions import MAX_STATES, Floats
 
 
 @dataclass(frozen=True, init=False, eq=False)

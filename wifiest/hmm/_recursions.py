@@ -1,14 +1,19 @@
 """The compiled recursions of a chain whose transition matrix is given."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numba import types
+from numba.core.cgutils import alloca_once
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from wifiest._support.compiled import compiler
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Width = tuple[int, ...]
 
 # No kernel allocates, so none needs reference counts, which would cost more than a step of a small chain.
 # Sums may be reordered, which vectorises them; infinities and NaN keep their meaning.
@@ -17,14 +22,37 @@ kernel = compiler(fastmath={"reassoc", "contract"}, _nrt=False)
 subroutine = compiler(fastmath={"reassoc", "contract"}, _nrt=False, no_cpython_wrapper=True)
 inlined = compiler(fastmath={"reassoc", "contract"}, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
+MAX_STATES = 1024
 NEGLIGIBLE = 1e-300  # a probability whose reciprocal is still finite
-_RESCALE_BELOW = 1e-20
+_RESCALE_BELOW = 1e-30
+_NORMALISE_BELOW = 1e-10
+_FEW_STATES = 8
+
+
+def _define_stack_vector(_: Any) -> Any:
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        return alloca_once(builder, context.get_value_type(types.float64), size=MAX_STATES)
+
+    return types.CPointer(types.float64)(), generate
+
+
+# Gives a pointer to room for one vector. Unlike an argument it overlaps nothing, so a short one can live in registers.
+_stack_vector: Any = intrinsic(_define_stack_vector)
+
+
+def width_of(table: Floats) -> Width:
+    """A tuple's length is known when a kernel is compiled, so this one unrolls the loops over a few states.
+
+    It is empty, and the kernels general, unless the table is long enough to repay the compilation.
+    """
+    steps, states = table.shape
+    return (0,) * states if states <= _FEW_STATES and steps >= 20_000 else ()
 
 
 @kernel
-def subtract_peaks(table: Floats, shifted: Floats, peaks: Floats) -> int:
+def subtract_peaks(width: Width, table: Floats, shifted: Floats, peaks: Floats) -> int:
     """Take from each row its maximum; a row of NaN becomes zeros. Returns the first invalid row, or -1."""
-    steps, states = table.shape
+    steps, states = len(table), len(width) or table.shape[1]
     for t in range(steps):
         peak, missing = -np.inf, 0
         for j in range(states):
@@ -44,9 +72,15 @@ def subtract_peaks(table: Floats, shifted: Floats, peaks: Floats) -> int:
 
 
 @inlined
-def multiply(weights: Floats, matrix: Floats, cutoff: float, out: Floats) -> None:
+def multiply(states: int, weights: Floats, matrix: Floats, cutoff: float, out: Floats) -> None:
     """out = weights @ matrix, four rows at a time. Rows that weigh `cutoff` or less give only their diagonal."""
-    states = len(out)
+    if states <= _FEW_STATES:
+        for j in range(states):
+            total = weights[0] * matrix[0, j]
+            for i in range(1, states):
+                total += weights[i] * matrix[i, j]
+            out[j] = total
+        return
     for j in range(states):
         out[j] = 0.0
     for group in range(states // 4):
@@ -65,38 +99,39 @@ def multiply(weights: Floats, matrix: Floats, cutoff: float, out: Floats) -> Non
 
 
 @inlined
-def dot(left: Floats, right: Floats) -> float:
+def dot(states: int, left: Floats, right: Floats) -> float:
     total = 0.0
-    for j in range(len(left)):
+    for j in range(states):
         total += left[j] * right[j]
     return total
 
 
-@subroutine
-def _rescale(predicted: Floats, log_likelihoods: Floats, likelihoods: Floats) -> float:
+@inlined
+def _rescale(states: int, predicted: Floats, log_likelihoods: Floats, likelihoods: Floats) -> float:
     """Scale the likelihoods to the best state that can be reached, and return the logarithm of the scale."""
     peak = -np.inf
-    for j in range(len(likelihoods)):
+    for j in range(states):
         if predicted[j] > NEGLIGIBLE:
             peak = max(peak, log_likelihoods[j])
-    for j in range(len(likelihoods)):
+    for j in range(states):
         possible = predicted[j] > NEGLIGIBLE and peak > -np.inf
         likelihoods[j] = math.exp(log_likelihoods[j] - peak) if possible else 0.0
     return peak
 
 
 @inlined
-def weigh(predicted: Floats, log_likelihoods: Floats, likelihoods: Floats, peaks: Floats, t: int) -> float:
+def weigh(states: int, predicted: Floats, log_likelihoods: Floats, likelihoods: Floats, peaks: Floats, t: int) -> float:
     """The evidence for row t over exp(peaks[t]), or 0 if the row is impossible. Rescales rather than underflow."""
-    evidence = dot(predicted, likelihoods[t])
+    evidence = dot(states, predicted, likelihoods[t])
     if evidence < _RESCALE_BELOW:
-        peaks[t] = _rescale(predicted, log_likelihoods[t], likelihoods[t])
-        evidence = dot(predicted, likelihoods[t])
+        peaks[t] = _rescale(states, predicted, log_likelihoods[t], likelihoods[t])
+        evidence = dot(states, predicted, likelihoods[t])
     return evidence
 
 
 @kernel
 def forward(
+    width: Width,
     initial: Floats,
     transitions: Floats,
     log_likelihoods: Floats,
@@ -104,52 +139,54 @@ def forward(
     peaks: Floats,
     cutoff: float,
     predicted: Floats,
-    filtered: Floats,
 ) -> tuple[float, int]:
-    """Fill `filtered`, which may be `likelihoods` itself, and `predicted`, which has a row for each step or one.
+    """Turn `likelihoods` into filtered probabilities, and fill `predicted`, which has a row for each step or one.
 
     Returns the log-likelihood and the first impossible row, or -1.
     """
-    steps, states = likelihoods.shape
+    steps, states = len(likelihoods), len(width) or len(initial)
+    alpha, prediction = _stack_vector(), _stack_vector()
     stride = 1 if len(predicted) == steps else 0
-    log_likelihood, product = 0.0, 1.0
+    # `alpha` sums to `mass` and is normalised only when it gets small, so no step waits for a division or a logarithm.
+    log_likelihood, mass, scale = 0.0, 1.0, 1.0
     for t in range(steps):
-        prediction = predicted[t * stride]
         if t:
-            multiply(filtered[t - 1], transitions, cutoff, prediction)
+            multiply(states, alpha, transitions, cutoff * mass, prediction)
         else:
             for j in range(states):
                 prediction[j] = initial[j]
-        evidence = weigh(prediction, log_likelihoods, likelihoods, peaks, t)
-        if evidence == 0.0:
+        mass = weigh(states, prediction, log_likelihoods, likelihoods, peaks, t)
+        if mass == 0.0:
             return -np.inf, t
-        scale = 1.0 / evidence
+        earlier_scale, scale = scale, 1.0 / mass
         for j in range(states):
-            filtered[t, j] = prediction[j] * likelihoods[t, j] * scale
+            alpha[j] = weight = prediction[j] * likelihoods[t, j]
+            likelihoods[t, j] = weight * scale
+            predicted[t * stride, j] = prediction[j] * earlier_scale
         log_likelihood += peaks[t]
-        if product < _RESCALE_BELOW or evidence < _RESCALE_BELOW:  # a logarithm at each step would dominate
-            log_likelihood += math.log(product)
-            product = 1.0
-        product *= evidence
-    return log_likelihood + math.log(product), -1
+        if mass < _NORMALISE_BELOW:
+            log_likelihood += math.log(mass)
+            mass = scale = 1.0
+            for j in range(states):
+                alpha[j] = likelihoods[t, j]
+    return log_likelihood + math.log(mass), -1
 
 
 @kernel
-def backward(
-    transposed: Floats, filtered: Floats, smoothed: Floats, pairs: Floats, ratio: Floats, beta: Floats
-) -> None:
+def backward(width: Width, transposed: Floats, filtered: Floats, smoothed: Floats, pairs: Floats) -> None:
     """Turn `smoothed` from predictions into posteriors. `pairs`, unless empty, gains the counts over transitions."""
-    steps, states = filtered.shape
+    steps, states = len(filtered), len(width) or len(transposed)
+    ratio, beta = _stack_vector(), _stack_vector()
     for j in range(states):
         beta[j] = 1.0
     for t in range(steps - 1, -1, -1):
         for j in range(states):
-            prediction = smoothed[t, j]
+            reciprocal = min(1.0 / smoothed[t, j], 1.0 / NEGLIGIBLE)
             smoothed[t, j] = posterior = filtered[t, j] * beta[j]
-            ratio[j] = posterior / max(prediction, NEGLIGIBLE)
+            ratio[j] = posterior * reciprocal
         if t:
-            multiply(ratio, transposed, 0.0, beta)
-            for i in range(len(pairs)):
+            multiply(states, ratio, transposed, 0.0, beta)
+            for i in range(states if len(pairs) else 0):
                 weight = filtered[t - 1, i]
                 for j in range(states):
                     pairs[i, j] += weight * ratio[j]

@@ -31,7 +31,7 @@ def propose(
     for k in range(size):
         row = paths.rows[k]
         if not store.shares[row]:
-            store.shares[row] = dot(store.rows[row], likelihoods)
+            store.shares[row] = dot(len(likelihoods), store.rows[row], likelihoods)
         work.evidence[k] = store.shares[row] + (paths.runs[k] * likelihoods[paths.states[k]] if paths.runs[k] else 0.0)
         choice.parents[k], choice.weights[k] = k, work.factors[k] * work.evidence[k]
         total += choice.weights[k]
@@ -189,9 +189,11 @@ def keep_unbiased(
             weight = work.extensions[k, j]
             if weight >= bar:
                 size = _keep(choice, size, k, j, weight)
-            elif (point := point - weight) < 0.0:
+            elif weight > point:
                 size = _keep(choice, size, k, j, bar)
-                point += bar
+                point += bar - weight
+            else:
+                point -= weight
     return size
 
 
