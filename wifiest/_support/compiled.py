@@ -1,6 +1,11 @@
 """The one way that hot loops are compiled."""
 
+import sys
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -15,11 +20,30 @@ def compiler(**options: Any) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
         settings = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
         try:
-            return cast(Function, numba.njit(cache=True, **settings)(function))
+            dispatcher = numba.njit(cache=True, **settings)(function)
         except RuntimeError:  # neither the installation nor the home folder can hold a cache
             return cast(Function, numba.njit(**settings)(function))
+        # numba watches only the function's own file, though it compiles in what that calls from others.
+        with suppress(AttributeError, OSError, TypeError):
+            index = cast(Any, dispatcher)._cache._cache_file
+            index._source_stamp = (index._source_stamp, _newest_source(function.__module__))
+        return cast(Function, dispatcher)
 
     return decorate
+
+
+@cache
+def _newest_source(name: str) -> float:
+    """When the module, or one of this package's that it takes functions from, last changed."""
+    module = sys.modules[name]
+    origins = {
+        value.__name__ if isinstance(value, ModuleType) else str(getattr(value, "__module__", ""))
+        for key, value in vars(module).items()
+        if not key.startswith("__")
+    }
+    others = [other for other in origins if other.startswith("wifiest.") and other not in (name, __name__)]
+    sources = [other for other in others if not hasattr(sys.modules[other], "__path__")]
+    return max([Path(str(module.__file__)).stat().st_mtime, *map(_newest_source, sources)])
 
 
 compiled = compiler()

@@ -29,6 +29,11 @@ class Phy:
         """DIFS, or AIFS under EDCA."""
         return self.sifs + self.aifsn * self.slot
 
+    @property
+    def ack_timeout(self) -> int:
+        """How long a sender listens for the start of a response."""
+        return 300_000 if self.name == "fhss" else self.sifs + self.slot + (192_000 if self.name == "b" else 20_000)
+
 
 PHYS = {
     phy.name: phy

@@ -160,7 +160,6 @@ def _aggregate_length(data: Bytes, at: int, end: int, frame: Record) -> int:
         length += -length % 4 + 4 + max(size, 0)
         frame.mpdus += 1
         at = after(data, at, end, _SUBFRAME)
-    frame.aggregate = frame.time  # its delimiters are already counted
     return length
 
 

@@ -1,0 +1,167 @@
+"""The one slot counter behind every source. Its results do not depend on how the frames are cut into chunks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wifiest.readers import frames as f
+from wifiest.readers.frames import FRAME, NONE, Records
+from wifiest.slots import exchanges as x
+from wifiest.slots.calibration import calibrate
+from wifiest.slots.channels import Channels
+from wifiest.slots.earshot import Earshot
+from wifiest.slots.gaps import Gaps
+from wifiest.slots.options import TraceOptions
+from wifiest.slots.placement import Calibration, airtimes, place
+from wifiest.slots.tally import Tally
+from wifiest.slots.transmissions import Transmissions, join
+from wifiest.slots.windows import WINDOW, Windows
+
+# The first calibration looks ahead by this much; later ones use only the past.
+LOOK_AHEAD_FRAMES, LOOK_AHEAD_TIME = 256, 250_000_000
+SETTLING_TIME = 60_000_000  # how long after its stamp a record can still gain neighbours
+
+_SAMPLE = 1024
+_REFRESH = 8192  # frames between looks at the frame lengths
+_LONGEST_CALIBRATION_PERIOD = 1 << 17
+_FOREVER = 1 << 62
+
+
+@dataclass(frozen=True)
+class Counts:
+    """A stretch of a trace, as EXCHANGE and WINDOW records."""
+
+    exchanges: Records
+    windows: Records
+
+    @classmethod
+    def joined(cls, parts: list["Counts"]) -> "Counts":
+        exchanges, windows = np.empty(0, x.EXCHANGE), np.empty(0, WINDOW)
+        return cls(join(exchanges, *(p.exchanges for p in parts)), join(windows, *(p.windows for p in parts)))
+
+
+class SlotCounter:
+    """Push frames in with `feed`, tell it of passing time with `advance` if the source is live, and end with `finish`."""
+
+    def __init__(self, options: TraceOptions, trace_format: str) -> None:
+        self.options = options
+        self.calibration = Calibration()
+        self.tally = Tally()
+        self.channels = Channels(options.channel)
+        self.earshot = Earshot(*options.observer_identity) if options.observer is not None else None
+        self.gaps = Gaps(self.tally, ns2=trace_format == "ns-2")
+        self.transmissions = 0
+        self._format = trace_format
+        self._assembler = Transmissions()
+        self._exchanges = x.Exchanges(self.tally, options.bssid_address)
+        self._windows = Windows(options.window, observed=options.observer is not None)
+        self._waiting: Records | None = np.empty(0, FRAME)  # for the first calibration
+        self._sample = np.empty(0, FRAME)
+        self._progress = np.zeros(2, np.int64)  # frames and responses so far
+        self._due = np.array([16, 4])  # the same, at the next review
+        self._calibrated_at = np.zeros(2, np.int64)
+        self._last_receiver = NONE
+
+    def feed(self, frames: Records) -> Counts:
+        start, end = self.options.start, self.options.end
+        if start is not None or end is not None:
+            times = frames["time"]
+            frames = frames[
+                (times >= round((start or 0) * 1e9)) & (times < (_FOREVER if end is None else round(end * 1e9)))
+            ]
+        return self._take(self._assembler.feed(frames), NONE)
+
+    def advance(self, now: int) -> Counts:
+        """No frame stamped before `now` (ns on the trace's clock) is still to come."""
+        until = now - SETTLING_TIME
+        parts = [self._take(self._assembler.flush(until), until)]
+        if self._waiting is None:
+            until = min(until, self._assembler.held_since or until) - SETTLING_TIME // 2
+            parts.append(self._count(self._exchanges.flush(until, ticks=not self.channels.away)))
+        return Counts.joined(parts)
+
+    def finish(self) -> Counts:
+        rest = self._take(self._assembler.flush(_FOREVER), _FOREVER)
+        if self._waiting is not None:
+            return rest
+        return Counts.joined([rest, self._count(self._exchanges.flush(_FOREVER, ticks=False), final=True)])
+
+    def _take(self, frames: Records, now: int) -> Counts:
+        if self._waiting is not None:
+            frames = self._waiting = join(self._waiting, frames)
+            if not len(frames):
+                return Counts.joined([])
+            horizon = frames["time"][0] + LOOK_AHEAD_TIME
+            beyond = np.flatnonzero(frames["time"][:LOOK_AHEAD_FRAMES] > horizon)
+            if not len(beyond) and len(frames) < LOOK_AHEAD_FRAMES and now <= horizon:
+                return Counts.joined([])
+            self._waiting = None
+            self._first_calibration(frames[: beyond[0] if len(beyond) else LOOK_AHEAD_FRAMES])
+        parts = []
+        progress = self._progress[:, None] + np.cumsum(
+            [np.ones(len(frames), np.int64), frames["kind"] >= f.CTS], axis=1
+        )
+        done = 0
+        while done < len(frames):
+            stop = min(int(np.searchsorted(progress[kind], self._due[kind])) for kind in range(2)) + 1
+            parts.append(self._process(frames[done:stop]))
+            self._progress = progress[:, min(stop, len(frames)) - 1]
+            if stop <= len(frames):
+                self._review()
+            done = stop
+        return Counts.joined(parts)
+
+    def _first_calibration(self, ahead: Records) -> None:
+        self.channels.choose(ahead)
+        if self.channels.followed:
+            ahead = ahead[np.isin(ahead["frequency"], (0, self.channels.followed[-1]))]
+        self._calibrate(ahead)
+        openers = ahead[(ahead["kind"] < f.CTS) & (ahead["kind"] != f.BEACON) & (ahead["flags"] & f.ECHO == 0)]
+        self.gaps.learn_lengths(place(openers, self.calibration)[1])
+        self._calibrated_at = np.array([len(ahead), np.count_nonzero(ahead["kind"] >= f.CTS)])
+        self._due = np.maximum(self._due, self._calibrated_at + 1)
+
+    def _review(self) -> None:
+        """Recalibrate whenever the frames or the responses have doubled, and keep up with frame lengths in between."""
+        self.channels.choose()
+        if (self._progress >= self._calibrated_at + np.clip(self._calibrated_at, 4, _LONGEST_CALIBRATION_PERIOD)).any():
+            self._calibrated_at = self._progress.copy()
+            self._calibrate(self._sample)
+        self.gaps.learn_lengths()
+        self._windows.configure(self.calibration.phy, self.gaps.handicap)
+        self._due = self._progress + np.clip(self._progress // 2, 4, _REFRESH)
+
+    def _calibrate(self, sample: Records) -> None:
+        self.calibration = calibrate(sample, self.options, self._format, self.calibration)
+        acks = airtimes(sample[(sample["kind"] >= f.ACK) & (sample["flags"] & f.ECHO == 0)], self.calibration)[0]
+        self.gaps.configure(self.calibration, int(np.median(acks)) if len(acks) else 0)
+        self._windows.configure(self.calibration.phy, self.gaps.handicap)
+
+    def _process(self, frames: Records) -> Counts:
+        frames = self.channels.select(frames)
+        self._sample = join(self._sample, frames[-_SAMPLE:])[-_SAMPLE:]
+        if (echoes := frames["flags"] & f.ECHO != 0).any():
+            frames = frames.take(np.flatnonzero(~echoes))
+        if self.earshot and (first := self.earshot.find_observer(frames)) is not None:
+            before = self._group(frames[:first])
+            self.earshot.address, self.earshot.heard = int(frames["sender"][first]), True
+            return Counts.joined([before, self._group(frames[first:])])
+        return self._group(frames)
+
+    def _group(self, frames: Records) -> Counts:
+        if not len(frames):
+            return Counts.joined([])
+        start, airtime = place(frames, self.calibration, self._last_receiver)
+        self._last_receiver = int(frames["receiver"][-1])
+        if self.earshot:
+            audible = self.earshot.audible(frames, start, airtime, self.calibration.phy.slot)
+            frames, start, airtime = frames[audible], start[audible], airtime[audible]
+        self.transmissions += len(frames)
+        self._exchanges.configure(self.calibration, self.earshot.address if self.earshot else NONE)
+        return self._count(
+            self._exchanges.feed(frames, start, airtime, x.stamp_to_end(frames, start, airtime, self.calibration))
+        )
+
+    def _count(self, exchanges: Records, *, final: bool = False) -> Counts:
+        self.gaps.fill(exchanges)
+        return Counts(exchanges, self._windows.feed(exchanges, final=final))

@@ -1,0 +1,81 @@
+"""One station's view of a trace. Two stations are out of earshot if one starts in the middle of the other's frame."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wifiest._support.compiled import kernel
+from wifiest.readers import frames as f
+from wifiest.readers.frames import NONE, Record, Records
+from wifiest.slots.calibration import TOLERANCE
+from wifiest.slots.placement import Times
+
+_ON_THE_AIR = 64
+_MAX_HIDDEN = 4096
+_PROOF = 2  # interruptions before a station is taken to be hidden
+
+
+class Earshot:
+    def __init__(self, node: int, address: int) -> None:
+        self._node = node
+        self.address = address
+        self.heard = False
+        self._recent = np.zeros((_ON_THE_AIR, 3), np.int64)  # sender, start, end
+        self._suspects = np.zeros((_MAX_HIDDEN, 2), np.int64)  # address, interruptions
+        self._sizes = np.zeros(2, np.int64)  # frames seen, suspects
+
+    def find_observer(self, frames: Records) -> int | None:
+        """Learn the observer's address from its node number, and return the index of the frame that told it."""
+        if self.address != NONE:
+            self.heard = self.heard or bool((frames["sender"] == self.address).any())
+            return None
+        own = np.flatnonzero(
+            (frames["node"] == self._node) & (frames["flags"] & f.SENT != 0) & (frames["sender"] != NONE)
+        )
+        return int(own[0]) if len(own) else None
+
+    @property
+    def hidden(self) -> int:
+        return int(np.count_nonzero(self._suspects[:, 1] >= _PROOF))
+
+    def audible(self, frames: Records, start: Times, airtime: Times, slot: int) -> NDArray[np.bool_]:
+        keep = np.empty(len(frames), np.bool_)
+        _listen(frames, start, airtime, self.address, slot, self._recent, self._suspects, self._sizes, keep)
+        return keep
+
+
+@kernel
+def _listen(
+    frames: Records,
+    starts: Times,
+    airtimes: Times,
+    observer: int,
+    slot: int,
+    recent: Times,
+    suspects: Times,
+    sizes: Times,
+    keep: NDArray[np.bool_],
+) -> None:
+    for index in range(len(frames)):
+        frame: Record = frames[index]
+        start, margin = starts[index], TOLERANCE + frame.resolution
+        accesses = frame.kind < f.CTS and frame.sender != NONE and not frame.flags & f.INEXACT
+        for other in range(_ON_THE_AIR if accesses and observer != NONE else 0):
+            sender = recent[other, 0]
+            interrupts = recent[other, 1] + slot + margin < start < recent[other, 2] - margin
+            if interrupts and (sender == observer) != (frame.sender == observer):
+                suspect, place = frame.sender if sender == observer else sender, 0
+                while place < sizes[1] and suspects[place, 0] != suspect:
+                    place += 1
+                if place < _MAX_HIDDEN:
+                    sizes[1] = max(sizes[1], place + 1)
+                    suspects[place, 0] = suspect
+                    suspects[place, 1] += 1
+        if accesses:
+            place = sizes[0] % _ON_THE_AIR
+            recent[place, 0], recent[place, 1], recent[place, 2] = frame.sender, start, start + airtimes[index]
+            sizes[0] += 1
+        contender = frame.receiver if frame.kind >= f.CTS else frame.sender
+        keep[index] = True
+        for place in range(sizes[1]):
+            if suspects[place, 0] == contender and suspects[place, 1] >= _PROOF:
+                keep[index] = False

@@ -1,0 +1,79 @@
+"""What a user may say about a trace. Everything left out is detected."""
+
+import math
+from dataclasses import dataclass
+
+from wifiest._support.errors import SettingError
+from wifiest.dcf.phy import phy_named, standard_cw
+from wifiest.readers.frames import NONE, parse_address
+
+STAMPS = ("start", "mpdu", "end", "ns-3")
+MAX_WINDOW = 10_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class TraceOptions:
+    """How to read a trace.
+
+    phy: fhss, b, a, g, g-long, n, ac or ax.
+    rate: Mb/s of the data frames, for traces that do not record it.
+    cw_min, cw_max: the standard's values; a power of two is taken as the papers' W.
+    observer: a node number or MAC address, to see the channel as that station does.
+    channel: a channel number or a frequency in MHz.
+    bssid: count the stations of this network only.
+    start, end: seconds on the trace's own clock.
+    stamps: what time stamps mark: start, mpdu (its first bit), end, or ns-3 (start if sent, end if received).
+    window: slots in a window, the papers' B.
+    """
+
+    phy: str | None = None
+    rate: float | None = None
+    cw_min: int | None = None
+    cw_max: int | None = None
+    observer: int | str | None = None
+    channel: int | None = None
+    bssid: str | None = None
+    start: float | None = None
+    end: float | None = None
+    stamps: str | None = None
+    window: int = 100
+
+    def __post_init__(self) -> None:
+        if self.phy is not None:
+            phy_named(self.phy)
+        if self.rate is not None and not 0.1 <= self.rate <= 50_000:
+            raise SettingError(f"rate is in Mb/s and must be between 0.1 and 50000, not {self.rate}.")
+        if self.channel is not None and not 0 < self.channel <= 0xFFFF:
+            raise SettingError(f"channel must be a channel number or a frequency in MHz, not {self.channel}.")
+        if self.stamps is not None and self.stamps not in STAMPS:
+            raise SettingError(f"stamps must be one of {', '.join(STAMPS)}, not {self.stamps!r}.")
+        if not 1 <= self.window <= MAX_WINDOW or self.window != int(self.window):
+            raise SettingError(f"window must be a whole number of slots from 1 to {MAX_WINDOW:,}, not {self.window}.")
+        for name, seconds in (("start", self.start), ("end", self.end)):
+            if seconds is not None and not math.fabs(seconds) < 2**32:
+                raise SettingError(f"{name} must be a time in seconds on the trace's clock, not {seconds}.")
+        if self.start is not None and self.end is not None and self.start >= self.end:
+            raise SettingError(f"start ({self.start:g} s) must come before end ({self.end:g} s).")
+        self.contention_window(1, 32767)
+        _ = self.observer_identity, self.bssid_address
+
+    def contention_window(self, cw_min: int, cw_max: int) -> tuple[int, int]:
+        """CWmin and CWmax, given the PHY's own."""
+        low = cw_min if self.cw_min is None else standard_cw(self.cw_min, "cw_min")
+        high = max(cw_max, low) if self.cw_max is None else standard_cw(self.cw_max, "cw_max")
+        if low > high:
+            raise SettingError(f"cw_max ({high}) must not be below cw_min ({low}).")
+        return low, high
+
+    @property
+    def observer_identity(self) -> tuple[int, int]:
+        """The observer's node number and address, of which at most one is known."""
+        if self.observer is None:
+            return NONE, NONE
+        if str(self.observer).isdecimal() and int(self.observer) < 1 << 31:
+            return int(self.observer), NONE
+        return NONE, parse_address(str(self.observer), "observer, unless it is a node number,")
+
+    @property
+    def bssid_address(self) -> int:
+        return NONE if self.bssid is None else parse_address(self.bssid, "bssid")

@@ -1,0 +1,92 @@
+"""The modes that a frame may have been sent in, for traces that do not record them."""
+
+import numpy as np
+
+from wifiest.dcf.airtime import Mode, airtime, dsss_mode, he_mode, ht_mode, is_dsss_rate, ofdm_mode, vht_mode
+from wifiest.readers import frames as f
+from wifiest.slots.placement import Times, class_mcs
+
+Choice = tuple[int, Mode]  # a family and a mode of it
+
+_OFDM_RATES = (6, 9, 12, 18, 24, 36, 48, 54)
+_NS2_PLCP_BITS = 192  # Mac/802_11 counts its PLCP header in a frame's size
+_MATCH = 2500  # ns; covers propagation and rounding to microseconds
+
+DSSS_CHOICES = [(f.DSSS, dsss_mode(rate, short)) for short in (False, True) for rate in (1.0, 2.0, 5.5, 11.0)]
+OFDM_CHOICES = [(f.OFDM, ofdm_mode(float(rate), 20)) for rate in _OFDM_RATES]
+_NARROW_CHOICES = [(f.OFDM, ofdm_mode(rate / 2, 10)) for rate in _OFDM_RATES]
+_HT_CHOICES = [(f.HT, ht_mode(mcs, width, False, False, 0)) for width in (20, 40) for mcs in range(8)]
+_HE_CHOICES = [(f.HE, he_mode(mcs, 1, 20, guard, 8000)) for guard in (3200, 800) for mcs in range(12)]
+NS2_DEFAULT: Choice = (f.DSSS, (192_000, 1, 0.001, -_NS2_PLCP_BITS))
+
+
+def choices(mode_class: int, *, qos: bool = False) -> list[Choice]:
+    """The modes that a class may have, the likeliest first."""
+    if (named := class_mcs(mode_class)) is None:
+        return DSSS_CHOICES + OFDM_CHOICES + _NARROW_CHOICES + (_HT_CHOICES + _HE_CHOICES) * qos
+    family, mcs = named
+    widths, streams = (20, 40, 80, 160), (1, 2, 3, 4)
+    if family == f.HT:
+        modes = [ht_mode(mcs, width, short, False, 0) for width in widths[:2] for short in (False, True)]
+    elif family == f.VHT:
+        modes = [vht_mode(mcs, n, width, short, False) for n in streams for width in widths for short in (False, True)]
+    else:
+        modes = [
+            he_mode(mcs, n, width, guard, 8000) for n in streams for width in widths for guard in (3200, 1600, 800)
+        ]
+    return [(family, mode) for mode in modes]
+
+
+def at_rate(rate: float, *, ns2_plcp: bool) -> Choice:
+    """The mode of a rate that the user gave, in Mb/s."""
+    if ns2_plcp:
+        return f.DSSS, (192_000, 1, rate / 1000, -_NS2_PLCP_BITS)
+    if is_dsss_rate(rate):
+        return f.DSSS, dsss_mode(rate, False)
+    if rate in _OFDM_RATES:
+        return f.OFDM, ofdm_mode(rate, 20)
+    return f.HT, (36_000, 4000, rate * 4, 22)
+
+
+def from_nav(nav: int) -> Choice | None:
+    """The mode of the ACK for which a data frame reserves `nav`."""
+    for family, mode in DSSS_CHOICES + OFDM_CHOICES + _NARROW_CHOICES:
+        sifs = 10_000 if family == f.DSSS else mode[1] * 4
+        if abs(sifs + airtime(mode, 14) - nav) <= 1000:
+            return family, mode
+    return None
+
+
+def from_measurements(mode_class: int, lengths: Times, measured: Times, resolution: int, *, ns2: bool) -> Choice:
+    """The mode that best explains the time from sending to reception."""
+    candidates = choices(mode_class, qos=not ns2)
+    if ns2:
+        candidates = [*_ns2_fits(lengths, measured), *candidates]
+    sizes, which = np.unique(lengths, return_inverse=True)
+
+    def matches(choice: Choice) -> int:
+        expected = np.array([airtime(choice[1], int(size)) for size in sizes])
+        return int(np.count_nonzero(np.abs(expected[which] - measured) <= _MATCH + resolution))
+
+    best = max(candidates, key=matches)
+    return best if not ns2 or 2 * matches(best) >= len(lengths) else _straight_line(lengths, measured)
+
+
+def _ns2_fits(lengths: Times, measured: Times) -> list[Choice]:
+    """Mac/802_11 sends a 192 us preamble and then any rate the script sets."""
+    longest = int(lengths.argmax())
+    if lengths[longest] <= 24 or measured[longest] <= 192_000:
+        return []
+    rate = 1000 * (8 * lengths[longest] - _NS2_PLCP_BITS) / (measured[longest] - 192_000)
+    return [at_rate(round(2 * rate) / 2, ns2_plcp=True)] if rate >= 0.5 else []
+
+
+def _straight_line(lengths: Times, measured: Times) -> Choice:
+    family = f.DSSS if measured.min() > 96_000 else f.OFDM
+    if np.ptp(lengths) > 0:
+        slope, intercept = np.polyfit(8.0 * lengths, measured, 1)
+        if slope > 0 and intercept > -1e6:
+            return family, (round(intercept), 1, 1 / slope, 0)
+    if lengths[0] <= 44:
+        return family, (int(np.median(measured)), 0, 1.0, 0)
+    return family, (0, 1, 8 * float(lengths[0]) / max(float(np.median(measured)), 1.0), 0)

@@ -1,0 +1,207 @@
+"""Exchanges to slot counts, summed over windows of B slots."""
+
+import numpy as np
+
+from wifiest._support.compiled import inner, kernel
+from wifiest.dcf.phy import Phy
+from wifiest.readers.frames import NONE, Record, Records
+from wifiest.slots import exchanges as x
+from wifiest.slots.transmissions import join
+
+COUNTS = ("slots", "busy", "collisions", "idle", "successes", "inferred", "own_successes", "own_collisions")
+WINDOW = np.dtype(
+    [("time", "i8"), *((name, "i8") for name in (*COUNTS, "checked", "retries", "senders"))]
+    + [
+        (name, "i8")
+        for name in (
+            "busy_time",
+            "duration",
+            "cw_min",
+            "cw_max",
+            "edca",
+            "handicap",
+            "observer",
+            "evidence",
+            "anonymous",
+        )
+    ]
+)
+
+# What in a window tells the number of stations.
+EVIDENCE = ("slots", "collisions", "retries", "none")
+BY_SLOTS, BY_COLLISIONS, BY_RETRIES, BY_NOTHING = range(4)
+
+_LONG_SILENCE = 1024  # slots: more than any standard backoff. Such a silence is one row, not many.
+_SLOTS_PER_ACCESS = 3  # where idle slots cannot be counted, a window holds B / 3 busy ones
+_ROW_SPACING = 1000  # ns, for windows that fill during one gap
+_SENDER_SLOTS = 2048
+
+_SETTINGS = np.dtype([(name, "i8") for name in ("size", "cw_min", "cw_max", "edca", "handicap")])
+_STATE = np.dtype(
+    [(name, "i8") for name in ("count", "serial", "last_time", "now", "untimed", "complete", "ours", "all")]
+    + [("foreign_carry", "f8")]
+)
+
+
+class Windows:
+    def __init__(self, size: int, *, observed: bool) -> None:
+        self._settings, self._state, self._open = np.zeros(1, _SETTINGS), np.zeros(1, _STATE), np.zeros(1, WINDOW)
+        self._settings["size"], self._state["serial"] = size, 1
+        self._open["observer"] = observed
+        self._senders = np.zeros((_SENDER_SLOTS, 2), np.int64)
+
+    def configure(self, phy: Phy, handicap: int) -> None:
+        settings = self._settings[0]
+        settings["cw_min"], settings["cw_max"], settings["edca"] = phy.cw_min, phy.cw_max, phy.edca
+        settings["handicap"] = handicap
+
+    def feed(self, exchanges: Records, *, final: bool = False) -> Records:
+        """The windows that these exchanges fill; with `final`, also the last, partly filled one."""
+        size, done = int(self._settings["size"][0]), np.empty(0, WINDOW)
+        for part in np.array_split(exchanges, len(exchanges) // 16384 + 1):
+            slots = np.minimum(part["idle"], _LONG_SILENCE + size).sum() + part["unseen"].sum() + 3 * len(part)
+            out = np.empty(slots // size + 3 * np.count_nonzero(part["idle"] > _LONG_SILENCE) + len(part) + 2, WINDOW)
+            done = join(done, out[: _count(part, False, out, self._settings, self._state, self._open, self._senders)])
+        if final:
+            out = np.empty(1, WINDOW)
+            done = join(
+                done, out[: _count(exchanges[:0], True, out, self._settings, self._state, self._open, self._senders)]
+            )
+        return done
+
+
+@kernel
+def _count(
+    exchanges: Records,
+    final: bool,
+    out: Records,
+    all_settings: Records,
+    states: Records,
+    windows: Records,
+    senders: np.ndarray,
+) -> int:
+    settings: Record = all_settings[0]
+    state: Record = states[0]
+    window: Record = windows[0]
+    state.count = 0
+    for index in range(len(exchanges)):
+        exchange: Record = exchanges[index]
+        if exchange.outcome == x.PARTNER:
+            _add_partner(exchange, state, window, out, senders)
+            continue
+        state.now = exchange.time
+        untimed = not exchange.flags & x.TIMED and exchange.outcome != x.QUIET
+        if untimed != state.untimed and window.slots and exchange.outcome != x.QUIET:
+            _emit(settings, state, windows, out)
+        if exchange.outcome != x.QUIET:
+            state.untimed, state.complete = untimed, exchange.flags & x.COMPLETE
+        if not exchange.flags & x.MISSING:
+            window.duration += max(exchange.gap, 0)
+            _add_gap(exchange, settings, state, windows, out)
+        if exchange.outcome == x.QUIET:
+            if window.slots:
+                _emit(settings, state, windows, out)
+            continue
+        window.anonymous = exchange.flags & x.ANONYMOUS != 0
+        window.duration += exchange.busy
+        window.busy_time += exchange.busy
+        state.all += 1
+        if not exchange.flags & (x.FOREIGN | x.MISSING):
+            state.ours += 1
+            _add_busy(exchange, state, window, senders)
+            if window.slots >= (max(settings.size // _SLOTS_PER_ACCESS, 1) if untimed else settings.size):
+                _emit(settings, state, windows, out)
+    if final and window.slots:
+        _emit(settings, state, windows, out)
+    return state.count
+
+
+@inner
+def _add_gap(exchange: Record, settings: Record, state: Record, windows: Records, out: Records) -> None:
+    window: Record = windows[0]
+    if state.untimed:  # idle slots are known only in a long silence, which gets a row of its own
+        if exchange.idle > _LONG_SILENCE:
+            if window.slots:
+                _emit(settings, state, windows, out)
+            window.slots = window.idle = exchange.idle
+            _emit(settings, state, windows, out)
+        return
+    idle = exchange.idle
+    for remaining in range(exchange.unseen, -1, -1):
+        run = idle // (remaining + 1)
+        idle -= run
+        while run:
+            room = settings.size - window.slots
+            taken = run if window.slots == 0 and run > _LONG_SILENCE + room else min(run, room)
+            window.slots, window.idle, run = window.slots + taken, window.idle + taken, run - taken
+            if window.slots >= settings.size:
+                _emit(settings, state, windows, out)
+        # An unseen collision names no network, so a filtered count takes its share of them.
+        state.foreign_carry += (remaining > 0) * (state.ours + 1) / max(state.all, state.ours + 1)
+        if remaining and state.foreign_carry >= 0.5:
+            state.foreign_carry -= 1
+            window.slots += 1
+            window.busy += 1
+            window.collisions += 1
+            window.inferred += 1
+            if window.slots >= settings.size:
+                _emit(settings, state, windows, out)
+
+
+@inner
+def _add_busy(exchange: Record, state: Record, window: Record, senders: np.ndarray) -> None:
+    collided, own = exchange.outcome == x.COLLIDED, exchange.flags & x.OWN != 0
+    window.slots += 1
+    window.busy += 1
+    window.collisions += collided
+    window.successes += not collided
+    window.inferred += exchange.flags & x.GUESSED != 0
+    window.own_successes += own and exchange.outcome == x.DELIVERED
+    window.own_collisions += own and exchange.outcome != x.DELIVERED
+    if exchange.retry != NONE and not collided:
+        window.checked += 1
+        window.retries += exchange.retry
+    if not exchange.flags & x.BEACON:
+        window.senders += _is_new(exchange.sender, state.serial, senders)
+
+
+@inner
+def _add_partner(exchange: Record, state: Record, window: Record, out: Records, senders: np.ndarray) -> None:
+    """A further sender of the last collision, whose window may just have closed."""
+    if exchange.flags & x.FOREIGN or not (window.slots or state.count):
+        return
+    owner: Record = window if window.slots else out[state.count - 1]
+    owner.own_collisions += exchange.flags & x.OWN != 0
+    owner.senders += _is_new(exchange.sender, state.serial - (window.slots == 0), senders)
+
+
+@inner
+def _is_new(sender: int, serial: int, senders: np.ndarray) -> bool:
+    """Add to a hash set whose entries count only under the present window's `serial`."""
+    for probe in range(16 if sender != NONE else 0):
+        place = (sender % 2039 + probe) % _SENDER_SLOTS
+        if senders[place, 1] != serial:
+            senders[place, 0], senders[place, 1] = sender, serial
+            return True
+        if senders[place, 0] == sender:
+            break
+    return False
+
+
+@inner
+def _emit(settings: Record, state: Record, windows: Records, out: Records) -> None:
+    window: Record = windows[0]
+    behind = 0 <= state.last_time - state.now < 1_000_000_000
+    window.time = state.last_time = state.last_time + _ROW_SPACING if behind else state.now
+    window.cw_min, window.cw_max, window.edca = settings.cw_min, settings.cw_max, settings.edca
+    window.handicap = settings.handicap
+    if not state.untimed or not window.busy:
+        window.evidence = BY_SLOTS
+    else:
+        window.evidence = BY_COLLISIONS if state.complete else BY_RETRIES if window.checked else BY_NOTHING
+    out[state.count] = window
+    state.count += 1
+    state.serial += 1
+    window.slots = window.busy = window.collisions = window.idle = window.successes = window.inferred = 0
+    window.own_successes = window.own_collisions = window.checked = window.retries = window.senders = 0
+    window.busy_time = window.duration = 0
