@@ -154,11 +154,14 @@ def _added_groups(light: int, hidden: int, free_zone: int) -> list[Any]:
 
 def _summarise(run: "Simulation", scenario: "Scenario") -> None:
     print(f"{scenario.seconds:g} s on phy {scenario.phy}, with {run.mean_stations:.3g} stations competing on average")
+    if not run.stations["attempts"].any():
+        print("No frame was sent.")
+        return
     print(f"Throughput {run.throughput:.4g} Mb/s, collision probability {run.collision_probability:.3f}")
     print(f"Slots: {run.idle:,} idle, {run.successes:,} successes, {run.collisions:,} collisions")
     if run.records:
         print(f"Capture: {run.records:,} records")
-    shown = ["station", "kind", "attempts", "collisions", "dropped", "throughput", "backlogged"]
+    shown = ["station", "kind", "attempts", "collisions", "throughput", "backlogged"]
     print_table(run.stations[shown].head(_MOST_STATIONS_SHOWN))
     if len(run.stations) > _MOST_STATIONS_SHOWN:
         print(f"--per-station FILE lists all {len(run.stations)} stations.")

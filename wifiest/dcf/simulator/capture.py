@@ -18,7 +18,7 @@ from wifiest._support.output import PathLike, check_outputs, replacing
 from wifiest.dcf.phy import phy_named
 from wifiest.dcf.simulator.datagrams import datagrams_of
 from wifiest.dcf.simulator.encoding import Layout, encode
-from wifiest.dcf.simulator.loads import nanoseconds
+from wifiest.dcf.simulator.events import nanoseconds
 from wifiest.dcf.simulator.radiotap import frequencies, templates
 from wifiest.dcf.simulator.scenario import Scenario
 from wifiest.dcf.simulator.state import BEACON, DATA, FRAME, NO_PACKET

@@ -11,35 +11,12 @@ from wifiest._support.errors import SettingError
 from wifiest.dcf.phy import MAX_CW
 from wifiest.dcf.simulator import checks
 from wifiest.dcf.simulator.checks import MAX_PAYLOAD, MAX_SECONDS, MAX_STATIONS, MIN_PAYLOAD, as_tuple, freeze
-from wifiest.dcf.simulator.state import ARRIVE, EVENT, NO_PACKET, SECOND, SWITCH_OFF, SWITCH_ON
+from wifiest.dcf.simulator.events import by_epoch, make_events, nanoseconds, switch_events
+from wifiest.dcf.simulator.state import ARRIVE, EVENT, SECOND, SWITCH_OFF, SWITCH_ON
 
 UDP_HEADERS = 28  # IPv4 and UDP
 _SHORTEST_STAY = 0.001
 _MAX_RATE = 1_000_000
-
-
-def nanoseconds(seconds: Any) -> np.ndarray:
-    return np.rint(np.asarray(seconds, dtype=float) * SECOND).astype(np.int64)
-
-
-def _events(time: np.ndarray, station: Any, action: Any, payload: Any = 0, packet: Any = NO_PACKET) -> np.ndarray:
-    events = np.empty(len(time), EVENT)
-    events["time"], events["station"], events["action"] = time, station, action
-    events["payload"], events["packet"] = payload, packet
-    return events
-
-
-def _switches(times: np.ndarray, counts: np.ndarray, before: int) -> np.ndarray:
-    """The events that keep exactly the first `counts[k]` stations on from `times[k]`."""
-    previous = np.append(before, counts[:-1])[: len(counts)]
-    changed = np.abs(counts - previous)
-    step = np.repeat(np.arange(len(counts)), changed)
-    station = np.minimum(counts, previous)[step] + np.arange(len(step)) - (np.cumsum(changed) - changed)[step]
-    return _events(times[step], station, np.where(counts > previous, SWITCH_ON, SWITCH_OFF)[step])
-
-
-def _by_epoch(events: np.ndarray, edges: np.ndarray) -> Iterator[np.ndarray]:
-    return (events[start:stop] for start, stop in pairwise(np.searchsorted(events["time"], edges)))
 
 
 def check_payload(owner: Any) -> None:
@@ -144,7 +121,7 @@ class Saturated(_Stepped):
 
     def _stream(self, random: np.random.Generator, edges: np.ndarray) -> Iterator[np.ndarray]:
         counts = np.array(self.counts)
-        return _by_epoch(_switches(nanoseconds(self._starts(len(counts))), counts, 0), edges)
+        return by_epoch(switch_events(nanoseconds(self._starts(len(counts))), counts, 0), edges)
 
 
 @dataclass(frozen=True)
@@ -177,7 +154,7 @@ class OnOff(Load):
             found = [np.empty(0, EVENT)]
             while len(stations := np.flatnonzero(due < edge)):
                 on = turns_on[stations]
-                found.append(_events(due[stations], stations, np.where(on, SWITCH_ON, SWITCH_OFF)))
+                found.append(make_events(due[stations], stations, np.where(on, SWITCH_ON, SWITCH_OFF)))
                 due[stations] += nanoseconds(random.exponential(np.where(on, self.on, self.off)))
                 turns_on[stations] = ~on
             yield np.concatenate(found)
@@ -229,7 +206,7 @@ class Markov(Load):
             for position, draw in enumerate(random.random(len(times))):
                 counts[position] = self.counts[state]
                 state = int(thresholds[state].searchsorted(draw * thresholds[state, -1], side="right"))
-            yield _switches(times, counts, before)
+            yield switch_events(times, counts, before)
             before = counts[-1] if len(counts) else before
 
 
@@ -266,7 +243,7 @@ class Poisson(_Stepped):
             bounds = np.append(starts, stop).clip(start, stop)
             step = np.repeat(np.arange(len(rates)), random.poisson(self.count * rates * np.diff(bounds) / SECOND))
             times = random.integers(bounds[step], bounds[step + 1])
-            yield _events(times, random.integers(self.count, size=len(times)), ARRIVE)
+            yield make_events(times, random.integers(self.count, size=len(times)), ARRIVE)
 
 
 @dataclass(frozen=True)
@@ -318,5 +295,5 @@ class Packets(Load):
         sizes = np.array(self.sizes or 0)
         if self.udp is not None:
             sizes = np.maximum(sizes, [UDP_HEADERS + len(data) for data in self.udp])
-        events = _events(nanoseconds(self.times), self.senders, ARRIVE, sizes, np.arange(len(self.times)))
-        return _by_epoch(events[np.argsort(events["time"], kind="stable")], edges)
+        events = make_events(nanoseconds(self.times), self.senders, ARRIVE, sizes, np.arange(len(self.times)))
+        return by_epoch(events[np.argsort(events["time"], kind="stable")], edges)

@@ -7,7 +7,8 @@ from itertools import accumulate
 import numpy as np
 
 from wifiest.dcf.simulator.checks import as_tuple
-from wifiest.dcf.simulator.loads import Packets, nanoseconds
+from wifiest.dcf.simulator.events import nanoseconds
+from wifiest.dcf.simulator.loads import Packets
 from wifiest.dcf.simulator.scenario import Scenario
 from wifiest.dcf.simulator.state import MONITOR, NETWORK, NEVER, NO_PACKET
 from wifiest.dcf.simulator.timing import rules_of
@@ -37,7 +38,7 @@ def _describe_stations(stations: np.ndarray, scenario: Scenario, random: np.rand
         own = stations[first : first + group.size]
         sizes = as_tuple(group.payload or scenario.payload)
         own["payload_low"], own["payload_high"] = sizes[0], sizes[-1]
-        own["cw_min"], own["cw_max"] = scenario.window_of(group)
+        own["cw_min"], own["cw_max"] = scenario._cw_range(group)
         own["frame_error"] = scenario.frame_error if group.frame_error is None else group.frame_error
         own["power"] = 10 ** ((group.power - group.power_spread * random.random(group.size)) / 10)
         own["zone"], own["background"] = group.zone, group.background

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from wifiest.dcf.simulator.loads import Packets, nanoseconds
+from wifiest.dcf.simulator.events import nanoseconds
+from wifiest.dcf.simulator.loads import Packets
 from wifiest.dcf.simulator.network import first_stations
 from wifiest.dcf.simulator.scenario import Scenario
 from wifiest.dcf.simulator.state import DELIVERED, SECOND, WAITING

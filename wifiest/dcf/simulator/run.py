@@ -11,7 +11,7 @@ from wifiest._support.output import PathLike
 from wifiest.dcf.simulator import checks
 from wifiest.dcf.simulator.capture import CaptureWriter, opened_capture
 from wifiest.dcf.simulator.engine import advance
-from wifiest.dcf.simulator.loads import nanoseconds
+from wifiest.dcf.simulator.events import nanoseconds
 from wifiest.dcf.simulator.network import build_network, first_stations, load_epochs
 from wifiest.dcf.simulator.results import Simulation, packet_table, station_address, station_table, truth_table
 from wifiest.dcf.simulator.scenario import Scenario
@@ -39,7 +39,7 @@ def simulate(
     if not isinstance(scenario, Scenario):
         raise SettingError("scenario must be a Scenario. Use read_scenario for a TOML file.")
     if not isinstance(seed, np.random.Generator):
-        checks.whole("seed", seed, 0, 2**128)
+        checks.whole("seed", seed, 0, 2**64)
     if window is not None:
         checks.whole("window", window, 1, 10**9)
     count = first_stations(scenario)[-1]

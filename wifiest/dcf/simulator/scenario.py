@@ -10,9 +10,12 @@ from wifiest.dcf.simulator import checks
 from wifiest.dcf.simulator.loads import Load, Saturated, check_payload
 
 _DEFAULT_SECONDS = 10.0
+_MOST_LOAD_EVENTS = 10**9
 _OFDM_RATES = (6, 9, 12, 18, 24, 36, 48, 54)
 _RATES = {"fhss": (1, 2), "b": (1, 2, 5.5, 11)}
 _HIGHEST_MCS = {"n": 7, "ac": 9, "ax": 11}
+# (MCS, width, streams) that the standard leaves out, because their bits do not fill whole symbols.
+_FORBIDDEN_VHT = {(9, 20, n) for n in (1, 2, 4, 5, 7, 8)} | {(6, 80, 3), (6, 80, 7), (9, 80, 6), (9, 160, 3)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,7 +95,7 @@ class Scenario:
         ends = [end for group in self.groups if (end := group._natural_end())]
         return float(self.duration or max(ends, default=_DEFAULT_SECONDS))
 
-    def window_of(self, group: Load | None = None) -> tuple[int, int]:
+    def _cw_range(self, group: Load | None = None) -> tuple[int, int]:
         """CWmin and CWmax, as the standard counts them."""
         phy = phy_named(self.phy)
         low = standard_cw((group and group.cw_min) or self.cw_min or phy.cw_min, "cw_min")
@@ -106,6 +109,10 @@ class Scenario:
             raise SettingError("stations must be a number, or groups such as Saturated([2, 5], step=1.0).")
         checks.whole("The total of stations", sum(group.size for group in self.groups), 0, checks.MAX_STATIONS)
         checks.number("duration", self.seconds if self.duration is None else self.duration, 1e-6, checks.MAX_SECONDS)
+        if self.seconds * sum(group._events_a_second() for group in self.groups) > _MOST_LOAD_EVENTS:
+            raise SettingError(
+                f"The load has over {_MOST_LOAD_EVENTS:,} arrivals and switches. Lower duration or rates."
+            )
         check_payload(self)
 
     def _refuse(self, remedy: str, **defaults: object) -> None:
@@ -141,7 +148,7 @@ class Scenario:
         for name in ("cw_min", "cw_max"):
             if getattr(self, name) is not None:
                 checks.whole(name, getattr(self, name), 1, MAX_CW + 1)
-        for low, high in map(self.window_of, self.groups):
+        for low, high in map(self._cw_range, self.groups):
             if low > high:
                 raise SettingError(f"cw_max ({high}) is below cw_min ({low}). Raise cw_max or lower cw_min.")
         if self.rts_threshold is not None:
@@ -159,7 +166,3 @@ class Scenario:
         checks.switch("separate_receivers", self.separate_receivers)
         if not isinstance(self.sniffer, Sniffer):
             raise SettingError("sniffer must be a Sniffer, or a [sniffer] table in a file.")
-
-
-# (MCS, width, streams) that the standard leaves out, because their bits do not fill whole symbols.
-_FORBIDDEN_VHT = {(9, 20, n) for n in (1, 2, 4, 5, 7, 8)} | {(6, 80, 3), (6, 80, 7), (9, 80, 6), (9, 160, 3)}

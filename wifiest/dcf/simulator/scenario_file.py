@@ -60,7 +60,8 @@ def _build(kind: type, table: dict[str, Any], place: str) -> Any:
 
 
 def _advice(key: str, names: list[str]) -> str:
+    if close := get_close_matches(key, names, n=1, cutoff=0.8):
+        return f"Did you mean {close[0]}?"
     if key in (field.name for field in fields(Scenario)):  # TOML puts a key in the last table above it
         return "Move it above the first table."
-    close = get_close_matches(key, names, n=1)
-    return f"Did you mean {close[0]}?" if close else f"The fields are {', '.join(names)}."
+    return f"The fields are {', '.join(names)}."
