@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wifiest._support.errors import InputError
+from wifiest._support.errors import InputError, WifiestWarning
 from wifiest._support.tables import read_table, read_table_chunks, read_toml
 
 PLAIN = "time,value\n0.5,1.25\n2,-1234.5\n"
@@ -46,6 +46,17 @@ def test_every_way_of_saving_gives_the_same_numbers(content, kind):
     assert table.to_dict("list") == {"time": [0.5, 2], "value": [1.25, -1234.5]}
 
 
+@pytest.mark.parametrize("form", ["{}", '"{}"', "{},"])
+def test_a_column_without_a_header_keeps_its_first_value(form):
+    content = "\n".join(map(form.format, ["NaN", "1.5"]))
+    assert read_table(stream(content), ["value"], gaps=["value"])["value"].fillna(0).tolist() == [0, 1.5]
+
+
+def test_a_header_that_may_be_a_value_is_pointed_out():
+    with pytest.warns(WifiestWarning, match="'about 1.5' is taken as a header"):
+        assert read_table(stream('about 1.5\n2\n""\n\n'), ["value"], gaps=["value"]).index.tolist() == [2, 3]
+
+
 @pytest.mark.parametrize("content", ["1.5\n-2\n", "volts\n1.5\n-2\n", "value\n1,5\n-2\n", "# the value log\n1.5\n-2\n"])
 def test_a_lone_column_needs_no_name(content):
     assert read_table(stream(content), ["value"], ["time"])["value"].tolist() == [1.5, -2]
@@ -57,6 +68,8 @@ def test_a_lone_column_needs_no_name(content):
         ("", "is empty"),
         ("time,value\n", "no rows"),
         ("time,volts\n1,2\n", "no column named value: its header reads 'time,volts'"),
+        ("time\n2024-03-01\n", "its header reads 'time'"),
+        ("inf\n1\n", "line 1: value is 'inf'"),
         ("time\n1\n", "no column named value"),
         ("1,5\n2,5\n", "no header"),
         ("value,Value\n1,2\n", "line 1: two columns"),

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
-_BLANKS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_BLANKS = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
 _MINUSES = str.maketrans(dict.fromkeys("\u2212\u2013", "-"))
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _PATTERNS = {
@@ -38,6 +38,11 @@ def is_blank(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(tidy(cell)) for pattern in _PATTERNS.values())
+
+
+def is_failed_number(cell: str) -> bool:
+    """What programs write where a number was meant."""
+    return bool(cell) and (is_blank(cell) or cell.casefold().lstrip("+-") in ("inf", "infinity") or cell[0] == "#")
 
 
 def shown_decimal_mark(cells: Iterable[str]) -> str | None:

@@ -80,3 +80,7 @@ def _byte_blocks(source: Source) -> Iterator[bytes]:
                 yield block
     except OSError as error:
         raise InputError(f"Cannot read {source_name(source)}: {error.strerror or error}. Check the path.") from error
+
+
+def quoted(cell: str) -> str:
+    return repr(cell if len(cell) <= 80 else cell[:80] + "...")

@@ -3,7 +3,6 @@
 import csv
 import re
 import tomllib
-import unicodedata
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -13,15 +12,12 @@ import numpy as np
 import pandas as pd
 
 from wifiest._support import _numerals as numerals
-from wifiest._support._text import Source, source_name, text_blocks
+from wifiest._support._header import REMARK, Header, find_header
+from wifiest._support._text import Source, quoted, source_name, text_blocks
 from wifiest._support.errors import InputError
 
 __all__ = ["Source", "read_table", "read_table_chunks", "read_toml", "source_name"]
 
-_SEPARATORS = (",", ";", "\t", "|", " ")
-_NO_SEPARATOR = "\x1f"
-_REMARK = re.compile(r"\s*(```|#(?![A-Z/0]+[!?]|N/A|##))")  # but not a spreadsheet's #DIV/0!, #N/A or ####
-_MOST_TITLE_LINES = 1000
 _LARGEST_TOML = 1 << 25
 
 
@@ -39,8 +35,9 @@ def read_table(
 
     The index, `line`, holds each row's line in the file, for messages. Names match without regard to case, spaces,
     hyphens and underscores; optional columns that the file lacks are left out. Columns in `gaps` may have empty
-    cells, which become NaN; those in `text` stay strings; in `dates`, ISO 8601 times become seconds since 1970. Where
-    one column is required, a file of one column may have another header, or none. Messages call the source `name`.
+    cells, which become NaN; those in `text` stay strings; in `dates`, ISO 8601 times become seconds since 1970, and
+    other text is a gap. Where one column is required, a file of one column may have another header, or none.
+    Messages call the source `name`.
     """
     return pd.concat(list(read_table_chunks(source, required, optional, gaps=gaps, text=text, dates=dates, name=name)))
 
@@ -58,7 +55,7 @@ def read_table_chunks(
     """`read_table` in bounded memory: yield the rows as they arrive, about a megabyte of the file at a time."""
     name = name or source_name(source)
     blocks = text_blocks(source, name)
-    header, line, rest = _find_header(name, blocks, required, optional)
+    header, line, rest = find_header(name, blocks, required, optional)
     parser = _RowParser(name, header, gaps, text, dates)
     empty = True
     for block in chain([rest], blocks):
@@ -84,7 +81,7 @@ def read_toml(path: Source) -> dict[str, Any]:
         raise InputError(f"{name} nests its brackets too deeply. Check that it is the right file.") from None
     except ValueError as error:
         place = re.search(r"at line (\d+)", str(error))
-        shown = f", in {_quoted(content.split(chr(10))[int(place[1]) - 1])}" if place else ""
+        shown = f", in {quoted(content.split(chr(10))[int(place[1]) - 1])}" if place else ""
         raise InputError(
             f'{name} is not valid TOML: {error}{shown}. Write settings like size = 0.5, name = "text" or list = [1, 2].'
         ) from error
@@ -101,94 +98,10 @@ def _parse_toml(content: str) -> dict[str, Any]:
         return tomllib.loads(unfenced.replace("\xa0", " ").replace("\u2212", "-"))
 
 
-@dataclass(frozen=True)
-class _Header:
-    separator: str
-    width: int
-    places: dict[str, int]
-
-
-def _find_header(
-    name: str, blocks: Iterator[str], required: Sequence[str], optional: Sequence[str]
-) -> tuple[_Header, int, str]:
-    """The header, the number of the line after it, and what is left of its block."""
-    number, title = 0, ""
-    for block in blocks:
-        end = 0
-        while end < len(block) and number < _MOST_TITLE_LINES:
-            start, end, number = end, block.index("\n", end) + 1, number + 1
-            line = block[start:end].strip("\n ")
-            if header := _as_header(f"{name}, line {number}", line, required, optional):
-                return header, number + 1, block[end:]
-            if _REMARK.match(line) or not line.strip(",;\t"):
-                continue
-            if numerals.is_number(line) and _is_lone_column(line, title, required, optional):
-                return _Header(_NO_SEPARATOR, 1, {required[0]: 0}), number, block[start:]
-            if _is_data(line):
-                raise _no_header(name, title, required)
-            title = line
-        if number >= _MOST_TITLE_LINES:
-            break
-    raise _no_header(name, title, required) if title else InputError(f"{name} is empty. Export the data again.")
-
-
-def _as_header(place: str, line: str, required: Sequence[str], optional: Sequence[str]) -> _Header | None:
-    for separator in _SEPARATORS:
-        keys = [_key(cell) for cell in _split(line.lstrip("# "), separator)]
-        found = [column for column in (*required, *optional) if _key(column) in keys]
-        if not found or not set(required) <= set(found):
-            continue
-        prose = separator == " " or line.startswith("#")
-        if prose and len(found) == 1 < len(keys):  # a title that happens to use the word
-            continue
-        for column in found:
-            if keys.count(_key(column)) > 1:
-                raise InputError(f"{place}: two columns are named {column}. Rename or delete one.")
-        places = {column: keys.index(_key(column)) for column in found}
-        return _Header(separator if len(keys) > 1 else _NO_SEPARATOR, len(keys), places)
-    return None
-
-
-def _is_data(line: str) -> bool:
-    cells = [cell for cell in re.split(r'[,;|"\s]+', line) if cell]
-    return 2 * sum(map(numerals.is_number, cells)) > len(cells) and numerals.is_number(cells[0])
-
-
-def _is_lone_column(line: str, title: str, required: Sequence[str], optional: Sequence[str]) -> bool:
-    if len(required) != 1 or _key(title) in map(_key, optional):
-        return False
-    return not re.search("[, ]", line) or bool(title and not re.search("[, ]", title))
-
-
-def _no_header(name: str, title: str, required: Sequence[str]) -> InputError:
-    keys = {_key(cell) for separator in _SEPARATORS for cell in _split(title, separator)}
-    missing = [column for column in required if _key(column) not in keys] or required
-    seen = f"its header reads {_quoted(title)}" if title else "it has no header"
-    return InputError(
-        f"{name} has no column named {' or '.join(missing)}: {seen}. "
-        f"Put a line above the data that names the columns, among them {','.join(required)}."
-    )
-
-
-def _key(column: str) -> str:
-    return re.sub(r"[\s_\"'-]", "", unicodedata.normalize("NFKC", column).casefold())
-
-
-def _split(line: str, separator: str) -> list[str]:
-    try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error:
-        return []
-
-
-def _quoted(cell: str) -> str:
-    return repr(cell if len(cell) <= 80 else cell[:80] + "...")
-
-
 @dataclass
 class _RowParser:
     name: str
-    header: _Header
+    header: Header
     gaps: Collection[str]
     text: Collection[str]
     dates: Collection[str]
@@ -239,7 +152,7 @@ class _RowParser:
 
     def _rows(self, block: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
         width = self.header.width
-        lines = ["\n" if _REMARK.match(line) else line + "\n" for line in block.split("\n")]
+        lines = ["\n" if REMARK.match(line) else line + "\n" for line in block.split("\n")]
         reader = csv.reader(lines, delimiter=self.header.separator, skipinitialspace=True)
         last = 0
         try:
@@ -247,7 +160,8 @@ class _RowParser:
                 line, last = first_line + last, reader.line_num
                 if last == len(lines) and row:
                     raise InputError(f"{self.name}, line {line}: a quotation mark is never closed. Close or delete it.")
-                if not "".join(row).strip():
+                is_gap = width == 1 and self.gaps and lines[last - 1] == '""\n'  # as pandas writes a lone NaN
+                if not "".join(row).strip() and not is_gap:
                     continue
                 if "".join(row[width:]).strip():
                     raise InputError(
@@ -262,22 +176,22 @@ class _RowParser:
         usual_mark = "," if self.header.separator == ";" else "."
         if self.decimal_mark is None and numerals.doubtful_mark(cell) not in (None, usual_mark):
             raise InputError(
-                f"{self.name}, line {line}: in {_quoted(cell)} the mark may set off decimals or thousands. "
+                f"{self.name}, line {line}: in {quoted(cell)} the mark may set off decimals or thousands. "
                 "Save the file with commas between cells, decimal points and no thousands marks."
             )
         number = numerals.to_number(cell, self.decimal_mark or usual_mark)
         if number is not None:
             return number
-        if numerals.is_blank(cell) and column in self.gaps:
-            return np.nan
         if column in self.dates and (seconds := numerals.to_seconds(cell)) is not None:
             return seconds
+        if column in self.gaps and (numerals.is_blank(cell) or column in self.dates):
+            return np.nan
         if not cell:
             problem = "is empty. Fill it in, or delete the row"
         elif numerals.is_number(cell) and "e" not in cell.lower():
-            problem = f"is {_quoted(cell)}, but other rows use another decimal mark. Use one mark throughout"
+            problem = f"is {quoted(cell)}, but other rows use another decimal mark. Use one mark throughout"
         elif column in self.dates:
-            problem = f"is {_quoted(cell)}. Write a number or a time like 2024-12-09T14:30:00.25, or delete the row"
+            problem = f"is {quoted(cell)}. Write a number or a time like 2024-12-09T14:30:00.25, or delete the row"
         else:
-            problem = f"is {_quoted(cell)}, not a finite number. Correct it, or delete the row (also a row of units)"
+            problem = f"is {quoted(cell)}, not a finite number. Correct it, or delete the row (also a row of units)"
         raise InputError(f"{self.name}, line {line}: {column} {problem}.")
