@@ -65,6 +65,8 @@ def test_from_contention_to_a_filtered_capture(run):
         ("time,value\n1,1\n2,2\n2,3\n", 0, "arrival times are tied on lines 3 and 4 (at 2)"),
         ("time,value\n2024-12-09 10:00:02,1\n2024-12-09T11:00:01+01:00,2\n", 1, "line 3: the time goes back"),
         ("time,value\n1,1\n2,\n", 0, "1 of 2 readings have no value"),
+        ("time,value\n01/02/2024,1\n", 0, "order is taken on trust"),
+        ("time,value\n1,1\nTotal,1\n", 1, "line 3: the time is not a number"),
         ("time,value\n1,\n", 1, "the column value is empty"),
         ("time,volts\n1,1\n", 1, "in.csv has no column named value"),
         ("time,value\n" + "".join(f"{2 * k},1\n" for k in range(50)), 0, "every 2 on average"),

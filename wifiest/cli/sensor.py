@@ -56,7 +56,10 @@ def simulate(
     capture: Annotated[Path | None, typer.Option(help="Over 802.11: also write a pcap.", metavar="FILE")] = None,
     output: Output = None,
 ) -> None:
-    """Make a recording with its truth, delayed by the model or by 802.11 contention."""
+    """Make a recording with its truth.
+
+    The delays come from the model, or with --stations or --scenario from 802.11 contention.
+    """
     from wifiest import sensor
     from wifiest.dcf.simulator import Scenario, read_scenario
 
@@ -91,7 +94,7 @@ def readings(
     sender: Sender = None,
     output: Output = None,
 ) -> None:
-    """List the readings of a capture or a table, as the other commands see them."""
+    """List the readings of a capture or a table."""
     from wifiest.sensor import read_readings
 
     check_outputs([output], [file])
@@ -117,7 +120,7 @@ def filter_(
     plot: Annotated[Path | None, typer.Option(help="Draw the first 200 packets.", metavar="FILE")] = None,
     output: Output = None,
 ) -> None:
-    """Estimate the level and the delay of each packet, in the order of sending."""
+    """Estimate the level and the delay of each packet sent."""
     from wifiest import sensor
     from wifiest.sensor.readings import warn_of_other_pace
 
@@ -226,7 +229,7 @@ def compare(
     centred: Centred = False,
     output: Output = None,
 ) -> None:
-    """Show the gain over ignoring the reordering, and the loss against delivery in order."""
+    """Score against ignoring the reordering, and against none."""
     from wifiest import sensor
     from wifiest._support.tables import read_table
 

@@ -51,7 +51,7 @@ def _rows(key: str, rows: Collection[np.ndarray]) -> str:
 
 
 def _model(settings: dict[str, Any]) -> SensorModel:
-    if settings.get("format", _FORMAT) != _FORMAT:
+    if settings.get("format", _FORMAT) not in (_FORMAT, str(_FORMAT)):
         raise InputError(f"It has format {settings['format']!r}, and this wifiest reads format {_FORMAT}. Upgrade it.")
     top = _section(settings, "The top of the file", ("signal", "noise"), ("format", "interval", "delay"))
     if "delay" in top and "interval" not in top:

@@ -64,7 +64,7 @@ def warn_of_other_pace(readings: pd.DataFrame, model: SensorModel) -> None:
 
 def _csv_readings(stream: ByteStream, column: str) -> pd.DataFrame:
     stamps = [] if column.strip().lower() == "time" else ["time"]
-    table = read_table(stream.as_file(), [column], stamps, gaps=[column], dates=stamps, name=stream.name)
+    table = read_table(stream.as_file(), [column], stamps, gaps=[column, *stamps], dates=stamps, name=stream.name)
     table = table.rename(columns={column: "value"})
     if stream.broken:
         raise InputError(f"The compressed data of {stream.name} is cut off or corrupt. Copy the file again.")
@@ -72,6 +72,9 @@ def _csv_readings(stream: ByteStream, column: str) -> pd.DataFrame:
         raise InputError(
             f"{stream.name}: the column {column} is empty. Export it again, or name another with --column."
         )
+    if "time" in table and table["time"].isna().all():
+        warn(f"{stream.name}: the times are neither numbers nor ISO 8601, so the rows' order is taken on trust.")
+        del table["time"]
     if "time" in table:
         _check_order(table["time"], stream.name)
     return table[[name for name in ("time", "value") if name in table]].reset_index(drop=True)
@@ -79,6 +82,11 @@ def _csv_readings(stream: ByteStream, column: str) -> pd.DataFrame:
 
 def _check_order(times: pd.Series, name: str) -> None:
     steps, lines = np.diff(times), times.index
+    if times.hasnans:
+        raise InputError(
+            f"{name}, line {lines[times.isna()][0]}: the time is not a number or an ISO 8601 time, as on other lines. "
+            "Correct it, or delete the row (also a row of units or totals)."
+        )
     if (back := np.flatnonzero(steps < 0)).size:
         before, after = times.iloc[back[0] : back[0] + 2]
         raise InputError(
