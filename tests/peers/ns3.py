@@ -146,5 +146,4 @@ def _wheel_flags():
     except metadata.PackageNotFoundError:
         raise SkipTest("the ns3 wheel is not installed") from None
     libraries = [min(root.glob(f"lib*/libns3*-{module}.so")) for module in _MODULES]
-    search = [libraries[0].parent, root.with_name("ns3.libs")]
-    return ["-std=c++20", f"-I{root / 'include'}", *map(str, libraries), *(f"-Wl,-rpath,{path}" for path in search)]
+    return ["-std=c++20", f"-I{root / 'include'}", *map(str, libraries), f"-Wl,-rpath,{libraries[0].parent}"]
