@@ -26,7 +26,8 @@ def test_every_sample_gets_its_state(cli, save, flags):
     samples = np.where(np.arange(8000) % 50, SAMPLES, np.nan)
     outcome = cli("hmm", save(samples), *flags)
     rows = pd.read_csv(io.StringIO(outcome.out))
-    assert (outcome.status, outcome.err) == (0, "")
+    assert (outcome.status, outcome.err.count("\n")) == (0, 1)
+    assert "160 of 8,000 samples are missing" in outcome.err
     assert list(rows) == ["sample", "value", "state", "probability", "level", "signal", "interference"]
     assert_array_equal(rows["sample"], np.arange(8000))
     assert_allclose(rows.value, samples, atol=1e-4)

@@ -31,9 +31,9 @@ class DirichletPrior:
         cls,
         states: int,
         *,
-        stay: float = 0.995,
-        strength: float = 1000.0,
-        falloff: float = 1.0,
+        stay: float = 0.99,
+        strength: float = 200.0,
+        falloff: float = 1.5,
         band: int | None = None,
     ) -> "DirichletPrior":
         """A prior for ordered states, each row of which weighs as much as `strength` observed steps.

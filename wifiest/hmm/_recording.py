@@ -106,6 +106,7 @@ class _Report:
 
     def __init__(self, on_rows: Callable[[pd.DataFrame], object] | None, noise: float) -> None:
         self.samples = 0
+        self._missing = 0
         self._decimals = 5 - math.floor(math.log10(noise))  # far finer than the noise, and half as long to write
         self._on_rows = on_rows
         self._visits: Any = 0.0
@@ -113,6 +114,7 @@ class _Report:
 
     def add(self, values: Floats, decoded: Decoded) -> None:
         self.samples += len(values)
+        self._missing += int(np.isnan(values).sum())
         self._visits += decoded.posterior[~np.isnan(values)].sum(axis=0)
         self._latest = np.append(self._latest, values - decoded.interference)[-_JUDGED:]
         if self._on_rows and len(values):
@@ -129,6 +131,8 @@ class _Report:
 
     def judge(self, model: GaussianHmm, *, learned: bool) -> None:
         seen, states = self._latest[~np.isnan(self._latest)], len(model.levels)
+        if self._missing:
+            warn(f"{self._missing:,} of {self.samples:,} samples are missing. Their states rest on their neighbours.")
         if not learned or states == 1:
             return
         if len(seen) > 1 and seen.var() > 0:
