@@ -67,23 +67,24 @@ def _power(values: np.ndarray) -> np.ndarray:
     return (values * values.conj()).real
 
 
-def _best_seconds(work: Callable[[], object], repeats: int) -> float:
-    """The least CPU time of several runs, the first of which may compile."""
-    times = []
-    for _ in range(repeats):
+def _best_seconds(*works: Callable[[], object], rounds: int) -> list[float]:
+    """Each work's least CPU time. They take turns, so that a busy machine slows them alike."""
+    times = np.empty((rounds, len(works)))
+    for turn, place in np.ndindex(times.shape):
         start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
+        works[place]()
+        times[turn, place] = time.process_time() - start
+    return times.min(axis=0).tolist()
 
 
 def _filters(particles: int) -> Comparison:
     model, rng = relay.RelayModel.from_snr(SNR_DB), np.random.default_rng(0)
     frame = relay.simulate(model, alpha=ALPHA, beta=BETA, symbols=SYMBOLS, seed=0).frame
-    ours = _best_seconds(
-        lambda: relay.log_likelihood(frame, model, alpha=ALPHA, beta=BETA, particles=particles, seed=rng), 100
+    ours, peer = _best_seconds(
+        partial(relay.log_likelihood, frame, model, alpha=ALPHA, beta=BETA, particles=particles, seed=rng),
+        partial(numpy_log_likelihood, frame, model, ALPHA, BETA, particles, rng),
+        rounds=100,
     )
-    peer = _best_seconds(lambda: numpy_log_likelihood(frame, model, ALPHA, BETA, particles, rng), 100)
     work = f"relay particle filter, {particles:,} particles, {SYMBOLS} symbols"
     note = f"{particles * SYMBOLS / ours / 1e6:.0f} million particle-steps a second on one core"
     return Comparison(work, "vectorised NumPy", ours, peer, target=5, note=note)
@@ -93,12 +94,10 @@ def _samplers() -> Comparison:
     """The baseline is fair if it gets about as much CPU time: a ratio near 1."""
     model = relay.RelayModel.from_snr(SNR_DB)
     frame = relay.simulate(model, alpha=ALPHA, beta=BETA, symbols=SYMBOLS, seed=0).frame
-    ours, peer = (
-        _best_seconds(partial(relay.estimate, frame, model, method=method, workers=1, seed=0), 3)
-        for method in ("pmcmc", "gibbs")
-    )
-    note = "equal cost by design, so the ratio should be near 1"
-    return Comparison("relay estimate, default settings", "its Gibbs baseline", ours, peer, target=0.7, note=note)
+    run = partial(relay.estimate, frame, model, chains=2, workers=1, seed=0)
+    ours, peer = _best_seconds(partial(run, method="pmcmc"), partial(run, method="gibbs"), rounds=3)
+    note = "by design the baseline gets as much time, or a little more"
+    return Comparison("relay estimate, 2 chains", "its Gibbs baseline", ours, peer, target=0.9, note=note)
 
 
 def measure() -> list[Comparison]:

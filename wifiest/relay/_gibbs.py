@@ -12,8 +12,8 @@ from wifiest.relay._vector import fill_normal, new_key, uniform_pair, vectorised
 from wifiest.relay.frame import complex_normal
 from wifiest.relay.model import RelayModel
 
-# One sweep takes about as long as filtering this many particles; benchmarks/relay.py measures it.
-PARTICLES_PER_SWEEP = 4
+# A sweep takes as long as filtering 3 to 4 particles (see benchmarks/relay.py). The baseline gets the benefit.
+PARTICLES_PER_SWEEP = 3
 _LEAST_SPEED = 1e-7  # below it, 1 - speed**2 rounds to 1
 
 

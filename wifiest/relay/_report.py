@@ -41,10 +41,11 @@ def _doppler_bounds(draws: np.ndarray) -> np.ndarray:
 
 
 def for_reading(table: pd.DataFrame) -> pd.DataFrame:
-    """Without empty columns, and with the decimals that values near 1 need."""
+    """Narrow enough for a terminal, with the decimals that values near 1 need."""
     shown = table.dropna(axis="columns", how="all")
-    near_one = shown.columns.intersection(["estimate", "low", "high", "map"])
-    return shown.assign(**{name: shown[name].map("{:.4f}".format) for name in near_one})
+    forms = dict.fromkeys(["estimate", "low", "high", "map"], "{:.4f}") | {"r_hat": "{:.2f}"}
+    shown = shown.assign(**{name: shown[name].map(form.format) for name, form in forms.items() if name in shown})
+    return shown.rename(columns={"parameter": "", "acceptance": "accepted"})
 
 
 def channels(estimate: Estimate, frame: Frame, model: RelayModel, *, bounds: bool) -> pd.DataFrame:

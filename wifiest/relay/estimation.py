@@ -25,7 +25,7 @@ _SAMPLERS = {"pmcmc": _pmmh.run_chain, "gibbs": _gibbs.run_chain}
 _MOST_PARTICLE_STEPS = 20_000_000  # a filter's history takes 20 bytes for each
 _MOST_DRAWS = 20_000_000
 _LEAST_KEPT, _MAP_STARTS = 20, 4
-_GOOD_R_HAT, _GOOD_ESS = 1.05, 100
+_GOOD_R_HAT, _GOOD_ESS, _GOOD_PILOTS = 1.05, 100, 20
 
 Progress = Callable[[int, int], None]
 
@@ -52,8 +52,7 @@ def estimate(
     """
     if method not in (*_SAMPLERS, "ekf"):
         raise SettingError(f"The method must be pmcmc, gibbs or ekf, not {method!r}.")
-    if np.count_nonzero(frame.pilots[frame.known]) < 2:
-        raise InputError("The frame has fewer than 2 pilots, so it says nothing of fading. Give the known symbols.")
+    _check_pilots(frame)
     links = [make_link(frame.pilots, received, model) for received in frame.received]
     _check_levels(links, model)
     if method == "ekf":
@@ -105,6 +104,14 @@ def _check_effort(effort: Effort, frame: Frame, chains: int, workers: int | None
     most = _MOST_DRAWS // (chains * len(frame.received))
     check_range("For these relays and chains, the number of iterations", effort.iterations, 2 * _LEAST_KEPT, most)
     check_range("The burn-in", effort.burn_in, 0, effort.iterations - _LEAST_KEPT)
+
+
+def _check_pilots(frame: Frame) -> None:
+    count = np.count_nonzero(frame.pilots[frame.known])
+    if count < 2:
+        raise InputError("The frame has fewer than 2 pilots, so it says nothing of fading. Give the known symbols.")
+    if count < _GOOD_PILOTS:
+        warn(f"Only {count} symbols are pilots, which says little of alpha and beta. Use {_GOOD_PILOTS} or more.")
 
 
 def _check_levels(links: list[Link], model: RelayModel) -> None:

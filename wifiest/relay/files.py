@@ -94,12 +94,13 @@ def _read_rows(
 ) -> pd.DataFrame:
     """The rows by relay and then by symbol, with the same symbols for every relay."""
     name, chunks = source_name(path), []
-    for chunk in read_table_chunks(path, required, (*optional, "relay", "symbol", "version"), gaps=gaps):
+    for chunk in read_table_chunks(path, required, (*optional, "relay", "symbol", "version"), gaps=(*gaps, "version")):
         chunks.append(chunk)
         if sum(map(len, chunks)) > _MOST_ROWS:
             raise InputError(f"{name} has over {_MOST_ROWS:,} rows, too many for a frame. Split it.")
     table = pd.concat(chunks)
-    _check_version(path, table.get("version", _VERSION))
+    if "version" in table:
+        _check_version(path, table.version.dropna())
     if "relay" not in table:
         table["relay"] = 0
     if "symbol" not in table:

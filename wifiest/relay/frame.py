@@ -128,8 +128,11 @@ def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarr
 
 
 def _fade(coefficients: np.ndarray, symbols: int, rng: np.random.Generator) -> np.ndarray:
-    from scipy.signal import lfilter
-
-    shocks = complex_normal(rng, (coefficients.size, symbols))
-    shocks[:, 1:] *= np.sqrt(1 - coefficients**2)[:, None]
-    return np.array([lfilter([1], [1, -memory], row) for memory, row in zip(coefficients, shocks, strict=True)])
+    paths = complex_normal(rng, (coefficients.size, symbols))
+    paths[:, 1:] *= np.sqrt(1 - coefficients**2)[:, None]
+    # The recursion by doubling: each pass adds the shocks from twice as far back.
+    lag, memory = 1, coefficients[:, None]
+    while lag < symbols:
+        paths[:, lag:] += memory * paths[:, :-lag]
+        lag, memory = 2 * lag, memory**2
+    return paths

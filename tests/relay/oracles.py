@@ -1,0 +1,58 @@
+"""Likelihoods from dense Gaussian algebra and quadrature, which share no code with the filters."""
+
+import numpy as np
+
+
+def fading_covariance(coefficient, symbols):
+    lags = np.arange(symbols)
+    return coefficient ** abs(lags[:, None] - lags)
+
+
+def normal_density(y, covariance):
+    """The density of CN(0, covariance) at y, for a stack of covariances."""
+    quadratic = (y.conj() * np.linalg.solve(covariance, y[:, None])[..., 0]).sum(axis=-1).real
+    return np.exp(-quadratic - np.linalg.slogdet(np.pi * covariance)[1])
+
+
+def kalman_log_likelihood(y, slope, coefficient, noise):
+    """For y = slope * g + noise, passing over NaN."""
+    mean, variance, total = 0, 1, 0
+    for sample in y:
+        mean, variance = coefficient * mean, coefficient**2 * variance + 1 - coefficient**2
+        if not np.isnan(sample):
+            spread, innovation = abs(slope) ** 2 * variance + noise, sample - slope * mean
+            total -= abs(innovation) ** 2 / spread + np.log(np.pi * spread)
+            mean, variance = mean + variance * np.conj(slope) * innovation / spread, variance * noise / spread
+    return total
+
+
+def given_second_hop(frame, model, alpha, g):
+    """An amplifier's likelihood for each path in g[..., symbol]: Gaussian, with h and both noises integrated out."""
+    s, eye = frame.pilots, np.eye(frame.pilots.size)
+    heard = np.outer(s, s.conj()) * fading_covariance(alpha, s.size) + model.relay_noise * eye
+    covariance = model.amplification**2 * g[..., :, None] * g.conj()[..., None, :] * heard
+    return normal_density(frame.received[0], covariance + model.destination_noise * eye)
+
+
+def radial_rule(points):
+    """Nodes and weights for the magnitude of a CN(0, 1) number."""
+    nodes, weights = np.polynomial.legendre.leggauss(points)
+    radii = (nodes + 1) * 2.5
+    return radii, 2.5 * weights * 2 * radii * np.exp(-(radii**2))
+
+
+def pair_rule(coefficient, points=40):
+    """Nodes [..., 2] and weights for two successive values of a channel, the first of them real."""
+    radii, weights = radial_rule(points)
+    first, size, turn = np.meshgrid(radii, radii, np.exp(2j * np.pi * np.arange(points) / points), indexing="ij")
+    second = coefficient * first + np.sqrt(1 - coefficient**2) * size * turn
+    return np.stack([first, second], axis=-1), np.outer(weights, weights)[..., None] / points
+
+
+def two_symbol_likelihood(frame, model, alpha, beta, points=40):
+    g, weights = pair_rule(beta, points)
+    return (given_second_hop(frame, model, alpha, g) * weights).sum()
+
+
+def soft_limiter(heard):
+    return heard / np.sqrt(1 + abs(heard) ** 2)
