@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from PIL import Image
 
+from tests.support.test_parallel import loopback_scheduler, loopback_worker, wait_until
 from wifiest import InputError, SettingError
 from wifiest.figures import Verdict, _page, _registry, compute, regenerate, write_page
 from wifiest.figures._item import Claim, Item, Job, Paper, spread
@@ -108,6 +109,19 @@ def test_the_index_keeps_items_of_earlier_runs(tmp_path):
 def test_processes_give_the_same_data(tmp_path):
     (made,) = regenerate(["toy-fig1"], output=tmp_path, workers=2)
     pd.testing.assert_frame_equal(made.data, compute("toy-fig1").data, check_exact=True)
+
+
+def test_a_cluster_gives_the_same_data(cli, tmp_path):
+    with loopback_scheduler() as cluster, loopback_worker(cluster.scheduler_address, tmp_path):
+        wait_until(lambda: cluster.scheduler.workers)
+        assert cli("figures", "-o", tmp_path / "far", "--scheduler", cluster.scheduler_address).status == 0
+    cli("figures", "-o", tmp_path / "near", "--workers", 1)
+    assert (tmp_path / "far/toy-fig1.csv").read_bytes() == (tmp_path / "near/toy-fig1.csv").read_bytes()
+
+
+def test_a_long_run_tells_the_time_left(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("wifiest.cli.figures._LOG_SECONDS", 0)
+    assert "3 of 6 jobs done, about " in cli("figures", "-o", tmp_path, "--workers", 1).err
 
 
 def test_an_interrupted_run_resumes_and_redoes_a_damaged_job(tmp_path):

@@ -1,6 +1,5 @@
 """`wifiest figures`"""
 
-import sys
 import time
 import tomllib
 from collections.abc import Callable, Iterator
@@ -14,7 +13,7 @@ from wifiest._support.errors import SettingError
 from wifiest._support.output import check_outputs
 from wifiest.cli._terminal import deliver, print_table, progress_bar, say
 
-_LOG_SECONDS = 30.0
+_LOG_SECONDS = 60.0
 
 
 def command(
@@ -81,7 +80,7 @@ def _assignment(text: str) -> tuple[str, Any]:
 
 @contextmanager
 def _progress() -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal; in a log, a line now and then. Both tell the time left."""
+    """A bar on a terminal, and a line now and then: it reaches logs, and its time left holds for long jobs too."""
     start = last_line = time.monotonic()
 
     def report(done: int, total: int) -> None:
@@ -90,8 +89,9 @@ def _progress() -> Iterator[Callable[[int, int], None]]:
         draw(done, total)
         if 0 < done < total and now - last_line >= _LOG_SECONDS:
             last_line = now
-            if not sys.stderr.isatty():
-                say(f"{done} of {total} jobs done, about {(now - start) * (total / done - 1) / 60:.1f} min left")
+            minutes = (now - start) * (total / done - 1) / 60
+            left = f"{minutes:.1f} min" if minutes < 120 else f"{minutes / 60:.1f} h"
+            say(f"{done} of {total} jobs done, about {left} left")
 
     with progress_bar("Computing") as draw:
         yield report

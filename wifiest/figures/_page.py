@@ -63,7 +63,9 @@ def _shrink(source: Path, target: Path) -> None:
     with Image.open(source) as picture, replacing(target) as scratch:
         small = picture.convert("RGB")
         small.thumbnail((_SMALL_WIDTH, 4 * _SMALL_WIDTH), Image.Resampling.LANCZOS)
-        small.quantize(_SMALL_COLOURS, Image.Quantize.FASTOCTREE).save(scratch, optimize=True)
+        small = small.quantize(_SMALL_COLOURS, Image.Quantize.FASTOCTREE)
+        small.putpalette([255 if level > 250 else level for level in small.getpalette() or ()])  # keep white white
+        small.save(scratch, optimize=True)
 
 
 def _write(page: Path, saved: list[tuple[Entry, dict[str, Any]]], *, pictures: str, manual: bool) -> None:

@@ -55,6 +55,7 @@ PAPER = Paper(
     notes="The paper's text gives no numbers for these figures, so its words are tested. As in its section VI, alpha "
     "is 0.98, beta is 0.95 and the relay amplifies. Ours are the BPSK symbols, the frames of 100 pilots in Figs. 2 "
     "and 3, and the SNR, which is that of each hop. Each seed is a frame for each of 8 independent relays, and the "
-    "figures show means over seeds, with bars of one standard error. The Gibbs sampler gets the CPU time of particle "
-    "MCMC (PMCMC). The extended Kalman filter (EKF) is smoothed and starts away from 0.",
+    "figures show means over seeds, with bars of one standard error. The Gibbs sampler gets at least the time of "
+    "particle MCMC (PMCMC). The extended Kalman filter (EKF) is smoothed and starts away from 0. The full size has "
+    "the paper's 5,000 particles and 20,000 iterations, and takes about a day of one core.",
 )
