@@ -1,6 +1,72 @@
-"""How many stations are competing for an 802.11 channel."""
+"""How many stations are competing for an 802.11 channel. docs/python.md is the manual of this interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from wifiest._support.errors import InputError, SettingError, WifiestWarning
 from wifiest._version import __version__
 
-__all__ = ["InputError", "SettingError", "WifiestWarning", "__version__"]
+if TYPE_CHECKING:
+    from wifiest.analysis.comparison import Comparison, compare
+    from wifiest.analysis.estimation import Analysis, analyse, count_slots, estimate, inspect
+    from wifiest.analysis.plots import plot_comparison, plot_estimate
+    from wifiest.analysis.trace import Inspection
+    from wifiest.analysis.truth import Accuracy, accuracy, read_truth
+    from wifiest.dcf.models import Contention, bianchi_contention, bianchi_stations, dcf_contention
+    from wifiest.dcf.simulator import Scenario, Simulation, simulate
+    from wifiest.estimators.base import Estimator
+    from wifiest.estimators.methods import METHODS, make_estimator
+
+__all__ = [
+    "METHODS",
+    "Accuracy",
+    "Analysis",
+    "Comparison",
+    "Contention",
+    "Estimator",
+    "InputError",
+    "Inspection",
+    "Scenario",
+    "SettingError",
+    "Simulation",
+    "WifiestWarning",
+    "__version__",
+    "accuracy",
+    "analyse",
+    "bianchi_contention",
+    "bianchi_stations",
+    "compare",
+    "count_slots",
+    "dcf_contention",
+    "estimate",
+    "inspect",
+    "make_estimator",
+    "plot_comparison",
+    "plot_estimate",
+    "read_truth",
+    "simulate",
+]
+
+# Names are imported on first use, so that the command starts without numpy, numba and pandas.
+_HOMES = {
+    "analysis.comparison": ("Comparison", "compare"),
+    "analysis.estimation": ("Analysis", "analyse", "count_slots", "estimate", "inspect"),
+    "analysis.plots": ("plot_comparison", "plot_estimate"),
+    "analysis.trace": ("Inspection",),
+    "analysis.truth": ("Accuracy", "accuracy", "read_truth"),
+    "dcf.models": ("Contention", "bianchi_contention", "bianchi_stations", "dcf_contention"),
+    "dcf.simulator": ("Scenario", "Simulation", "simulate"),
+    "estimators.base": ("Estimator",),
+    "estimators.methods": ("METHODS", "make_estimator"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"wifiest.{module}"), name)
+    raise AttributeError(f"module 'wifiest' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -2,11 +2,11 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from wifiest._support.output import save_csv, write_csv
+from wifiest._support.output import replacing, save_csv, write_csv
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +33,24 @@ def deliver(table: "pd.DataFrame", output: Path | None, summary: Callable[[], No
         summary()
     elif output is None:
         write_csv(table, sys.stdout)
+
+
+@contextmanager
+def csv_destination(output: Path | None, *, quiet: bool) -> Iterator[Callable[["pd.DataFrame"], None]]:
+    """Yield a function that appends rows to the output file, or else to standard output unless `quiet`."""
+    with ExitStack() as stack:
+        stream = None if quiet else sys.stdout
+        if output is not None:
+            stream = stack.enter_context(stack.enter_context(replacing(output)).open("w", encoding="utf-8", newline=""))
+        first = True
+
+        def write(rows: "pd.DataFrame") -> None:
+            nonlocal first
+            if stream is not None:
+                write_csv(rows, stream, header=first)
+            first = False
+
+        yield write
 
 
 def print_table(table: "pd.DataFrame", title: str | None = None) -> None:

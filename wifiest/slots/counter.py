@@ -35,7 +35,13 @@ class Counts:
     windows: Records
 
     @classmethod
+    def of_windows(cls, windows: Records) -> "Counts":
+        return cls(np.empty(0, x.EXCHANGE), windows)
+
+    @classmethod
     def joined(cls, parts: list["Counts"]) -> "Counts":
+        if len(parts) == 1:
+            return parts[0]
         exchanges, windows = np.empty(0, x.EXCHANGE), np.empty(0, WINDOW)
         return cls(join(exchanges, *(p.exchanges for p in parts)), join(windows, *(p.windows for p in parts)))
 

@@ -44,6 +44,7 @@ EDCA = 128
 ONE_WAY = 256  # broadcast, or otherwise never answered or retried
 SURVIVED = 512  # answered in spite of a collision
 ORPHAN = 1024  # known from its response alone
+PREPARES = 4096  # a BlockAck request, after which its sender has frames to repeat
 ANONYMOUS = 2048  # in a stretch where most exchanges name no sender
 
 TICK = 200_000_000  # a silent channel is reported this often, and ever less often after _STEADY_TICKS
@@ -100,6 +101,7 @@ class Exchanges:
     def _with_rules(self, exchanges: Records) -> Records:
         for name in ("slot", "cw_min", "cw_max"):
             exchanges[name] = self._settings[name][0]
+        exchanges["flags"] |= np.uint16(self._settings["flags"][0] & EDCA)
         return exchanges
 
 
@@ -194,7 +196,7 @@ def _continues(frame: Record, start: int, slack: int, settings: Record, state: R
         for member in range(state.partners + 1):
             if _names(frame.receiver, group[member].sender):
                 # In a trace of every node an answer is never an orphan, even if the request's length was misjudged.
-                return in_time and (state.expecting or precise) or (state.expecting and settings.flags & COMPLETE != 0)
+                return (in_time and (state.expecting or precise)) or (state.expecting and settings.flags & COMPLETE != 0)
         return False
     cleared = state.last_kind == f.CTS or start + slack < state.reserved
     return (
@@ -257,6 +259,7 @@ def _open(
     exchange.gap = 0 if first else opened - state.end
     exchange.uncertainty = min(max(start_doubt, state.end_doubt), _UNKNOWN)
     exchange.flags |= (MISSING if state.away or first else 0) | (BEACON if frame.kind == f.BEACON else 0)
+    exchange.flags |= PREPARES if frame.kind == f.BLOCK_ACK_REQUEST else 0
     state.away = False
     state.start, state.end = opened, start
     _absorb(frame, start + airtime, doubt, state, exchange)
@@ -333,6 +336,7 @@ def _close(settings: Record, state: Record, group: Records, out: Records, tally:
         state.end = min(state.reserved, state.start + _LONGEST_EXCHANGE)
     tally.exchanges += 1
     tally.answered += state.answered
+    tally.of_network += state.ours
     exchange.busy = min(state.end - state.start, _UNKNOWN)
     if settings.bssid != NONE and not state.ours:
         exchange.flags |= FOREIGN

@@ -47,7 +47,7 @@ _STATE = np.dtype(
         for name in ("idle", "extra", "unseen", "recorded", "lull_share", "lull_slots", "retries", "retries_known")
     ]
     + [(name, "f8") for name in ("idle_carry", "unseen_carry", "failure_carry", "balance", "opening")]
-    + [(name, "f8") for name in ("unanswered", "orphans", "answered", "nameless", "third_party")]
+    + [(name, "f8") for name in ("unanswered", "orphans", "answered", "nameless", "third_party", "overlap")]
     + [("last_sender", "i8"), ("other_sender", "i8")]
     + [
         ("waits", "f8", 4),
@@ -99,7 +99,9 @@ class Gaps:
     def handicap(self) -> int:
         """The slots by which a collision's senders resume later than the bystanders, or earlier if negative."""
         settings = self._settings[0]
-        return round((settings["colliders_wait"] - self.wait[1]) / settings["slot"])
+        # The sender of the shorter frame spends part of its time-out while the longer one is still on the air.
+        earlier = 0 if self._ns2 else self._state["overlap"][0] / 2
+        return round((settings["colliders_wait"] - earlier - self.wait[1]) / settings["slot"])
 
     def fill(self, exchanges: Records) -> None:
         """Set `idle` and `unseen`, and decide which unanswered frames collided."""
@@ -147,7 +149,7 @@ def _fill(
             tally.unseen += exchange.unseen
         state.after_collision = exchange.outcome == x.COLLIDED and not exchange.flags & x.SURVIVED
         if exchange.outcome != x.QUIET:
-            _remember(exchange, state, openings)
+            _remember(exchange, settings, state, openings)
             _judge_silence(exchange, state)
         exchange.flags |= x.ANONYMOUS if state.anonymous else 0
 
@@ -169,20 +171,23 @@ def _judge_silence(exchange: Record, state: Record) -> None:
 
 
 @inner
-def _remember(exchange: Record, state: Record, openings: np.ndarray) -> None:
+def _remember(exchange: Record, settings: Record, state: Record, openings: np.ndarray) -> None:
     state.recorded += ((exchange.outcome == x.COLLIDED) - state.recorded) / (8 * _MEMORY)
     state.retries_known += ((exchange.retry != NONE) - state.retries_known) / _MEMORY
     state.retries += ((exchange.retry == 1) - state.retries) / _MEMORY
     if not exchange.flags & x.BEACON:
         state.opening += (exchange.opening - state.opening) / min(state.seen + 1, _MEMORY)
+        difference = abs(exchange.opening - openings[(state.seen - 1) % len(openings)]) * (state.seen > 0)
+        state.overlap += (min(difference, settings.colliders_wait - settings.difs) - state.overlap) / (8 * _MEMORY)
         openings[state.seen % len(openings)] = exchange.opening
         state.seen += 1
         if exchange.sender != NONE and exchange.sender != state.last_sender:
-            state.third_party += ((exchange.sender != state.other_sender) - state.third_party) / 16
+            third = exchange.sender != state.other_sender and state.other_sender != 0
+            state.third_party += (third - state.third_party) / 16
             state.last_sender, state.other_sender = exchange.sender, state.last_sender
         elif exchange.sender == NONE and exchange.outcome != x.COLLIDED:
             state.third_party = 1.0
-        if exchange.outcome != x.COLLIDED:
+        if exchange.outcome != x.COLLIDED and (exchange.mpdus or exchange.flags & x.ORPHAN):
             state.nameless += ((exchange.sender == NONE) - state.nameless) / _MEMORY
             state.anonymous = state.nameless > (0.3 if state.anonymous else 0.6)
 

@@ -5,6 +5,7 @@ import numpy as np
 _COUNTS = (
     "exchanges",
     "answered",
+    "of_network",  # exchanges that pass the BSSID filter
     "unanswered",
     "orphans",  # responses whose request was not recorded
     "collisions",  # recorded ones

@@ -55,12 +55,12 @@ class SlotWindows:
         columns = {
             "time": time,
             "slots": slots,
-            "busy": successes + collisions - own_successes,
+            "busy": successes + collisions,
             "collisions": collisions,
             "idle": slots - successes - collisions,
             "successes": successes,
-            "sent": own_successes + own_failures,
-            "failed": own_failures,
+            "own_successes": own_successes,
+            "own_collisions": own_failures,
             "stations": truth["stations"].to_numpy()[np.searchsorted(truth["time"].to_numpy()[1:-1], time)],
         }
         return pd.DataFrame(columns, copy=False)

@@ -1,0 +1,1 @@
+"""The whole flow, from a source to tables and plots."""

@@ -1,0 +1,81 @@
+"""Every method on one trace, against its truth."""
+
+import time
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wifiest._support.errors import InputError, SettingError, warn
+from wifiest.analysis.trace import Progress, TraceSource, open_trace, split_options
+from wifiest.analysis.truth import TruthSource, accuracy, read_truth
+from wifiest.estimators.methods import METHODS, make_estimator, settings_of
+from wifiest.slots.counter import Counts
+
+_SMOOTHED = "auto --smooth"
+_WARM_UP = 32  # windows run first, so that compiling is not timed
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """`scores` has a row for each method: `method, mse, bias, settling, coverage, seconds`."""
+
+    scores: pd.DataFrame
+    estimates: dict[str, pd.DataFrame] = field(repr=False)
+    truth: pd.DataFrame = field(repr=False)
+
+
+def compare(
+    source: TraceSource,
+    truth: TruthSource,
+    *,
+    seed: int | np.random.Generator,
+    methods: Sequence[str] | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Comparison:
+    """Read the trace once, into memory, and run each method on it. A setting goes to the methods that have it."""
+    options, settings = split_options(settings)
+    runs = {name: (name, {}) for name in methods or METHODS}
+    if not methods:
+        runs = {"auto": ("auto", {}), _SMOOTHED: ("auto", {"smooth": True})} | runs
+    for name in settings.keys() - {name for method, _ in runs.values() for name in settings_of(method)}:
+        raise SettingError(f"None of these methods has the setting {name}.")
+    truth = read_truth(truth)
+    with open_trace(source, options) as (summary, parts):
+        counts = Counts.joined(list(parts))
+    if not methods and not len(counts.exchanges):
+        del runs["addresses"]
+    rows, estimates = [], {}
+    for done, (label, (method, fixed)) in enumerate(runs.items()):
+        if progress:
+            progress(done, len(runs))
+        own = {name: value for name, value in settings.items() if name in settings_of(method)} | fixed
+        estimates[label], seconds = _timed_run(method, own, seed, counts, summary.name)
+        scores = accuracy(estimates[label], truth)
+        rows.append({"method": label, **asdict(scores), "seconds": seconds})
+    for message in summary.warnings:
+        warn(message)
+    return Comparison(
+        pd.DataFrame(rows)[["method", "mse", "bias", "settling", "coverage", "seconds"]], estimates, truth
+    )
+
+
+def _timed_run(
+    method: str, settings: dict[str, Any], seed: int | np.random.Generator, counts: Counts, name: str
+) -> tuple[pd.DataFrame, float]:
+    rehearsal = make_estimator(method, seed=0, **settings)
+    with warnings.catch_warnings(action="ignore"):
+        rehearsal._take(Counts(counts.exchanges[: 32 * _WARM_UP], counts.windows[:_WARM_UP]))
+        rehearsal._finish()
+    estimator, started = make_estimator(method, seed=seed, **settings), time.process_time()
+    table = estimator._table([estimator._take(counts), estimator._finish()])
+    seconds = time.process_time() - started
+    if table.empty:
+        raise InputError(f"{name} holds too few frames for an estimate. Record for longer.")
+    for message in estimator._warnings():
+        warn(f"{method}: {message}")
+    return table, seconds

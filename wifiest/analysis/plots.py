@@ -1,0 +1,91 @@
+"""Pictures of estimates."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from wifiest._support.drawing import COLOURS, TRUTH_COLOUR, save_figure, styled_figure
+from wifiest._support.output import PathLike
+from wifiest.analysis.comparison import Comparison
+from wifiest.analysis.outline import thin
+from wifiest.analysis.truth import TruthSource, closed, read_truth
+
+_MOST_POINTS = 3000
+_CALENDAR_TIME = 1e8  # later times are seconds since 1970, not since the start of a run
+
+
+def plot_estimate(
+    estimates: pd.DataFrame, path: PathLike | None = None, *, truth: TruthSource | None = None, title: str = ""
+) -> Figure:
+    """The estimate with its interval, and the truth if given. The figure is also saved if there is a `path`."""
+    with styled_figure(9, 4.2) as figure:
+        axes = figure.subplots()
+        axes.set_xlabel(draw_estimate(axes, estimates, None if truth is None else read_truth(truth)))
+        axes.set_ylabel("Competing stations")
+        axes.set_title(title, parse_math=False)
+        figure.legend(loc="outside upper right", ncols=4)
+    if path is not None:
+        save_figure(figure, path)
+    return figure
+
+
+def plot_comparison(comparison: Comparison, path: PathLike | None = None, *, title: str = "") -> Figure:
+    """One panel for each method."""
+    columns = min(len(comparison.scores), 2)
+    rows = -(-len(comparison.scores) // columns)
+    with styled_figure(5.5 * columns, 1.9 * rows + 1) as figure:
+        panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
+        for axes, (method, mse) in zip(panels, comparison.scores[["method", "mse"]].to_numpy(), strict=False):
+            label = draw_estimate(axes, comparison.estimates[method], comparison.truth)
+            axes.set_title(f"{method}: MSE {mse:.3g}")
+        for axes in panels[len(comparison.scores) :]:
+            axes.set_axis_off()
+        panels[0].set_ylim(0, 1.45 * comparison.truth["stations"].max() + 1)
+        figure.supxlabel(label, fontsize="medium")
+        figure.supylabel("Competing stations", fontsize="medium")
+        figure.suptitle(title, x=0.01, ha="left", parse_math=False)
+        entries = {
+            name: handle for axes in panels for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)
+        }
+        figure.legend(entries.values(), entries.keys(), loc="outside lower right", ncols=4)
+    if path is not None:
+        save_figure(figure, path)
+    return figure
+
+
+def time_axis(first: float) -> tuple[float, str]:
+    """The origin and the label of a time axis that starts at `first`."""
+    if first < _CALENDAR_TIME:
+        return 0.0, "Time (s)"
+    return float(int(first)), f"Time (s) from {datetime.fromtimestamp(int(first), UTC):%Y-%m-%d %H:%M:%S} UTC"
+
+
+def draw_estimate(axes: Axes, estimates: pd.DataFrame, truth: pd.DataFrame | None) -> str:
+    """Returns the label of the time axis."""
+    origin, label = time_axis(estimates["time"].iloc[0])
+    shown = thin(estimates, len(estimates) // _MOST_POINTS + 1)
+    time, end = shown["time"] - origin, estimates["time"].iloc[-1]
+    top = float(shown["stations"].max())
+    if shown["low"].notna().any():
+        band = {"step": "post", "color": COLOURS[0], "alpha": 0.22, "linewidth": 0}
+        axes.fill_between(time, shown["low"], shown["high"], label="90% interval", **band)
+        top = max(top, float(np.quantile(shown["high"], 0.98)))
+    if truth is not None:
+        edges, levels = closed(truth, end)
+        steps = pd.DataFrame({"time": edges, "stations": np.append(levels, levels[-1:] if len(levels) else 0)})
+        steps = thin(steps, len(steps) // _MOST_POINTS + 1)
+        axes.step(
+            steps["time"] - origin, steps["stations"], where="post", color=TRUTH_COLOUR, linewidth=1, label="Truth"
+        )
+        top = max(top, float(steps["stations"].max()))
+    axes.step(time, shown["stations"], where="post", color=COLOURS[0], label="Estimate")
+    if "alarm" in shown and shown["alarm"].any():
+        alarms = time[shown["alarm"]]
+        axes.plot(alarms, np.zeros(len(alarms)), "^", color=COLOURS[1], markersize=4, clip_on=False, label="Alarm")
+    axes.set_ylim(0, 1.08 * max(top, 0.05))
+    if len(shown) > 1:
+        axes.set_xlim(time.iloc[0] - 0.01 * np.ptp(time), end - origin)
+    return label

@@ -1,0 +1,225 @@
+"""A source of any format as a stream of counts, and what was learned about it on the way."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from typing import Any
+
+import pandas as pd
+
+from wifiest._support.errors import InputError, SettingError
+from wifiest.readers.detect import BLOCK_BYTES, SLOTS_TABLE, detect_format, read_frames
+from wifiest.readers.frames import ReadLog
+from wifiest.readers.stream import ByteStream, Source, open_stream
+from wifiest.slots import quality, table
+from wifiest.slots.counter import Counts, SlotCounter
+from wifiest.slots.options import TraceOptions
+
+Progress = Callable[[float, float | None], None]
+TraceSource = Source | pd.DataFrame
+
+_STAMP_WORDS = {
+    "start": "start of frame",
+    "mpdu": "first bit of the MPDU",
+    "end": "end of frame",
+    "ns-3": "start of sent frames, end of received ones",
+}
+_CLOCK_WORDS = {"time": "the file's stamps", "tsft": "TSFT", "timestamp": "radiotap's timestamp field"}
+_TOTALS = ("idle", "successes", "collisions", "inferred")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inspection:
+    """What a trace is, what was assumed about it and how far to trust it. docs/formats.md explains each field."""
+
+    name: str
+    format: str
+    link: str | None
+    compression: str | None
+    records: int
+    start: float
+    end: float
+    idle: int
+    successes: int
+    collisions: int
+    inferred: int
+    evidence: str
+    cw_min: int
+    cw_max: int
+    edca: bool
+    warnings: tuple[str, ...]
+    phy: str | None = None
+    slot_us: float | None = None
+    frequency: int | None = None
+    clock: str | None = None
+    stamps: str | None = None
+    wait_after_collision: str | None = None
+    transmissions: int | None = None
+    unknown_airtime: int | None = None
+
+    def describe(self) -> dict[str, str]:
+        """The facts in words, by topic."""
+        kind = ", ".join(filter(None, (self.format, self.link, self.compression)))
+        access = f"{'EDCA' if self.edca else 'DCF'}, CW {self.cw_min} to {self.cw_max}"
+        radio = [f"802.11{self.phy}", self.frequency and f"{self.frequency} MHz", f"{self.slot_us or 0:g} us slots"]
+        timed = self.evidence == "slots"
+        inferred = f" ({self.inferred:,} inferred)" * bool(self.inferred)
+        facts = {
+            "Trace": f"{self.name} ({kind}): {self.records:,} records over {self.end - self.start:,.2f} s",
+            "Network": ", ".join(filter(None, [*(radio if self.phy else ()), access])),
+            "Clock": self.clock
+            and (f"{self.clock}, at the {self.stamps}" if timed and self.stamps else "too coarse for slots"),
+            "Slots": f"{self.idle:,} idle, " * timed
+            + f"{self.successes:,} successes, {self.collisions:,} collisions{inferred}",
+        }
+        return {topic: text for topic, text in facts.items() if text}
+
+
+def split_options(settings: dict[str, Any]) -> tuple[TraceOptions, dict[str, Any]]:
+    """The settings that say how to read a trace, and the others."""
+    names = {field.name for field in fields(TraceOptions)}
+    reading = {name: value for name, value in settings.items() if name in names}
+    return TraceOptions(**reading), {name: value for name, value in settings.items() if name not in names}
+
+
+def only_options(settings: dict[str, Any]) -> TraceOptions:
+    options, others = split_options(settings)
+    for name in others:
+        raise SettingError(f"There is no option {name}. Choose from {', '.join(f.name for f in fields(TraceOptions))}.")
+    return options
+
+
+class TraceSummary:
+    """Adds up the counts that pass through `note`, for the inspection."""
+
+    def __init__(self, name: str, options: TraceOptions, log: ReadLog) -> None:
+        self.name, self.options, self.log = name, options, log
+        self.counter: SlotCounter | None = None
+        self.compression = ""
+        self.has_observer = options.observer is not None
+        self.later_warnings: list[str] = []  # from whatever used the counts
+        self._totals = dict.fromkeys(_TOTALS, 0)
+        self._busy_by_evidence = [0] * len(table.EVIDENCE)
+        self._span: list[int] = []
+        self._rules = (0, 0, False)
+
+    def note(self, counts: Counts) -> Counts:
+        windows, exchanges = counts.windows, counts.exchanges
+        if len(exchanges):
+            self._span = [
+                self._span[0] if self._span else int(exchanges["time"][0] - exchanges["busy"][0]),
+                int(exchanges["time"][-1]),
+            ]
+        if len(windows):
+            first = self._span[0] if self._span else int(windows["time"][0] - windows["duration"][0])
+            self._span = [first, int(windows["time"][-1])]
+            self._totals = {name: total + int(windows[name].sum()) for name, total in self._totals.items()}
+            for kind in range(len(table.EVIDENCE)):
+                self._busy_by_evidence[kind] += int(windows["busy"][windows["evidence"] == kind].sum())
+            self._rules = int(windows["cw_min"][-1]), int(windows["cw_max"][-1]), bool(windows["edca"][-1])
+            self.has_observer = bool(windows["observer"][-1])
+        return counts
+
+    @property
+    def warnings(self) -> list[str]:
+        of_channel = quality.channel_warnings(self.counter) if self.counter else ()
+        return [*quality.reading_warnings(self.log), *of_channel, *self.later_warnings]
+
+    def inspection(self) -> Inspection:
+        start, end = self._span or (0, 0)
+        return Inspection(
+            name=self.name,
+            format=self.log.format,
+            link=self.log.detail or None if self.log.format.startswith("pcap") else None,
+            compression=self.compression or None,
+            records=self.log.records,
+            start=max(start, 0) / 1e9,
+            end=end / 1e9,
+            evidence=table.EVIDENCE[self._busy_by_evidence.index(max(self._busy_by_evidence))],
+            warnings=tuple(self.warnings),
+            **self._totals,
+            **self._assumptions(),
+        )
+
+    def _assumptions(self) -> dict[str, Any]:
+        if not (counter := self.counter):
+            return dict(zip(("cw_min", "cw_max", "edca"), self._rules, strict=True))
+        calibration, phy = counter.calibration, counter.calibration.phy
+        return {
+            "cw_min": phy.cw_min,
+            "cw_max": phy.cw_max,
+            "edca": phy.edca,
+            "phy": phy.name,
+            "slot_us": phy.slot / 1000,
+            "frequency": counter.channels.followed[-1] if counter.channels.followed else None,
+            "clock": _CLOCK_WORDS[calibration.clock],
+            "stamps": _STAMP_WORDS[calibration.stamps] if calibration.timed else None,
+            "wait_after_collision": counter.gaps.wait[0] if calibration.timed else None,
+            "transmissions": counter.transmissions,
+            "unknown_airtime": counter.tally["unknown_airtime"],
+        }
+
+    def check_usable(self) -> None:
+        """Refuse a trace in which nothing was counted, or not what was asked for."""
+        counter, options = self.counter, self.options
+        if (
+            counter
+            and options.channel
+            and counter.channels.frames
+            and not counter.channels.frames[counter.channels.followed[-1]]
+        ):
+            heard = ", ".join(map(str, sorted(counter.channels.frames)))
+            raise InputError(f"{self.name} has no frame on channel {options.channel}. It has {heard} MHz.")
+        if not self._span:
+            limits = " between --start and --end, which are on the trace's own clock" * (
+                options.start is not None or options.end is not None
+            )
+            damage = f" ({self.log.damaged:,} records are damaged)" * bool(self.log.damaged)
+            remedy = "Widen the range" if limits and self.log.records else "Record again while stations are sending"
+            raise InputError(f"{self.name} holds no 802.11 frame{limits}{damage}. {remedy}.")
+        if counter and counter.earshot and not counter.earshot.heard:
+            raise InputError(
+                f"The observer {options.observer} sends nothing in {self.name}. Give the MAC address of a sender, "
+                "or a node number if the trace is a simulator's and covers that node."
+            )
+        if counter and options.bssid and not counter.tally["of_network"]:
+            raise InputError(f"{self.name} has no frame of the network {options.bssid}. Check the BSSID.")
+
+
+@contextmanager
+def open_trace(
+    source: TraceSource, options: TraceOptions, progress: Progress | None = None, block_bytes: int = BLOCK_BYTES
+) -> Iterator[tuple[TraceSummary, Iterator[Counts]]]:
+    """The summary, which fills in as the counts are read, and the counts."""
+    if isinstance(source, pd.DataFrame):
+        summary = TraceSummary("the table", options, ReadLog(SLOTS_TABLE, records=len(source)))
+        yield summary, _noted(iter([Counts.of_windows(table.table_to_windows(source, options))]), summary)
+        return
+    with open_stream(source) as stream:
+        summary = TraceSummary(stream.name, options, ReadLog(detect_format(stream)))
+        summary.compression = stream.compression
+        report = (lambda: progress(stream.position, stream.size)) if progress else None
+        yield summary, _noted(_read_counts(stream, summary, block_bytes), summary, report)
+
+
+def _read_counts(stream: ByteStream, summary: TraceSummary, block_bytes: int) -> Iterator[Counts]:
+    options, log = summary.options, summary.log
+    if log.format == SLOTS_TABLE:
+        for name in ("observer", "channel", "bssid", "rate", "stamps"):
+            if getattr(options, name) is not None:
+                raise SettingError(f"{name} needs frames, but {stream.name} holds slot counts. Give the trace itself.")
+        yield from map(Counts.of_windows, table.read_windows(stream, log, options))
+        return
+    counter = summary.counter = SlotCounter(options, log.format)
+    yield from map(counter.feed, read_frames(stream, log, block_bytes))
+    yield counter.finish()
+
+
+def _noted(
+    counts: Iterator[Counts], summary: TraceSummary, report: Callable[[], None] | None = None
+) -> Iterator[Counts]:
+    for part in counts:
+        yield summary.note(part)
+        if report:
+            report()
+    summary.check_usable()

@@ -1,0 +1,84 @@
+"""The true number of stations, and how far an estimate is from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from wifiest._support.errors import InputError
+from wifiest._support.tables import read_table
+from wifiest.readers.stream import Source, open_stream
+
+TruthSource = Source | pd.DataFrame
+
+_SETTLED_SHARE, _SETTLED_STATIONS = 0.1, 0.5
+_LONG_LEVEL = 0.02  # of the whole span; shorter levels are steps on the way to another
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Averages over time, with each estimate held until the next.
+
+    bias: the mean error over the mean truth. coverage: the share of time that the truth lies in the interval.
+    settling: the median seconds from a change until the estimate first comes within 10% (or half a station).
+    """
+
+    mse: float
+    bias: float
+    coverage: float
+    settling: float
+
+
+def read_truth(source: TruthSource) -> pd.DataFrame:
+    """A table `time, stations` with a row at each change; the last row marks the end."""
+    if isinstance(source, pd.DataFrame):
+        if not {"time", "stations"} <= set(source.columns):
+            raise InputError("The truth needs the columns time and stations.")
+        truth, name = source[["time", "stations"]].astype(float), "The truth, row"
+    else:
+        with open_stream(source) as stream:
+            truth, name = read_table(stream.as_file(), ("time", "stations"), name=stream.name), f"{stream.name}, line"
+    bad = ~(truth["stations"] >= 0) | (truth["time"].diff() < 0) | truth["time"].isna()
+    if bad.any():
+        raise InputError(
+            f"{name} {truth.index[bad.to_numpy().argmax()]}: times must rise and counts be at least 0. Correct that row."
+        )
+    if truth.empty:
+        raise InputError("The truth has no rows. Give a row for each change of the count.")
+    return truth[["time", "stations"]].reset_index(drop=True)
+
+
+def closed(truth: pd.DataFrame, end: float) -> tuple[np.ndarray, np.ndarray]:
+    """The edges and the levels between them. A last row that is not 0 is a level that lasts until `end`."""
+    times, levels = truth["time"].to_numpy(), truth["stations"].to_numpy()
+    if (levels[-1] or len(levels) == 1) and end > times[-1]:
+        return np.append(times, end), levels
+    return times, levels[:-1]
+
+
+def accuracy(estimates: pd.DataFrame, truth: TruthSource) -> Accuracy:
+    """Compare over the time that the truth and the estimates have in common."""
+    times = estimates["time"].to_numpy()
+    changes, levels = closed(read_truth(truth), times[-1])
+    lead = 2 * float(np.median(np.diff(times))) if len(times) > 1 else 0.0  # the first row speaks of the time before it
+    start, end = max(changes[0], times[0] - lead), min(changes[-1], times[-1] + lead)
+    if start >= end:
+        raise InputError(
+            f"The truth covers {changes[0]:g} to {changes[-1]:g} s, but the trace {times[0]:g} to {times[-1]:g} s. "
+            "Give the truth of this trace, on its clock."
+        )
+    edges = np.unique(np.clip(np.concatenate([times, changes]), start, end))
+    weights, true = np.diff(edges), levels[np.searchsorted(changes, edges[:-1], "right") - 1]
+    held = estimates.iloc[np.maximum(np.searchsorted(times, edges[:-1], "right") - 1, 0)]
+    stations, low, high = (held[name].to_numpy() for name in ("stations", "low", "high"))
+    covered = np.nan if np.isnan(low).all() else np.average((low <= true) & (true <= high), weights=weights)
+    near = edges[:-1][np.abs(stations - true) <= np.maximum(_SETTLED_SHARE * true, _SETTLED_STATIONS)]
+    lasting = (np.diff(changes) > _LONG_LEVEL * (end - start)) & (changes[:-1] > start) & (changes[:-1] < end)
+    reached = np.append(near, np.inf)[np.searchsorted(near, changes[:-1][lasting])]
+    delays = np.minimum(reached, changes[1:][lasting]) - changes[:-1][lasting]
+    return Accuracy(
+        mse=float(np.average((stations - true) ** 2, weights=weights)),
+        bias=float(weights @ (stations - true) / (weights @ true)) if true.any() else np.nan,
+        coverage=float(covered),
+        settling=float(np.median(delays)) if len(delays) else np.nan,
+    )

@@ -1,0 +1,65 @@
+"""A trace and its estimate in words, for a terminal."""
+
+from typing import TYPE_CHECKING
+
+from wifiest.cli._terminal import print_table, printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from wifiest.analysis.trace import Inspection
+
+_BARS = " ▁▂▃▄▅▆▇█"
+_SHOWN_ROWS = 12
+
+
+def print_facts(facts: dict[str, str]) -> None:
+    width = max(map(len, facts))
+    for name, text in facts.items():
+        print(f"{name:<{width}}  {printable(text)}")
+
+
+def sparkline(values: list[float]) -> str:
+    top = max(max(values, default=0), 1.0)
+    return "".join(_BARS[round(value / top * (len(_BARS) - 1))] for value in values)
+
+
+def print_estimate(
+    inspection: "Inspection",
+    method: str,
+    estimates: "pd.DataFrame",
+    truth: "pd.DataFrame | None",
+    stations: "pd.DataFrame | None",
+) -> None:
+    import numpy as np
+
+    from wifiest.analysis.changes import find_changes
+    from wifiest.analysis.truth import accuracy
+
+    time, values, last = estimates["time"].to_numpy(), estimates["stations"].to_numpy(), estimates.iloc[-1]
+    held = values[np.maximum(np.searchsorted(time, np.linspace(time[0], time[-1], 60 * 100), "right") - 1, 0)]
+    interval = "" if np.isnan(last["low"]) else f" (90% interval {last['low']:.3g} to {last['high']:.3g})"
+    facts = inspection.describe() | {
+        "Method": method,
+        "Stations": f"{held.mean():.3g} on average, {last['stations']:.3g} at the end{interval}",
+        "Over time": sparkline(held.reshape(60, -1).mean(axis=1).tolist()),
+    }
+    if truth is not None:
+        score = accuracy(estimates, truth)
+        covered = "" if np.isnan(score.coverage) else f", inside the interval {score.coverage:.0%} of the time"
+        facts["Truth"] = f"MSE {score.mse:.3g}, bias {score.bias:+.1%}{covered}"
+    print_facts(facts)
+    changes = (
+        find_changes(estimates).round(1).assign(time=lambda table: find_changes(estimates)["time"].map("{:.3f}".format))
+    )
+    _print_first(changes, "Changes")
+    if stations is not None:
+        _print_first(stations.drop(columns=["first", "last"]).round(2), "Senders")
+
+
+def _print_first(table: "pd.DataFrame", title: str) -> None:
+    if len(table):
+        print()
+        print_table(
+            table.head(_SHOWN_ROWS), title + f" (first {_SHOWN_ROWS} of {len(table)})" * (len(table) > _SHOWN_ROWS)
+        )

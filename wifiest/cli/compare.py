@@ -1,0 +1,38 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from wifiest._support.output import check_outputs
+from wifiest.cli import _options as flag
+from wifiest.cli._terminal import deliver, print_table, progress_bar
+
+
+@flag.with_flags(flag.TRACE_FLAGS, flag.METHOD_FLAGS)
+def command(
+    file: flag.TraceFile,
+    truth: Annotated[
+        Path, typer.Option(metavar="FILE", help="The true count: a CSV of time,stations, or a plugin log.")
+    ],
+    method: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this method; may be repeated.")] = None,
+    output: flag.Output = None,
+    plot: flag.Plot = None,
+    seed: flag.Seed = 0,
+    **settings: Any,
+) -> None:
+    """Run every method on a trace and score it against the truth.
+
+    Gives the MSE, the bias, the seconds to settle after a change, the interval's coverage and the run time.
+    """
+    from wifiest._support.drawing import check_picture_name
+    from wifiest.analysis.comparison import compare
+    from wifiest.analysis.plots import plot_comparison
+
+    check_outputs([output, plot], [file, truth])
+    if plot:
+        check_picture_name(plot)
+    with progress_bar("methods") as progress:
+        comparison = compare(file, truth, seed=seed, methods=method, progress=progress, **settings)
+    deliver(comparison.scores, output, lambda: print_table(comparison.scores.round(3)))
+    if plot:
+        plot_comparison(comparison, plot, title=Path(file).name)

@@ -1,0 +1,88 @@
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from wifiest._support.errors import SettingError
+from wifiest._support.output import check_outputs, save_csv
+from wifiest.cli import _options as flag
+from wifiest.cli._summary import print_estimate
+from wifiest.cli._terminal import csv_destination, progress_bar, say
+
+_DECIMALS = {"stations": 4, "low": 4, "high": 4}
+
+
+@flag.with_flags(flag.TRACE_FLAGS, flag.METHOD_FLAGS)
+def command(
+    file: flag.TraceFile,
+    method: flag.Method = "auto",
+    smooth: flag.Smooth = False,
+    output: flag.Output = None,
+    plot: flag.Plot = None,
+    truth: flag.Truth = None,
+    summary: Annotated[bool, typer.Option("--summary", help="Print the summary, not CSV, even into a pipe.")] = False,
+    stations: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the table of senders (auto).")] = None,
+    changes: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the change points.")] = None,
+    transitions: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the learned matrix (HMM methods).")
+    ] = None,
+    posterior: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write each count's chance (HMM methods).")
+    ] = None,
+    seed: flag.Seed = 0,
+    **settings: Any,
+) -> None:
+    """Estimate the competing stations over time.
+
+    Writes CSV (time,stations,low,high) to a pipe or to -o, and a summary to a terminal.
+    """
+    from wifiest.analysis.changes import find_changes
+    from wifiest.analysis.estimation import estimates_of
+    from wifiest.analysis.outline import Outline
+    from wifiest.analysis.trace import open_trace, split_options
+    from wifiest.analysis.truth import read_truth
+    from wifiest.estimators.methods import make_estimator
+
+    check_outputs([output, plot, stations, changes, transitions, posterior], [file, truth])
+    options, settings = split_options(settings | ({"keep_posterior": True} if posterior else {}))
+    estimator = make_estimator(method, smooth=smooth, seed=seed, **settings)
+    tables = {"stations": stations, "transitions": transitions, "posterior": posterior}
+    for name in (name for name, path in tables.items() if path and not hasattr(type(estimator), name)):
+        raise SettingError(f"The method {method} gives no --{name}. Remove the flag or choose another method.")
+    if plot:
+        from wifiest._support.drawing import check_picture_name
+
+        check_picture_name(plot)
+    known = None if truth is None else read_truth(truth)
+    summary = summary or sys.stdout.isatty()
+    outline = Outline() if summary or plot or changes else None
+    with (
+        csv_destination(output, quiet=summary) as write,
+        progress_bar(file) as progress,
+        open_trace(file, options, progress) as (trace, counts),
+    ):
+        for rows in estimates_of(counts, estimator, trace):
+            write((outline.add(rows) if outline else rows).round(_DECIMALS))
+    for name, path in tables.items():
+        if path:
+            table = getattr(estimator, name)
+            save_csv(table if name == "stations" else table.rename_axis(table.index.name or "from").reset_index(), path)
+    if outline and changes:
+        save_csv(find_changes(outline.table), changes)
+    if outline and summary:
+        print_estimate(
+            trace.inspection(),
+            method + " with hindsight" * smooth,
+            outline.table,
+            known,
+            getattr(estimator, "stations", None),
+        )
+    if outline and plot:
+        from wifiest.analysis.plots import plot_estimate
+
+        plot_estimate(
+            outline.table, plot, truth=known, title=f"{Path(file).name if file != '-' else 'standard input'} ({method})"
+        )
+        if summary:
+            say(f"Saved the plot as {plot}")

@@ -1,0 +1,31 @@
+import dataclasses
+import json
+from typing import Annotated, Any
+
+import typer
+
+from wifiest.cli import _options as flag
+from wifiest.cli._summary import print_facts
+from wifiest.cli._terminal import printable, progress_bar
+
+
+@flag.with_flags(flag.TRACE_FLAGS)
+def command(
+    file: flag.TraceFile,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    **options: Any,
+) -> None:
+    """Say what a trace is, what was assumed and how far to trust it."""
+    from wifiest.analysis.estimation import inspect
+
+    with progress_bar(file) as progress:
+        inspection = inspect(file, progress=progress, **options)
+    if as_json:
+        print(json.dumps(dataclasses.asdict(inspection), indent=2))
+        return
+    print_facts(inspection.describe())
+    print()
+    for message in inspection.warnings:
+        print(f"warning: {printable(message)}")
+    if not inspection.warnings:
+        print("Nothing in this trace speaks against the assumptions.")

@@ -1,0 +1,37 @@
+import sys
+from typing import Any
+
+from wifiest._support.output import check_outputs
+from wifiest.cli import _options as flag
+from wifiest.cli._summary import print_facts
+from wifiest.cli._terminal import csv_destination, print_table, progress_bar
+
+_PREVIEW = ["time", "slots", "busy", "collisions", "idle", "successes", "inferred", "senders"]
+
+
+@flag.with_flags(flag.TRACE_FLAGS)
+def command(file: flag.TraceFile, output: flag.Output = None, **options: Any) -> None:
+    """Count idle, success and collision slots in each window.
+
+    Writes CSV (time,slots,busy,collisions,...) to a pipe or to -o. estimate reads that file too.
+    """
+    from wifiest.analysis.estimation import slots_of
+    from wifiest.analysis.trace import only_options, open_trace
+
+    check_outputs([output], [file])
+    on_terminal, preview = sys.stdout.isatty(), None
+    with (
+        csv_destination(output, quiet=on_terminal) as write,
+        progress_bar(file) as progress,
+        open_trace(file, only_options(options), progress) as (trace, counts),
+    ):
+        for rows in slots_of(counts, trace):
+            preview = rows.head(10) if preview is None else preview
+            write(rows)
+    if on_terminal and preview is not None:
+        print_facts(trace.inspection().describe())
+        print()
+        print_table(
+            preview[_PREVIEW].assign(time=preview["time"].map("{:.6f}".format)),
+            "The first windows; -o FILE saves them all",
+        )

@@ -1,0 +1,1 @@
+"""Station-count estimators behind one interface."""

@@ -1,0 +1,55 @@
+"""The default estimate where no senders are named: a hidden Markov model of the count, on slot counts alone."""
+
+import numpy as np
+
+from wifiest import hmm
+from wifiest.estimators.base import Rows
+from wifiest.estimators.bayesian import posterior_rows
+from wifiest.estimators.observations import log_likelihoods, observe
+from wifiest.readers.frames import Records
+
+# Fractions for light load, every count up to 20, and then steps of 8%, finer than the evidence can tell apart.
+_COUNTS = np.concatenate(
+    [[0, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.75], np.arange(1, 20), np.round(20 * 1.08 ** np.arange(42))]
+)
+_CHANGE = 0.01  # for each window
+_BLOCK = 4096
+
+
+def _transitions() -> np.ndarray:
+    """A change is of any size, and the likelier the smaller it is against the count."""
+    position = np.log(_COUNTS + 1)
+    jumps = np.gradient(position) / (np.abs(position[:, None] - position) + 0.1) ** 2
+    np.fill_diagonal(jumps, 0)
+    return (1 - _CHANGE) * np.eye(len(_COUNTS)) + _CHANGE * jumps / jumps.sum(axis=1, keepdims=True)
+
+
+class NamelessFilter:
+    def __init__(self, *, smooth: bool) -> None:
+        self._matrix = _transitions()
+        weights = np.gradient(np.log(_COUNTS + 1)) / np.sqrt(_COUNTS + 1)
+        self._next = weights / weights.sum()
+        self._held: list[Records] | None = [] if smooth else None
+
+    def take(self, windows: Records) -> list[Rows]:
+        if self._held is not None:
+            self._held.append(windows)
+            return []
+        parts = []
+        for start in range(0, len(windows), _BLOCK):
+            block = windows[start : start + _BLOCK]
+            filtered = hmm.forward_filter(self._next, self._matrix, _likelihoods(block)).filtered
+            self._next = filtered[-1] @ self._matrix
+            parts.append(posterior_rows(block["time"], filtered, _COUNTS))
+        return parts
+
+    def finish(self) -> list[Rows]:
+        if not self._held:
+            return []
+        windows, self._held = np.concatenate(self._held), []
+        smoothed = hmm.forward_backward(self._next, self._matrix, _likelihoods(windows)).smoothed
+        return [posterior_rows(windows["time"], smoothed, _COUNTS)]
+
+
+def _likelihoods(windows: Records) -> np.ndarray:
+    return log_likelihoods(observe(windows, "dcf"), _COUNTS)

@@ -1,0 +1,106 @@
+"""What the filter remembers, and the priors it starts from."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wifiest.readers.frames import Records
+
+# A station's habit is the chance that a delivery empties its queue. That of SATURATED is learned from all stations.
+SATURATED, HABITS = 0, 4
+EMPTYING = np.array([0.0, 0.25, 0.65, 0.97])
+HABIT_CHANGE = 2e-4  # for each delivery; stations take up saturation more readily than they drop it
+TAKING_UP = 3e-3
+
+GROUP_HAZARD = 1 / 10_000  # for each tick, of a group arriving, and of one leaving
+
+MAX_STATIONS = 4096
+MAX_NEWCOMERS = 512
+RECENT_DELIVERIES = 4
+HISTORY = 64  # exchanges
+DEPARTURES = 10  # moments at which a group may have left
+
+STATION = np.dtype(
+    [
+        ("address", "i8"),
+        ("last_time", "i8"),  # the end of its last access
+        ("last_tick", "f8"),
+        ("deliveries", "f8", RECENT_DELIVERIES),  # their ticks, latest first
+        ("habits", "f8", HABITS),
+        ("retried", "f8"),  # with the next, a running share of retries
+        ("checked", "f8"),
+        ("rests", "f8"),  # with the next, how often and for how long its queue was empty
+        ("rest_time", "f8"),
+        ("interval", "f8"),  # the usual time between its accesses
+        ("leaving", "f8"),  # the chance, if SATURATED, that its last delivery was the last of all
+        ("told", "f8"),  # that it belongs to a group that is leaving, but still has a frame
+        ("pause", "f8"),  # ticks that it may sit out although SATURATED
+        ("chance", "f8"),  # that it is saturated and still there
+        ("silence_odds", "f8"),  # 1 / P(its present silence)
+        ("survival", "f8"),  # P(its present silence | backlogged)
+        ("saturated", "f8"),  # P(SATURATED | everything, the silence included)
+        ("run", "i8"),  # accesses since it arrived
+        ("arrival", "i8"),  # its number among the newcomers
+        ("stage", "i8"),  # failed attempts of its present frame, where they can be seen
+        ("table", "i8"),  # which silence table applies to it
+        ("level", "i8"),  # and at which failure probability
+        *(
+            (name, "i8")
+            for name in ("first_time", "last_heard", "accesses", "frames", "retries", "with_retry_bit", "airtime")
+        ),
+        ("backlog_time", "f8"),
+        ("watched", "?"),
+        ("attempts_seen", "?"),
+    ],
+    align=True,
+)
+NEWCOMER = np.dtype(
+    [("tick", "f8"), ("station", "i8"), ("prior", "f8"), ("support", "f8"), ("at_start", "?")], align=True
+)
+CHANNEL = np.dtype(
+    [(name, "f8") for name in ("tick", "stations", "retried", "checked", "busy", "ticks", "busy_time", "slot_time")]
+    + [(name, "f8") for name in ("leaves", "stays", "arrival_rate", "saturated_share", "group_rate", "failure")]
+    + [(name, "f8") for name in ("light_time", "light_span", "shown", "exchange_time", "missed", "last_departure")]
+    + [(name, "i8") for name in ("now", "row_time", "since_row", "exchanges", "watched", "newcomers", "rows", "logged")]
+    + [(name, "i8") for name in ("window", "widest", "blur", "slot")]
+    + [("news", "?"), ("starting", "?"), ("anonymous", "?")],
+    align=True,
+)
+ROW = np.dtype([("time", "i8"), ("stations", "f8"), ("variance", "f8")])
+
+# One access, kept for hindsight.
+ACCESS = np.dtype(
+    [(name, "i8") for name in ("station", "since", "time", "busy", "service")]
+    + [("tick", "f8"), ("filtered", "f4", HABITS), ("likelihood", "f4", HABITS), ("continued", "f4", HABITS)]
+    + [("level", "i4"), ("first", "?")],
+    align=True,
+)
+
+
+class Memory(NamedTuple):
+    channel: Records
+    stations: Records
+    watched: NDArray[np.int64]  # the stations that may be saturated
+    newcomers: Records  # a ring
+    history: NDArray[np.float64]  # a ring of exchanges: tick, start, length
+    departures: NDArray[np.float64]  # tick, prior chance, posterior chance
+    scratch: NDArray[np.float64]
+
+
+def fresh_memory() -> Memory:
+    channel, stations = np.zeros(1, CHANNEL), np.zeros(MAX_STATIONS, STATION)
+    stations["address"] = -1
+    channel["leaves"], channel["stays"] = 0.5, 3000.0
+    channel["arrival_rate"], channel["saturated_share"] = 1 / 4000, 0.7
+    channel["busy"], channel["ticks"], channel["starting"] = 1.0, 8.0, True
+    watched, newcomers = np.zeros(MAX_STATIONS, np.int64), np.zeros(MAX_NEWCOMERS, NEWCOMER)
+    return Memory(
+        channel,
+        stations,
+        watched,
+        newcomers,
+        np.full((HISTORY, 3), -1e18),
+        np.zeros((DEPARTURES, 3)),
+        np.zeros((3, 256)),
+    )

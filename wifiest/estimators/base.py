@@ -1,0 +1,66 @@
+"""The interface of every estimator."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from wifiest.slots.counter import Counts
+from wifiest.slots.options import TraceOptions
+from wifiest.slots.table import table_to_windows
+
+Z_90 = 1.6448536269514722
+
+# An estimator's rows, column by column. `time` is in ns.
+Rows = dict[str, np.ndarray]
+
+
+class Estimator(ABC):
+    """Takes slot counts a window or a table at a time, and returns rows `time, stations, low, high, ...`.
+
+    A method that uses hindsight returns no rows until `finish`.
+    """
+
+    extra_columns: ClassVar[dict[str, type]] = {}
+    _options = TraceOptions()
+
+    def step(self, *, time: float, slots: int, busy: int, **columns: float | str) -> pd.Series | None:
+        """Take one row of a slots table, and return its estimate if the method gives one at once."""
+        rows = self.update(pd.DataFrame([{"time": time, "slots": slots, "busy": busy, **columns}]))
+        return rows.iloc[-1] if len(rows) else None
+
+    def update(self, slots: pd.DataFrame) -> pd.DataFrame:
+        """Take the next rows of a slots table."""
+        return self._table([self._take(Counts.of_windows(table_to_windows(slots, self._options)))])
+
+    def finish(self) -> pd.DataFrame:
+        """The rows that were held back for the end of the trace."""
+        return self._table([self._finish()])
+
+    def run(self, slots: pd.DataFrame) -> pd.DataFrame:
+        """Take a whole slots table."""
+        return self._table([self._take(Counts.of_windows(table_to_windows(slots, self._options))), self._finish()])
+
+    @abstractmethod
+    def _take(self, counts: Counts) -> Rows: ...
+
+    def _finish(self) -> Rows:
+        return {}
+
+    def _warnings(self) -> list[str]:
+        return []
+
+    def _table(self, parts: Iterable[Rows]) -> pd.DataFrame:
+        kinds = {"time": np.int64, "stations": float, "low": float, "high": float} | self.extra_columns
+        filled = [part for part in parts if part]
+        columns = {
+            name: np.concatenate([np.empty(0, kind), *(part[name] for part in filled)]) for name, kind in kinds.items()
+        }
+        return pd.DataFrame(columns | {"time": columns["time"] / 1e9}, copy=False)
+
+
+def make_rows(time: ArrayLike, stations: ArrayLike, low: ArrayLike = np.nan, high: ArrayLike = np.nan) -> Rows:
+    return dict(zip(("time", "stations", "low", "high"), np.broadcast_arrays(time, stations, low, high), strict=True))

@@ -1,0 +1,63 @@
+"""The estimators by name."""
+
+import inspect
+from importlib import import_module
+from typing import Any
+
+from wifiest._support.errors import SettingError
+from wifiest.estimators.base import Estimator
+from wifiest.slots.options import TraceOptions
+
+# Each is imported when asked for, so that a run loads only the compiled code it uses.
+_HOMES = {
+    "auto": ("auto.estimator", "Auto"),
+    "arma": ("arma", "Arma"),
+    "ekf": ("kalman", "Kalman"),
+    "smc": ("bayesian", "Smc"),
+    "deterministic": ("bayesian", "Deterministic"),
+    "map": ("bayesian", "Map"),
+    "gibbs": ("bayesian", "Gibbs"),
+    "online-em": ("bayesian", "OnlineEm"),
+    "addresses": ("addresses", "Addresses"),
+}
+METHODS = tuple(_HOMES)
+
+
+def make_estimator(
+    method: str = "auto",
+    *,
+    phy: str | None = None,
+    cw_min: int | None = None,
+    cw_max: int | None = None,
+    **settings: Any,
+) -> Estimator:
+    """A fresh estimator; docs/methods.md lists each method's `settings`.
+
+    `phy`, `cw_min` and `cw_max` describe slot counts that do not say so themselves. Methods that draw no random
+    numbers ignore `seed`.
+    """
+    accepted = settings_of(method)
+    if "seed" not in accepted:
+        settings.pop("seed", None)
+    if settings.get("smooth") is False or (method == "gibbs" and "smooth" in settings):
+        del settings["smooth"]
+    for name in settings.keys() - accepted.keys():
+        users = [other for other in METHODS if name in settings_of(other)]
+        remedy = f"It belongs to {', '.join(users)}." if users else f"Its settings are {', '.join(accepted)}."
+        raise SettingError(f"The method {method} has no setting {name}. {remedy}")
+    if "seed" in accepted and accepted["seed"].default is inspect.Parameter.empty and settings.get("seed") is None:
+        raise SettingError(f"The method {method} draws random numbers. Give a seed.")
+    estimator: Estimator = _class_of(method)(**settings)
+    estimator._options = TraceOptions(phy=phy, cw_min=cw_min, cw_max=cw_max)
+    return estimator
+
+
+def settings_of(method: str) -> dict[str, inspect.Parameter]:
+    return dict(inspect.signature(_class_of(method)).parameters)
+
+
+def _class_of(method: str) -> Any:
+    if method not in _HOMES:
+        raise SettingError(f"method must be one of {', '.join(METHODS)}, not {method!r}.")
+    module, name = _HOMES[method]
+    return getattr(import_module(f"wifiest.estimators.{module}"), name)

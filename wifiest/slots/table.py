@@ -1,0 +1,103 @@
+"""Windows as the table that `wifiest slots` writes, and back."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wifiest._support.errors import InputError
+from wifiest._support.tables import read_table_chunks
+from wifiest.dcf.phy import MAX_CW, PHYS, phy_named
+from wifiest.readers.frames import ReadLog, Records
+from wifiest.readers.stream import ByteStream
+from wifiest.slots.options import TraceOptions
+from wifiest.slots.windows import BY_SLOTS, EVIDENCE, WINDOW
+
+REQUIRED = ("time", "slots", "busy")
+_COUNTS = ("slots", "busy", "collisions", "idle", "successes", "inferred", "checked", "retries", "senders")
+_OWN = ("own_successes", "own_collisions")
+_TIMES = ("duration", "busy_time")
+_RULES = ("cw_min", "cw_max", "edca", "handicap")
+_OPTIONAL = (*_COUNTS[2:], *_OWN, *_TIMES, *_RULES, "evidence")
+_LARGEST_COUNT = 1 << 40
+DEFAULT_PHY = PHYS["b"]  # the papers'
+
+
+def windows_to_table(windows: Records, *, observer: bool) -> pd.DataFrame:
+    columns: dict[str, Any] = {"time": windows["time"] / 1e9}
+    columns |= {name: windows[name] for name in (*_COUNTS, *(_OWN if observer else ()))}
+    columns["idle"] = pd.arrays.IntegerArray(windows["idle"].copy(), windows["evidence"] != BY_SLOTS)
+    columns |= {name: windows[name] / 1e9 for name in _TIMES}
+    columns["evidence"] = pd.Categorical.from_codes(windows["evidence"], list(EVIDENCE))
+    return pd.DataFrame(columns | {name: windows[name] for name in _RULES})
+
+
+def read_windows(stream: ByteStream, log: ReadLog, options: TraceOptions) -> Iterator[Records]:
+    gaps = {*REQUIRED[1:], *_OPTIONAL}
+    for table in read_table_chunks(
+        stream.as_file(), REQUIRED, _OPTIONAL, gaps=gaps, text=["evidence"], name=stream.name
+    ):
+        log.records += len(table)
+        if "cw_min" not in table and options.cw_min is None and options.phy is None:
+            log.detail = "no contention window"
+        yield table_to_windows(table, options, f"{stream.name}, line")
+    log.cut_off = stream.broken
+
+
+def table_to_windows(table: pd.DataFrame, options: TraceOptions, place: str = "Row") -> Records:
+    """A row with an empty count is a missing window. Messages name a row by `place` and its label."""
+    if missing := [name for name in REQUIRED if name not in table]:
+        raise InputError(f"The table has no column {missing[0]}. Slot counts need the columns {', '.join(REQUIRED)}.")
+    numbers = {name: _numbers(table, name) for name in (*REQUIRED, *_OPTIONAL[:-1]) if name in table}
+
+    def refuse(bad: np.ndarray, complaint: str) -> None:
+        if bad.any():
+            raise InputError(f"{place} {table.index[bad.argmax()]}: {complaint}. Correct or remove that row.")
+
+    refuse(~(np.abs(numbers["time"]) < 1 << 32), "time must be in seconds")
+    windows = np.zeros(len(table), WINDOW)
+    absent = np.isnan(numbers["slots"]) | np.isnan(numbers["busy"])
+    for name in (*_COUNTS, *_OWN):
+        values = np.where(absent, 0, np.nan_to_num(numbers.get(name, 0.0)))
+        refuse((values < 0) | (values > _LARGEST_COUNT) | (values != np.round(values)), f"{name} must be a count")
+        windows[name] = values
+    for part, whole in (("busy", "slots"), ("collisions", "busy"), ("own_successes", "busy"), ("retries", "checked")):
+        refuse(windows[part] > windows[whole], f"{part} exceeds {whole}, of which it is a part")
+    for name in ("time", *_TIMES):
+        windows[name] = np.round(np.clip(np.nan_to_num(numbers.get(name, 0.0)), -(2**32), 2**32) * 1e9)
+    _set_rules(windows, numbers, options)
+    refuse(
+        (windows["cw_min"] < 1) | (windows["cw_min"] > windows["cw_max"]) | (windows["cw_max"] > MAX_CW),
+        "cw_min and cw_max are no contention window",
+    )
+    refuse(np.abs(windows["handicap"]) > 1000, "handicap must be a small number of slots")
+    if "evidence" in table:
+        windows["evidence"] = pd.Index(EVIDENCE).get_indexer(table["evidence"].astype(str).str.strip().str.lower())
+        refuse((windows["evidence"] < 0) & ~absent, f"evidence must be one of {', '.join(EVIDENCE)}")
+        windows["evidence"][absent] = BY_SLOTS
+    windows["observer"], windows["anonymous"] = "own_successes" in numbers, True
+    windows["idle"], windows["successes"] = windows["slots"] - windows["busy"], windows["busy"] - windows["collisions"]
+    start, end = (None if limit is None else round(limit * 1e9) for limit in (options.start, options.end))
+    return windows[
+        (start is None or windows["time"] >= start)
+        & (end is None or windows["time"] < end)
+        & np.ones(len(windows), bool)
+    ]
+
+
+def _numbers(table: pd.DataFrame, name: str) -> np.ndarray:
+    try:
+        return table[name].to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The column {name} holds text. Give numbers.") from error
+
+
+def _set_rules(windows: Records, numbers: dict[str, np.ndarray], options: TraceOptions) -> None:
+    """The user's flags come first, then the table's columns, then the papers' 802.11b."""
+    phy = phy_named(options.phy) if options.phy else DEFAULT_PHY
+    low, high = options.contention_window(phy.cw_min, phy.cw_max)
+    given = {"cw_min": options.cw_min or options.phy, "cw_max": options.cw_max or options.phy, "edca": options.phy}
+    for name, default in zip(_RULES, (low, high, phy.edca, 0), strict=True):
+        stated = numbers[name] if name in numbers and not given.get(name) else np.nan
+        windows[name] = np.clip(np.where(np.isnan(stated), default, stated), -(1 << 20), 1 << 20)
