@@ -1,0 +1,123 @@
+import json
+import math
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from wifiest._support.errors import warn
+from wifiest._support.output import write_csv
+from wifiest.cli import _options as flag
+from wifiest.cli.estimate import _DECIMALS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP")
+
+
+@flag.with_flags(flag.TRACE_FLAGS, flag.METHOD_FLAGS)
+def command(
+    file: Annotated[
+        str | None, typer.Argument(metavar="[FILE]", help="A capture, trace, log or slot counts; - for a pipe.")
+    ] = None,
+    interface: Annotated[
+        str | None, typer.Option("--interface", "-i", metavar="NAME", help="Capture on this monitor-mode interface.")
+    ] = None,
+    follow: Annotated[
+        bool, typer.Option("--follow", "-f", help="Read FILE as it grows and is rotated. It can be a quoted pattern.")
+    ] = False,
+    replay: Annotated[bool, typer.Option("--replay", help="Play FILE at its own pace.")] = False,
+    speed: Annotated[float, typer.Option(metavar="TIMES", help="Replay so many times faster.")] = 1.0,
+    duration: Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop after this long.")] = None,
+    latency: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS", help="A longer pause in a pipe or file is a silent channel.  [default: learned]"
+        ),
+    ] = None,
+    save: Annotated[Path | None, typer.Option(metavar="FILE", help="Keep the capture.")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the rows here.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Write JSON Lines, not CSV.")] = False,
+    method: Annotated[str, typer.Option(metavar="NAME", help=flag.METHOD_NAMES.replace(" gibbs,", "") + ".")] = "auto",
+    seed: flag.Seed = 0,
+    **settings: Any,
+) -> None:
+    """Estimate live, from an interface, a pipe or a growing file.
+
+    Shows a live view on a terminal, and writes each row (time,stations,low,high) to a pipe or to -o as soon as it is
+    known. Ctrl-C ends it.
+    """
+    from wifiest.cli._live_view import LiveView
+    from wifiest.live._session import Plan, Session
+
+    plan = Plan(file, interface, follow, replay, speed, latency, duration, save, output)
+    shown = sys.stdout.isatty() and (output is not None or not as_json)
+    as_json = as_json or (output is not None and output.suffix in (".jsonl", ".ndjson"))
+    with ExitStack() as stack:
+        session = stack.enter_context(Session(plan, method, settings | {"seed": seed}))
+        stack.enter_context(_ending_on_signals(session.stop))
+        write = stack.enter_context(_row_writer(output, as_json=as_json, quiet=shown))
+        view = stack.enter_context(LiveView(session)) if shown else None
+        for counts, rows in session.steps():
+            write(rows)
+            if view:
+                view.update(counts, rows)
+            if not (view and view.is_open):
+                for message in session.news():
+                    warn(message)
+    for message in session.news():
+        warn(message)
+
+
+@contextmanager
+def _ending_on_signals(stop: threading.Event) -> Iterator[None]:
+    """The first signal lets the last rows out, and the second ends the program at once."""
+
+    def handle(number: int, _: object) -> None:
+        signal.signal(number, before[number])
+        threading.Thread(target=stop.set).start()  # the interrupted code may hold the event's lock
+
+    names = _ENDING_SIGNALS if threading.current_thread() is threading.main_thread() else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    before = {number: signal.getsignal(number) for number in numbers}
+    for number in numbers:
+        if number == signal.SIGINT or before[number] != signal.SIG_IGN:  # nohup is respected
+            signal.signal(number, handle)
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def _row_writer(output: Path | None, *, as_json: bool, quiet: bool) -> Iterator[Callable[["pd.DataFrame"], None]]:
+    """The output file is written in place, so that others can read it meanwhile, and not before there is a row."""
+    with ExitStack() as stack:
+        stream = None if quiet or output else sys.stdout
+        first = True
+
+        def write(rows: "pd.DataFrame") -> None:
+            nonlocal stream, first
+            if stream is None and output and len(rows):
+                stream = stack.enter_context(output.open("w", encoding="utf-8", newline=""))
+            if stream is None or not (len(rows) or first):
+                return
+            if as_json:
+                stream.writelines(map(_json_line, rows.round(_DECIMALS).to_dict("records")))
+            else:
+                write_csv(rows.round(_DECIMALS), stream, header=first)
+            stream.flush()
+            first = False
+
+        yield write
+
+
+def _json_line(row: dict[str, Any]) -> str:
+    return json.dumps({name: value if math.isfinite(value) else None for name, value in row.items()}) + "\n"

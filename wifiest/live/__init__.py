@@ -1,0 +1,5 @@
+"""Estimates while the frames arrive. docs/capturing.md is the manual."""
+
+from wifiest.live._session import watch
+
+__all__ = ["watch"]

@@ -1,0 +1,69 @@
+"""A feed's deliveries as slot counts, with time passing between them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wifiest._support.errors import InputError
+from wifiest.live._feed import Delivery, Feed
+from wifiest.readers.frames import AFTER_LOSS, Records
+from wifiest.slots.counter import SETTLING_TIME, Counts, SlotCounter
+from wifiest.slots.exchanges import QUIET
+
+
+class LiveCounter:
+    def __init__(self, feed: Feed) -> None:
+        self._feed, self._summary = feed, feed.summary
+        self.failure: InputError | OSError | None = None
+        self._counter: SlotCounter | None = None
+        self._newest = 0
+        self._silence: tuple[int, int] | None = None  # reported as such since the last frame
+        self._late = 0
+        self._after_late = False
+
+    def counts(self) -> Iterator[Counts]:
+        """One for each delivery, and then what was held back. An error of the source is kept as `failure`."""
+        try:
+            for delivery in self._feed.deliveries():
+                yield delivery.counts or self._count(delivery)
+        except (InputError, OSError) as error:
+            self.failure = error
+        if self._counter:
+            yield self._counter.finish()
+
+    def notices(self) -> dict[str, str]:
+        message = (
+            f"{self._late:,} frames came so late that their time had been reported as silent, and are left out. "
+            "Give tcpdump -U --immediate-mode, or allow for the delay with --latency SECONDS."
+        )
+        return {"late": message} if self._late else {}
+
+    def _count(self, delivery: Delivery) -> Counts:
+        frames, until, parts = self._on_time(delivery.frames), delivery.complete_until, []
+        if len(frames):
+            if self._counter is None:
+                self._counter = self._summary.counter = SlotCounter(self._summary.options, self._summary.log.format)
+            self._newest = int(frames["time"][-1])
+            parts.append(self._counter.feed(frames))
+        end = self._summary.options.end
+        if until is not None and end is not None and until >= end * 1e9:
+            self._feed.stop.set()
+        elif until is not None and self._counter:
+            parts.append(passed := self._counter.advance(until))
+            ticks = passed.exchanges["time"][passed.exchanges["outcome"] == QUIET]
+            if len(ticks) and ticks[-1] > self._newest:
+                self._silence = self._newest - SETTLING_TIME, int(ticks[-1])
+        return Counts.joined(parts)
+
+    def _on_time(self, frames: Records) -> Records:
+        """Rows cannot be taken back, so a frame from a stretch that was reported as silent becomes a hole."""
+        if self._silence is None or not len(frames):
+            return frames
+        late = (frames["time"] >= self._silence[0]) & (frames["time"] <= self._silence[1])
+        if late.any():
+            self._late += int(np.count_nonzero(late))
+            frames, self._after_late = frames[~late], True
+        if len(frames):
+            frames["flags"][0] |= AFTER_LOSS * self._after_late
+            self._silence, self._after_late = None, False
+        return frames

@@ -1,0 +1,52 @@
+"""Keeping what was watched. The file is written as it goes, so that a crash loses nothing."""
+
+import io
+import struct
+from pathlib import Path
+
+from wifiest._support.errors import InputError
+from wifiest._support.output import PathLike
+from wifiest.readers.pcap import MAX_PACKET, container_name
+
+RECORD_HEADER = struct.Struct("<IIII")  # seconds, nanoseconds, bytes captured, bytes on the wire
+_FILE_HEADER = struct.Struct("<IHHiIII")
+_NANOSECOND_MAGIC = 0xA1B23C4D
+
+
+def pcap_header(link: int) -> bytes:
+    return _FILE_HEADER.pack(_NANOSECOND_MAGIC, 2, 4, 0, 0, MAX_PACKET, link)
+
+
+class SavedCapture:
+    """Joins the files of a series into one. An older file of the same name stays until the first bytes come."""
+
+    def __init__(self, path: PathLike) -> None:
+        self._path = Path(path)
+        self._file: io.BufferedWriter | None = None
+        self._header = b""
+        self._size = 0
+        self._origin: int | None = None  # where the present file's first byte would lie
+
+    def write(self, data: bytes | memoryview) -> None:
+        if self._origin is None:
+            header = bytes(data[: _FILE_HEADER.size])
+            repeated = len(header) * (header == self._header and container_name(header) == "pcap")
+            self._header, self._origin, data = header, self._size - repeated, data[repeated:]
+        try:
+            self._file = self._file or self._path.open("wb")
+            self._size += self._file.write(data)
+            self._file.flush()
+        except OSError as error:
+            raise InputError(
+                f"Cannot write {self._path}: {error.strerror}. Free space or choose another path."
+            ) from error
+
+    def end_file(self, whole_bytes: int | None) -> None:
+        """Keep only the first `whole_bytes` of the present file, since half a record would spoil what follows."""
+        if self._file and self._origin is not None and whole_bytes is not None and self._path.is_file():
+            self._size = self._file.seek(self._file.truncate(self._origin + whole_bytes))
+        self._origin = None
+
+    def close(self) -> None:
+        if self._file:
+            self._file.raw.close()  # all is flushed, unless the disk is full, which has been reported

@@ -1,0 +1,196 @@
+"""The loop from a live source to rows."""
+
+import math
+import os
+import re
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from wifiest._support.errors import InputError, SettingError, warn
+from wifiest._support.output import PathLike, check_outputs
+from wifiest.analysis.trace import split_options
+from wifiest.estimators.methods import make_estimator
+from wifiest.live._bytes import COMPRESSED, GrowingFile, Pipe
+from wifiest.live._clock import SourceClock
+from wifiest.live._counting import LiveCounter
+from wifiest.live._feed import Feed
+from wifiest.live._interface import InterfaceFeed
+from wifiest.live._replay import paced
+from wifiest.live._saving import SavedCapture
+from wifiest.live._stream import StreamFeed
+from wifiest.live._warm_up import warm_up
+from wifiest.readers.stream import Source
+from wifiest.slots.counter import Counts
+from wifiest.slots.options import TraceOptions
+
+_SETTLING = 5.0  # seconds before a trace's quality is judged, or its silence remarked on
+_REVIEW, _REMINDER = 1.0, 10.0
+
+
+def watch(
+    source: Source | None = None,
+    *,
+    interface: str | None = None,
+    follow: bool = False,
+    replay: bool = False,
+    speed: float = 1.0,
+    latency: float | None = None,
+    duration: float | None = None,
+    save: PathLike | None = None,
+    method: str = "auto",
+    **settings: Any,
+) -> Iterator[Any]:
+    """Yield the rows of `estimate` as they become known, as named tuples `time, stations, low, high`.
+
+    Give a monitor-mode `interface`, or a `source`: "-", a binary stream or a path. A path can be followed as it grows,
+    or replayed at `speed` times its own pace. `latency` is the longest that a pipe delays a frame, in seconds; it is
+    otherwise learned. Watching ends with the source, after `duration` seconds, or when the iterator is closed. `save`
+    keeps the capture. `settings` are those of `estimate`.
+    """
+    plan = Plan(source, interface, follow, replay, speed, latency, duration, save)
+    return _rows(Session(plan, method, settings))
+
+
+def _rows(session: "Session") -> Iterator[Any]:
+    with session:
+        for _, rows in session.steps():
+            for message in session.news():
+                warn(message)
+            if len(rows):
+                yield from rows.itertuples(index=False, name="Row")
+    for message in session.news():
+        warn(message)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to watch, and how. `output` is a file that the caller writes."""
+
+    source: Source | None
+    interface: str | None
+    follow: bool
+    replay: bool
+    speed: float
+    latency: float | None
+    duration: float | None
+    save: PathLike | None
+    output: PathLike | None = None
+
+    def __post_init__(self) -> None:
+        if (self.source is None) == (self.interface is None):
+            raise SettingError("Give one source: an interface (-i wlan0), a file, or - for a pipe.")
+        if self.follow and self.replay:
+            raise SettingError("follow and replay exclude each other. Choose one.")
+        if self.follow and self.path is None:
+            raise SettingError("follow needs the path of a file. A pipe or an interface is watched without it.")
+        if self.replay and self.interface is not None:
+            raise SettingError("replay needs a stored trace, not an interface.")
+        if not 0 < self.speed < math.inf or (self.speed != 1 and not self.replay):
+            raise SettingError(f"speed goes with replay and must be above 0, not {self.speed:g}.")
+        if self.latency is not None and (not self.latency >= 0 or self.replay or self.interface is not None):
+            raise SettingError("latency is for a pipe or a followed file, and must be 0 seconds or more.")
+        if self.duration is not None and not self.duration > 0:
+            raise SettingError(f"duration must be above 0 seconds, not {self.duration:g}.")
+        if self.save is not None and Path(self.save).suffix in COMPRESSED:
+            raise SettingError(f"save writes the bytes as they come. Leave {Path(self.save).suffix} off the name.")
+        check_outputs([self.save, self.output], [self.path])
+
+    @property
+    def path(self) -> PathLike | None:
+        is_path = isinstance(self.source, str | os.PathLike) and os.fspath(self.source) != "-"
+        return self.source if is_path else None  # type: ignore[return-value]
+
+    def open(self, options: TraceOptions, stop: threading.Event) -> Feed:
+        saved = None if self.save is None else SavedCapture(self.save)
+        if self.source is None:
+            return InterfaceFeed(str(self.interface), options, stop, saved)
+        clock = None if self.replay else SourceClock(self.latency)
+        if self.follow and self.path is not None:
+            return StreamFeed(GrowingFile(self.path, stop, [self.save, self.output]), options, stop, clock, saved)
+        return StreamFeed(Pipe(self.source, stop), options, stop, clock, saved)
+
+
+class Session:
+    """Enter it to open the source, then run through `steps`. Setting `stop` ends them with every row given."""
+
+    def __init__(self, plan: Plan, method: str, settings: dict[str, Any]) -> None:
+        if method == "gibbs" or settings.get("smooth"):
+            raise SettingError("Hindsight gives no row until the end. Watch with --save, and run estimate on that.")
+        self.plan, self.method = plan, method
+        self._options, settings = split_options(settings)
+        self.estimator = make_estimator(method, **settings)
+        self._spare = make_estimator(method, **(settings | {"seed": 0}))  # leaves the caller's generator alone
+        self.stop = threading.Event()
+        self._started, self._ended = time.monotonic(), False
+        self._reviewed = -math.inf
+        self._said: dict[str, tuple[str, float]] = {}
+
+    def __enter__(self) -> Self:
+        self._feed = self.plan.open(self._options, self.stop)
+        self.summary = self._feed.summary
+        self._counter = LiveCounter(self._feed)
+        try:
+            warm_up(self._spare)
+        except BaseException:
+            self._feed.close()
+            raise
+        self._started = time.monotonic()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._feed.close()
+
+    def steps(self) -> Iterator[tuple[Counts, pd.DataFrame]]:
+        """The new counts and rows, many times a second. A source that fails does so after its last rows."""
+        parts = self._counter.counts()
+        no_rows, any_rows = self.estimator._table([]), False
+        for part in paced(parts, self.plan.speed, self.stop) if self.plan.replay else parts:
+            news = len(part.exchanges) or len(part.windows)
+            rows = self.estimator._table([self.estimator._take(self.summary.note(part))]) if news else no_rows
+            any_rows = any_rows or len(rows) > 0
+            yield part, rows
+            if time.monotonic() - self._started >= (self.plan.duration or math.inf):
+                self.stop.set()
+        rows, self._ended = self.estimator.finish(), True
+        if any_rows or len(rows):
+            yield Counts.joined([]), rows
+        if self._counter.failure and (self.summary.log.format or not self.stop.is_set()):
+            raise self._counter.failure
+        if self.summary.log.records or not self.stop.is_set():
+            self.summary.check_usable()
+            if not (any_rows or len(rows)):
+                raise InputError(f"{self.summary.name} holds too few frames for an estimate. Record for longer.")
+
+    def warnings(self) -> dict[str, str]:
+        """What limits the estimate at present, by topic."""
+        notices = self._feed.notices() | self._counter.notices()
+        if not self._ended and time.monotonic() - self._started < _SETTLING:
+            return notices
+        if not self.summary.log.records:
+            return notices or {"no frames": self._no_frames()}
+        found = [*self.summary.warnings, *self.estimator._warnings()]
+        return notices | {re.sub(r"[\d.,]+", "", message): message for message in found}
+
+    def news(self) -> list[str]:
+        """The warnings to give now: each when it first holds, losses again as they grow, and all as they end."""
+        now, news = time.monotonic(), []
+        if now - self._reviewed < _REVIEW and not self._ended:
+            return []
+        self._reviewed = now
+        for topic, message in self.warnings().items():
+            said, when = self._said.get(topic, ("", 0.0))
+            if message != said and (not said or self._ended or (topic in ("drops", "late") and now - when > _REMINDER)):
+                self._said[topic] = message, now
+                news.append(message)
+        return news
+
+    def _no_frames(self) -> str:
+        if (name := self.plan.interface) is not None:
+            return f"No frame has come from {name}. Tune it to the network's channel: sudo iw dev {name} set channel 6"
+        return f"No frame has come from {self.summary.name}. Check that it is being written; tcpdump needs -U."

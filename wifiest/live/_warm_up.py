@@ -1,0 +1,26 @@
+"""Compiled code is built or loaded at its first call, which must not fall on the first real frame."""
+
+import io
+import struct
+
+from wifiest.analysis.trace import open_trace
+from wifiest.estimators.base import Estimator
+from wifiest.live._saving import RECORD_HEADER, pcap_header
+from wifiest.readers.radio import RADIOTAP
+from wifiest.slots.options import TraceOptions
+
+_EXCHANGES = 60
+_RADIOTAP = struct.pack("<HHIBB", 0, 10, 0b110, 0, 108)  # flags, and the rate of 54 Mb/s
+
+
+def warm_up(estimator: Estimator) -> None:
+    """Run a small capture through the readers, the counter and this spare estimator."""
+    capture = bytearray(pcap_header(RADIOTAP))
+    for index in range(_EXCHANGES):
+        sender, end = bytes([2, 0, 0, 0, 0, 1 + index % 3]), 1_000_000 + 153_000 * index
+        data, ack = b"\x08\x00\x2c\x00" + bytes(6) + sender + bytes(8), b"\xd4\x00\x00\x00" + sender
+        for stamp, frame in ((end, _RADIOTAP + data), (end + 40_000, _RADIOTAP + ack)):
+            capture += RECORD_HEADER.pack(0, stamp, len(frame), len(frame)) + frame
+    with open_trace(io.BytesIO(capture), TraceOptions()) as (_, counts):
+        for part in counts:
+            estimator._take(part)
