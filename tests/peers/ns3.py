@@ -42,6 +42,7 @@ def run_ns3(
     pcap=None,
     trace=None,
     at_receiver=False,
+    per_node=False,
     snap=96,
     transmissions=False,
     release="system",
@@ -54,6 +55,7 @@ def run_ns3(
     warm_up: traffic starts half a second later, once each station has its block-ack agreement.
     spread: stations stand 1 to so many metres away. light: more stations, with 4 short frames a second each.
     pcap: "radiotap" or "bare". trace: "all" nodes or "monitor". at_receiver: record there, not at the monitor.
+    per_node: every node also writes nodes/ns3-NODE-0.pcap and .tr.
     release: "system" for the distribution's libns3-dev, or "pypi" for the wheel `ns3`.
     """
     folder, counts, sizes = Path(folder), as_list(counts), as_list(payload)
@@ -65,6 +67,8 @@ def run_ns3(
         "trace": folder / "ns3.tr" if trace else None,
         "transmissions": folder / "ns3.transmissions.csv" if transmissions else None,
     }
+    if per_node:
+        (folder / "nodes").mkdir(exist_ok=True)
     data_mode, control_mode = _modes(standard, rate, control_rate, mcs, streams)
     options = {
         "standard": standard,
@@ -91,6 +95,7 @@ def run_ns3(
         "radiotap": int(pcap != "bare"),
         "traceAll": int(trace == "all"),
         "warmUp": int(warm_up),
+        "perNode": folder / "nodes" / "ns3" if per_node else None,
         **files,
     }
     flags = [f"--{name}={value}" for name, value in options.items() if value is not None]

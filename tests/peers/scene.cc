@@ -25,7 +25,7 @@ constexpr double LIGHT_RATE = 4;
 struct Options
 {
     std::string standard = "a", dataMode, controlMode, counts = "5";
-    std::string pcap, trace, truth, transmissions;
+    std::string pcap, trace, truth, transmissions, perNode;
     double start = 0, step = 1, spread = 0;
     uint32_t seed = 1, width = 20, guard = 800, streams = 1, aggregate = 1, cwMin = 0, light = 0;
     uint32_t payloadLow = 1000, payloadHigh = 1000, snap = 96;
@@ -57,6 +57,7 @@ ParseOptions(int argc, char** argv)
     OPTION(width), OPTION(guard), OPTION(streams), OPTION(aggregate), OPTION(cwMin), OPTION(light);
     OPTION(payloadLow), OPTION(payloadHigh), OPTION(snap), OPTION(rts), OPTION(infrastructure);
     OPTION(blockAckRequests), OPTION(radiotap), OPTION(atReceiver), OPTION(traceAll), OPTION(warmUp);
+    OPTION(perNode);
     line.Parse(argc, argv);
 }
 
@@ -276,10 +277,15 @@ void
 OpenOutputs(const NetDeviceContainer& devices, YansWifiPhyHelper& phy)
 {
     auto listener = devices.Get(options.atReceiver ? 0 : devices.GetN() - 1);
+    phy.SetPcapDataLinkType(options.radiotap ? WifiPhyHelper::DLT_IEEE802_11_RADIO : WifiPhyHelper::DLT_IEEE802_11);
     if (!options.pcap.empty())
     {
-        phy.SetPcapDataLinkType(options.radiotap ? WifiPhyHelper::DLT_IEEE802_11_RADIO : WifiPhyHelper::DLT_IEEE802_11);
         phy.EnablePcap(options.pcap, listener, true, true);
+    }
+    if (!options.perNode.empty())
+    {
+        phy.EnablePcapAll(options.perNode, true);
+        phy.EnableAsciiAll(options.perNode);
     }
     if (!options.trace.empty() && options.traceAll)
     {

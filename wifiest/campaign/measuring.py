@@ -1,0 +1,79 @@
+"""One run's counts to its row of the table."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wifiest._support.errors import InputError
+from wifiest._support.output import replacing, write_csv
+from wifiest.analysis.estimation import estimates_of
+from wifiest.analysis.outline import Outline
+from wifiest.analysis.trace import TraceSummary, split_options
+from wifiest.analysis.truth import TruthSource, accuracy, closed, read_truth
+from wifiest.campaign.journal import Row
+from wifiest.estimators.base import Estimator
+from wifiest.estimators.methods import make_estimator
+from wifiest.slots.counter import Counts
+from wifiest.slots.options import TraceOptions
+
+_DECIMALS = {"stations": 4, "low": 4, "high": 4}
+
+
+def prepare(settings: dict[str, Any]) -> tuple[TraceOptions, Estimator]:
+    options, others = split_options(settings)
+    return options, make_estimator(**others)
+
+
+def measure(
+    summary: TraceSummary,
+    counts: Iterator[Counts],
+    estimator: Estimator,
+    truth: TruthSource | None,
+    series: Path | None,
+) -> Row:
+    """The estimate over time is also written to `series`, if that is given."""
+    outline = Outline()
+    with ExitStack() as stack:
+        stream = series and stack.enter_context(stack.enter_context(replacing(series)).open("w", newline=""))
+        for number, rows in enumerate(estimates_of(counts, estimator, summary)):
+            outline.add(rows)
+            if stream:
+                write_csv(rows.round(_DECIMALS), stream, header=number == 0)
+    estimates, found = outline.table, summary.inspection()
+    stations, time = estimates["stations"].to_numpy(), estimates["time"].to_numpy()
+    senders = getattr(estimator, "stations", ())
+    row = {
+        "estimate": _time_average(time, stations),
+        "final": float(stations[-1]),
+        "senders": len(senders) or None,
+        "format": found.format,
+        "phy": found.phy,
+        "seconds": found.end - found.start,
+        "records": found.records,
+        "idle": found.idle if found.evidence == "slots" else None,
+        "successes": found.successes,
+        "collisions": found.collisions,
+    }
+    warnings = list(found.warnings)
+    try:
+        row |= {} if truth is None else _scores(estimates, read_truth(truth))
+    except InputError as error:
+        warnings.append(f"The truth was not used. {error}")
+    return row | {"warnings": " ".join(warnings) or None}
+
+
+def _scores(estimates: pd.DataFrame, truth: pd.DataFrame) -> Row:
+    score, time = accuracy(estimates, truth), estimates["time"].to_numpy()
+    edges, levels = closed(truth, time[-1])
+    true = _time_average(np.clip(edges, time[0], time[-1]), np.append(levels, levels[-1]))
+    return {"truth": true, "mse": score.mse, "bias": score.bias, "coverage": score.coverage, "settling": score.settling}
+
+
+def _time_average(time: np.ndarray, values: np.ndarray) -> float:
+    """Each value holds until the next."""
+    weights = np.maximum(np.diff(time), 0)
+    return float(np.average(values[:-1], weights=weights) if weights.any() else values[-1])

@@ -1,0 +1,100 @@
+"""What the per-node files of a run tell about each other: whether they belong together, and whose each one is.
+
+ns-3 stamps a frame at its start in the sender's file and at its end in every other. So in time order the records of
+one frame are neighbours, and the sender's comes first by the frame's airtime.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from wifiest.readers import frames as f
+from wifiest.readers.frames import NONE, Records
+
+_PROPAGATION = 10_000  # ns: the receptions of one frame lie this close together, and no frame is this short
+_LONGEST_FRAME = 40_000_000
+_IDENTITY = ("kind", "sender", "receiver", "sequence", "nav", "frequency")
+_LEAST_SHARED = 0.1  # of the shorter file's frames; fewer can be chance between two runs of one scene
+_ENOUGH_FRAMES = 2000
+_ENOUGH_VOTES = 20
+
+
+def with_responders(chunks: Iterator[Records]) -> Iterator[tuple[Records, NDArray[np.int64]]]:
+    """The frames of one file, and who sent each. An ACK or CTS names no sender, but the request before it does."""
+    asker = asked = NONE
+    for frames in filter(len, chunks):
+        askers, askeds = np.append(asker, frames["sender"]), np.append(asked, frames["receiver"])
+        asker, asked = askers[-1], askeds[-1]
+        answers = (frames["sender"] == NONE) & (frames["kind"] >= f.CTS) & (frames["receiver"] == askers[:-1])
+        yield frames, np.where(answers, askeds[:-1], frames["sender"])
+
+
+class Survey:
+    """Takes interleaved frames whose `node` is the index of their file and whose `sender` includes the responders."""
+
+    def __init__(self, files: int, unmarked: list[int]) -> None:
+        self._unmarked = unmarked
+        self._frames = np.zeros(files, np.int64)
+        self._frequency = np.zeros(files, np.int64)
+        self._shared = np.zeros((files, files), np.int64)
+        self._first: Counter[tuple[int, int]] = Counter()  # by file and sender: how often its record came first
+        self._later: Counter[tuple[int, int]] = Counter()
+
+    def add(self, frames: Records) -> None:
+        further_subframe = (np.diff(frames["time"], prepend=-1) == 0) & (np.diff(frames["node"], prepend=-1) == 0)
+        frames = frames.take(np.flatnonzero(~further_subframe))
+        self._frames += np.bincount(frames["node"], minlength=len(self._frames))
+        self._frequency[frames["node"]] = frames["frequency"]
+        one, other = frames[:-1], frames[1:]
+        delay = other["time"] - one["time"]
+        twins = (one["node"] != other["node"]) & (other["flags"] & f.SENT == 0) & (delay < _LONGEST_FRAME)
+        twins &= (one["flags"] ^ other["flags"]) & f.RETRY == 0
+        for name in _IDENTITY:
+            twins &= one[name] == other[name]
+        leads = twins & (delay > _PROPAGATION)
+        may_be_own = (one["flags"] & f.SENT != 0) | np.isin(one["node"], self._unmarked)
+        twins &= ~leads | may_be_own
+        np.add.at(self._shared, (one["node"][twins], other["node"][twins]), 1)
+        if self._unmarked:
+            self._first += _by_file_and_sender(one, leads)
+            self._later += _by_file_and_sender(one, twins & ~leads) + _by_file_and_sender(other, twins)
+
+    @property
+    def settled(self) -> bool:
+        known = self.devices(least_votes=_ENOUGH_VOTES)
+        return self._frames.max() >= _ENOUGH_FRAMES and not self.strangers() and known.keys() >= set(self._unmarked)
+
+    def devices(self, least_votes: int = 1) -> dict[int, int]:
+        """The address of each unmarked file's own device, if it has sent anything that another file holds."""
+        return {
+            file: sender
+            for (file, sender), votes in reversed(self._first.most_common())
+            if file in self._unmarked and votes >= max(least_votes, 10 * self._later[file, sender])
+        }
+
+    def strangers(self) -> tuple[int, int] | None:
+        """Two files on one channel that no chain of shared frames connects."""
+        shared = self._shared + self._shared.T
+        linked = shared > _LEAST_SHARED * np.minimum.outer(self._frames, self._frames) / self._spread(shared)
+        group = connected_components(coo_array(linked), directed=False)[1]
+        heard = self._frames > 0
+        apart = (group[:, None] != group) & (self._frequency[:, None] == self._frequency) & heard[:, None] & heard
+        return next(((int(one), int(other)) for one, other in np.argwhere(apart)), None)
+
+    @staticmethod
+    def _spread(shared: NDArray[np.int64]) -> NDArray[np.int64]:
+        """A file's twins are divided among all the files that come next to it in time."""
+        partners = np.maximum(np.count_nonzero(shared, axis=0), 1)
+        return np.maximum.outer(partners, partners)
+
+
+def _by_file_and_sender(frames: Records, chosen: NDArray[np.bool_]) -> Counter[tuple[int, int]]:
+    chosen = chosen & (frames["sender"] != NONE)
+    keys, counts = np.unique(
+        frames["node"][chosen].astype(np.int64) << 50 | frames["sender"][chosen], return_counts=True
+    )
+    return Counter({divmod(key, 1 << 50): count for key, count in zip(keys.tolist(), counts.tolist(), strict=True)})

@@ -1,0 +1,75 @@
+"""The table of a campaign: its columns, their types, and its files."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+import pandas as pd
+
+from wifiest._support.errors import InputError
+from wifiest._support.output import replacing, save_csv
+from wifiest.campaign.journal import Row
+
+_ACCURACY = ("truth", "mse", "bias", "coverage", "settling")
+_SIMULATED = ("throughput", "collision_probability")
+_TYPES = {
+    **dict.fromkeys(("estimate", "final", *_ACCURACY, *_SIMULATED), "float64"),
+    "senders": "Int64",
+    **dict.fromkeys(("format", "phy"), "string"),
+    "seconds": "float64",
+    **dict.fromkeys(("files", "records", "idle", "successes", "collisions"), "Int64"),
+    **dict.fromkeys(("warnings", "error", "series", "method", "settings", "scenario", "version"), "string"),
+}
+_ONLY_IF_FILLED = {*_ACCURACY, *_SIMULATED, "files", "series", "scenario"}
+
+
+def make_table(labels: list[Row], results: list[Row]) -> pd.DataFrame:
+    """The labels before `settings` lead. Then come the results, and then how they were made."""
+    names = list(labels[0])
+    leading = names[: names.index("settings")]
+    rows = [result | label for label, result in zip(labels, results, strict=True)]
+    columns = {}
+    for name in dict.fromkeys([*leading, *_TYPES]):
+        cells = [None if row.get("error") and name == "series" else _encodable(row.get(name)) for row in rows]
+        if name in _ONLY_IF_FILLED and all(cell is None for cell in cells):
+            continue
+        columns[name] = pd.Series(cells, dtype=_type_of(cells) if name in leading else _TYPES[name])
+    return pd.DataFrame(columns)
+
+
+def _type_of(cells: list[object]) -> str:
+    kinds = {type(cell) for cell in cells if cell is not None}
+    if kinds == {int} and any(abs(cell) >= 2**63 for cell in cells if isinstance(cell, int)):
+        return "string"
+    return {frozenset({bool}): "boolean", frozenset({int}): "Int64"}.get(
+        frozenset(kinds), "float64" if kinds <= {int, float} else "string"
+    )
+
+
+def _encodable(cell: object) -> object:
+    """A file's name need not be valid UTF-8."""
+    return cell.encode(errors="backslashreplace").decode() if isinstance(cell, str) else cell
+
+
+def _is_parquet(path: Path) -> bool:
+    return path.suffix.lower() in (".parquet", ".pq")
+
+
+def check_format(path: Path | None) -> None:
+    if path and _is_parquet(path) and not find_spec("pyarrow"):
+        raise InputError("Parquet needs pyarrow. Install it with: pip install 'wifiest[parquet]', or write a .csv.")
+
+
+def is_table(path: Path) -> bool:
+    """Whether an earlier campaign may have written this file."""
+    with path.open("rb") as stream:
+        return stream.read(4) in (b"run,", b"PAR1")
+
+
+def save_table(table: pd.DataFrame, path: Path) -> None:
+    if _is_parquet(path):
+        with replacing(path) as scratch:
+            plain = table.copy(deep=False)
+            plain.attrs = {}
+            plain.to_parquet(scratch, engine="pyarrow", index=False)
+    else:
+        save_csv(table, path)

@@ -1,0 +1,115 @@
+import sys
+import tomllib
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from wifiest._support.errors import InputError, SettingError
+from wifiest._support.output import write_csv
+from wifiest.cli import _options as flag
+from wifiest.cli._terminal import print_table, progress_bar, say
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SHOWN_ROWS = 30
+
+
+def _option(text: str, metavar: str | None = None, *names: str, **limits: Any) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, show_default=False, **limits)
+
+
+@flag.with_flags(flag.TRACE_FLAGS, flag.METHOD_FLAGS)
+def command(
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[SOURCE]...", help="Traces, globs or folders; or a .toml scenario to simulate."),
+    ] = None,
+    output: Annotated[
+        Path | None, _option("Write the table (.csv or .parquet), and allow resuming.", "FILE", "--output", "-o")
+    ] = None,
+    merge: Annotated[bool, _option("Take PREFIX-NODE-DEVICE.pcap (or .tr) as one run.", None, "--merge")] = False,
+    vary: Annotated[list[str] | None, _option("Run with each value. Repeat it for a grid.", "NAME=A,B,...")] = None,
+    seeds: Annotated[int | None, _option("Simulate with so many seeds, from --seed up.", "N", min=1)] = None,
+    series: Annotated[Path | None, _option("Write each run's estimate over time here.", "FOLDER")] = None,
+    workers: Annotated[int | None, _option("Local processes.  [default: one a core]", "N", min=1)] = None,
+    scheduler: Annotated[str | None, _option("Run on the Dask cluster at tcp://HOST:PORT.", "ADDRESS")] = None,
+    fresh: Annotated[bool, _option("Do finished runs again.", None, "--fresh")] = False,
+    method: flag.Method = "auto",
+    smooth: flag.Smooth = False,
+    seed: flag.Seed = 0,
+    **settings: Any,
+) -> None:
+    """Estimate a whole campaign, with a row for each run.
+
+    \b
+    Traces:       wifiest batch runs/ -o results.csv
+    Simulations:  wifiest batch --vary stations=2,10,30 --vary phy=a,b --seeds 5 -o sweep.csv
+    """
+    grid = _variations(vary or [])
+    scenario = _scenario(sources or [], wanted=bool(grid or seeds))
+    simulated = bool(scenario or not sources)
+    if simulated and merge:
+        raise SettingError("--merge joins files, and a simulation has none. Remove it.")
+    if seeds and not simulated:
+        raise SettingError("--seeds repeats simulations, not traces. Remove it, or give a .toml scenario.")
+    from wifiest.campaign import batch, sweep
+
+    settings |= {"smooth": True} if smooth else {}
+    settings |= {"vary": grid, "output": output, "series": series, "fresh": fresh, "method": method}
+    settings |= {"workers": workers, "scheduler": scheduler}
+    try:
+        with progress_bar("Runs") as progress:
+            if simulated:
+                table = sweep(scenario, seeds=range(seed, seed + (seeds or 1)), progress=progress, **settings)
+            else:
+                table = batch(sources or [], merge=merge, seed=seed, progress=progress, **settings)
+    except KeyboardInterrupt:
+        say("Stopped. The same command does the runs that are missing." if output else "Stopped. Use -o to resume.")
+        raise
+    _present(table, output)
+
+
+def _scenario(sources: list[str], *, wanted: bool) -> str | None:
+    if not sources and not wanted:
+        raise SettingError("Give traces or folders, or simulate with a .toml scenario, --vary or --seeds.")
+    scenarios = [source for source in sources if source.lower().endswith(".toml")]
+    if scenarios and len(sources) > 1:
+        raise SettingError(f"{scenarios[0]} is a scenario to simulate. Give it alone, or give only traces.")
+    return scenarios[0] if scenarios else None
+
+
+def _variations(flags: list[str]) -> dict[str, list[Any]]:
+    grid: dict[str, list[Any]] = {}
+    for text in flags:
+        name, _, values = text.partition("=")
+        name = name.strip().replace("-", "_")
+        if not name or not all(word.strip() for word in values.split(",")):
+            raise SettingError(f"--vary takes a name and values, such as stations=2,5,10, not {text!r}.")
+        listed = _value(f"[{values}]")
+        grid.setdefault(name, []).extend(listed if isinstance(listed, list) else map(_value, values.split(",")))
+    return grid
+
+
+def _value(text: str) -> Any:
+    """A value as TOML writes it, except that words need no quotes."""
+    with suppress(tomllib.TOMLDecodeError, RecursionError):
+        return tomllib.loads(f"value = {text}")["value"]
+    return None if text.strip() == "none" else text.strip()
+
+
+def _present(table: "pd.DataFrame", output: Path | None) -> None:
+    if sys.stdout.isatty():
+        scores = [name for name in ("estimate", "truth", "mse", "senders", "seconds") if name in table]
+        labels = ["run"] if table["run"].is_unique else list(table.loc[:, :"estimate"])[:-1]
+        shown = table.astype({"senders": float}).head(_SHOWN_ROWS)[[*labels, *scores]]
+        print_table(shown, f"The first {_SHOWN_ROWS} of {len(table):,} runs" if len(table) > _SHOWN_ROWS else None)
+    elif output is None:
+        write_csv(table, sys.stdout)
+    if output is not None:
+        earlier = f" ({table.attrs['reused']:,} done earlier)" * bool(table.attrs["reused"])
+        say(f"Saved {len(table):,} run{'s' * (len(table) > 1)}{earlier} as {output}")
+    if failed := int(table["error"].notna().sum()):
+        raise InputError(f"{failed:,} of {len(table):,} runs failed. The column error says why.")

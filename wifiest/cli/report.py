@@ -1,0 +1,42 @@
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from wifiest._support.errors import SettingError
+from wifiest.cli import _options as flag
+from wifiest.cli._terminal import progress_bar, say
+
+
+@flag.with_flags(flag.TRACE_FLAGS, flag.METHOD_FLAGS)
+def command(
+    file: flag.TraceFile,
+    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the page here.")] = None,
+    truth: flag.Truth = None,
+    anonymise: Annotated[
+        bool, typer.Option("--anonymise", "--anonymize", help="Hide addresses, SSIDs and the file's name.")
+    ] = False,
+    method: flag.Method = "auto",
+    smooth: flag.Smooth = False,
+    seed: flag.Seed = 0,
+    **settings: Any,
+) -> None:
+    """Write one self-contained HTML page about a trace.
+
+    Example: wifiest report run.pcap -o report.html
+    """
+    if output is None and sys.stdout.isatty():
+        raise SettingError("The page needs a file. Add -o report.html.")
+    from wifiest.reporting import report
+
+    settings |= {"seed": seed} | ({"smooth": True} if smooth else {})
+    with progress_bar(file) as progress:
+        page = report(
+            file, output=output, truth=truth, anonymise=anonymise, method=method, progress=progress, **settings
+        )
+    if output is None:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(page.html.encode())
+    else:
+        say(f"Saved the report as {output}")

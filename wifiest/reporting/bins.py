@@ -1,0 +1,124 @@
+"""Sums over time in a fixed number of bins, which widen as the trace goes on."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wifiest.readers.frames import NONE, Records
+from wifiest.slots import exchanges as x
+from wifiest.slots.windows import BY_COLLISIONS, BY_SLOTS
+
+Floats = NDArray[np.float64]
+
+MAX_SENDERS = 1000  # with a row of their own; the quietest are lumped together
+
+_BINS = 1024
+_FIRST_WIDTH = 1000  # ns
+
+
+class _Bins:
+    def __init__(self, rows: int) -> None:
+        self._sums = np.zeros((rows, _BINS))
+        self._width = _FIRST_WIDTH
+        self._origin = self._first = self._last = 0
+        self._empty = True
+
+    def _cover(self, first: int, last: int) -> None:
+        if self._empty:
+            self._origin, self._first, self._last, self._empty = first, first, last, False
+        self._first, self._last = min(self._first, first), max(self._last, last)
+        while first < self._origin or last >= self._origin + self._width * _BINS:
+            pairs = self._sums[:, ::2] + self._sums[:, 1::2]
+            earlier = first < self._origin
+            self._sums = np.hstack([np.zeros_like(pairs), pairs] if earlier else [pairs, np.zeros_like(pairs)])
+            self._origin -= self._width * _BINS * earlier
+            self._width *= 2
+
+    def _coarse(self, most: int) -> tuple[Floats, Floats]:
+        """The edges in seconds and the sums of at most `most` bins, none of which is a mere sliver."""
+        first, last = ((time - self._origin) // self._width for time in (self._first, self._last))
+        used = last - first + 1
+        starts = np.unique(np.arange(min(most, used)) * used // min(most, used))
+        edges = np.append(self._origin + (first + starts) * self._width, self._last).clip(self._first)
+        return edges / 1e9, np.add.reduceat(self._sums[:, first : last + 1], starts, axis=1)
+
+
+class ChannelBins(_Bins):
+    """The counts of windows, each spread evenly over the time that it covers."""
+
+    _NAMES = ("idle", "successes", "collisions", "collided", "busy", "retries", "checked", "busy_time", "duration")
+
+    def __init__(self) -> None:
+        super().__init__(len(self._NAMES))
+        self._previous: int | None = None
+
+    def add(self, windows: Records) -> None:
+        if not len(windows):
+            return
+        windows = windows.take(np.argsort(windows["time"], kind="stable"))
+        ends = windows["time"]
+        before = np.append(ends[0] if self._previous is None else min(self._previous, ends[0]), ends[:-1])
+        starts = np.where(windows["duration"] > 0, np.maximum(ends - windows["duration"], before), before)
+        if self._previous is None:
+            starts[0] = ends[0] - max(windows["duration"][0], 0)
+        starts = np.minimum(starts, ends - 1)
+        self._previous = int(ends[-1])
+        self._cover(int(starts.min()), int(ends[-1]))
+        knots = np.maximum.accumulate(np.column_stack([starts, ends]).ravel() - self._origin)
+        edges = np.arange(_BINS + 1) * float(self._width)
+        for sums, amounts in zip(self._sums, self._amounts(windows), strict=True):
+            total = np.cumsum(amounts, dtype=float)
+            sums += np.diff(np.interp(edges, knots, np.column_stack([total - amounts, total]).ravel()))
+
+    @staticmethod
+    def _amounts(windows: Records) -> list[NDArray[np.int64]]:
+        has_slots, has_collisions = windows["evidence"] == BY_SLOTS, windows["evidence"] <= BY_COLLISIONS
+        return [
+            *(windows[name] * has_slots for name in ("idle", "successes", "collisions")),
+            *(windows[name] * has_collisions for name in ("collisions", "busy")),
+            *(windows[name] for name in ("retries", "checked", "busy_time", "duration")),
+        ]
+
+    def sums(self, most: int) -> tuple[Floats, dict[str, Floats]]:
+        edges, sums = self._coarse(most)
+        return edges, dict(zip(self._NAMES, sums, strict=True))
+
+
+class SenderBins(_Bins):
+    """Each sender's time on the air. Row 0 is for everyone without a row."""
+
+    def __init__(self) -> None:
+        super().__init__(1)
+        self._addresses = np.array([NONE])  # sorted
+
+    def add(self, exchanges: Records) -> None:
+        exchanges = exchanges[(exchanges["outcome"] != x.QUIET) & (exchanges["flags"] & x.FOREIGN == 0)]
+        for start in range(0, len(exchanges), 1 << 16):
+            self._add(exchanges[start : start + (1 << 16)])
+
+    def _add(self, exchanges: Records) -> None:
+        time, senders, airtime = exchanges["time"], exchanges["sender"], np.maximum(exchanges["busy"], 1)
+        self._cover(int(time.min()), int(time.max()))
+        if not np.isin(senders, self._addresses).all():
+            self._admit(senders, airtime)
+        cells = self._rows_of(senders) * _BINS + (time - self._origin) // self._width
+        np.add.at(self._sums.reshape(-1), cells, airtime.astype(float))
+
+    def _rows_of(self, addresses: NDArray[np.int64]) -> NDArray[np.int64]:
+        rows = np.searchsorted(self._addresses, addresses).clip(max=len(self._addresses) - 1)
+        return np.where(self._addresses[rows] == addresses, rows, 0)
+
+    def _admit(self, senders: NDArray[np.int64], airtime: NDArray[np.int32]) -> None:
+        known, sums = self._addresses, self._sums
+        everyone, index = np.unique(np.append(known, senders), return_inverse=True)
+        totals = np.bincount(index, np.append(sums.sum(axis=1), airtime))
+        self._addresses = np.union1d([NONE], everyone[np.argsort(-totals, kind="stable")[:MAX_SENDERS]])
+        self._sums, rows = np.zeros((len(self._addresses), _BINS)), self._rows_of(known)
+        self._sums[rows[rows > 0]] = sums[rows > 0]
+        self._sums[0] = sums[rows == 0].sum(axis=0)
+
+    def airtime(self, addresses: list[int], most: int) -> tuple[Floats, Floats]:
+        """Edges and seconds on the air: a row for each address, and a last one for all other senders."""
+        edges, sums = self._coarse(most)
+        rows = self._rows_of(np.array(addresses, np.int64))
+        own = sums[rows] * (rows > 0)[:, None]
+        return edges, np.vstack([own, np.delete(sums, rows[rows > 0], axis=0).sum(axis=0)]) / 1e9

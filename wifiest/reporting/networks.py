@@ -1,0 +1,83 @@
+"""The names that access points announce, and which network each sender belongs to."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wifiest.readers import frames as f
+from wifiest.readers import radio
+from wifiest.readers.capture import decode_packets
+from wifiest.readers.detect import BLOCK_BYTES, read_frames
+from wifiest.readers.frames import Bytes, ReadLog, Records
+from wifiest.readers.pcap import read_packets
+from wifiest.readers.stream import ByteStream
+
+_MOST_NAMES = 4096
+_BEACON, _PROBE_RESPONSE = 0x80, 0x50
+_BSSID_AT, _SSID_AT, _LONGEST_SSID = 16, 36, 32  # the SSID is the first element, after 12 bytes of fixed fields
+_PRINTED = re.compile(
+    rb"MGT_(?:BEACON|PROBE_RESPONSE) [^\n]{0,300}?BSSID[^=\n]{0,4}=((?:[0-9a-f]{2}:){5}[0-9a-f]{2})"
+    rb"[^\n]{0,200}?ssid=([^\n]{0,32}?) ?, (?:rates=|Rates|Supported|\))"
+)
+
+
+def read_ssids(stream: ByteStream, trace_format: str) -> dict[int, str]:
+    """By BSSID, the network heard most first. A name that noise has changed loses to the usual one."""
+    votes: Counter[tuple[int, bytes]] = Counter()
+    for found in _in_text(stream) if trace_format == "ns-3" else _in_packets(stream):
+        votes.update(found)
+        if len(votes) > 2 * _MOST_NAMES:
+            votes = Counter(dict(votes.most_common(_MOST_NAMES)))
+    names: dict[int, str] = {}
+    for (bssid, name), _ in votes.most_common():
+        if name.strip(b"\0 "):
+            names.setdefault(bssid, name.decode(errors="backslashreplace"))
+    return names
+
+
+def read_memberships(stream: ByteStream, senders: list[int], networks: list[int]) -> dict[int, int]:
+    """The first of `networks` in which each of `senders` sends data."""
+    found = {sender: sender for sender in senders if sender in networks}
+    for frames in read_frames(stream, ReadLog()):
+        if not (unknown := [sender for sender in senders if sender not in found]):
+            break
+        data = frames[(frames["kind"] == f.DATA) & np.isin(frames["sender"], unknown)]
+        data = data[np.isin(data["bssid"], networks)]
+        members, first = np.unique(data["sender"], return_index=True)
+        found |= dict(zip(members.tolist(), data["bssid"][first].tolist(), strict=True))
+    return found
+
+
+def _in_text(stream: ByteStream) -> Iterator[Counter[tuple[int, bytes]]]:
+    text = stream.as_file()
+    while block := text.read(BLOCK_BYTES) + text.readline(BLOCK_BYTES):
+        yield Counter((int(bssid.replace(b":", b""), 16), name) for bssid, name in _PRINTED.findall(block))
+
+
+def _in_packets(stream: ByteStream) -> Iterator[Counter[tuple[int, bytes]]]:
+    for data, packets in read_packets(stream, ReadLog()):
+        header = packets["offset"] + _radio_header_sizes(data, packets)
+        name_at, end = header + _SSID_AT + 2, packets["offset"] + packets["captured"]
+        control, element, size = (data.take(at, mode="clip") for at in (header, name_at - 2, name_at - 1))
+        named = np.isin(control, (_BEACON, _PROBE_RESPONSE)) & (element == 0) & (size <= _LONGEST_SSID)
+        named &= np.isin(packets["link"], list(radio.LINK_NAMES)) & (name_at < end)
+        if not named.any():
+            continue
+        sound = set(decode_packets(data, packets[named], ReadLog())["bssid"].tolist())  # a bad FCS leaves none
+        found: Counter[tuple[int, bytes]] = Counter()
+        for start, first, last, stop in np.column_stack([header, name_at, name_at + size, end])[named].tolist():
+            bssid = int.from_bytes(data[start + _BSSID_AT : start + _BSSID_AT + 6].tobytes(), "big")
+            name = data[first : min(last, stop)].tobytes()
+            if bssid in sound:
+                found[bssid, name + "…".encode() * (last > stop and any(name))] += 1
+        yield found
+
+
+def _radio_header_sizes(data: Bytes, packets: Records) -> NDArray[np.int64]:
+    byte = [data.take(packets["offset"] + at, mode="clip").astype(np.int64) for at in range(8)]
+    # Prism and AVS give theirs in four bytes, in either order, and neither reaches 256.
+    in_word = np.where(packets["link"] == radio.BARE, 0, byte[4] | byte[7])
+    return np.where(np.isin(packets["link"], (radio.RADIOTAP, radio.PPI)), byte[2] | byte[3] << 8, in_word)

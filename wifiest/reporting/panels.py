@@ -1,0 +1,127 @@
+"""The charts of a report, made from its findings."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from wifiest.analysis.truth import closed
+from wifiest.reporting.bins import Floats
+from wifiest.reporting.charts import Chart, Layer, TimeAxis, count_ticks, share_ticks
+from wifiest.reporting.findings import Findings
+
+TIMELINE_ROWS = 40
+SHADES = (0.0, 0.02, 0.05, 0.1, 0.25)  # a station's share of the time, above which each shade starts
+
+_MOST_STEPS, _MOST_BINS, _FEWEST_BINS = 1000, 200, 20
+_BUSY_SLOTS_IN_A_BIN = 150  # fewer make a rate too noisy to read
+
+
+@dataclass(frozen=True)
+class Lane:
+    name: str
+    shades: list[str]  # a path for each of SHADES
+
+
+def time_means(times: Floats, values: Floats, edges: Floats) -> Floats:
+    """Means between `edges` of values that each hold from one of `times` to the next."""
+    area = np.append(0, np.cumsum(values * np.diff(times)))
+    return np.diff(np.interp(edges, times, area)) / np.maximum(np.diff(edges), 1e-12)
+
+
+def estimate_chart(findings: Findings, axis: TimeAxis) -> Chart:
+    estimates = findings.estimates
+    times = np.append(estimates["time"], max(axis.end, estimates["time"].iloc[-1]))
+    edges, (stations, low, high) = _few_steps(times, [estimates[name] for name in ("stations", "low", "high")])
+    has_band = not np.isnan(high).all()
+    peaks = [_usual_peak(edges, stations, 0.995), _usual_peak(edges, high, 0.97) if has_band else 0, 1]
+    if findings.truth is not None:
+        changes, levels = closed(findings.truth, axis.end)
+        changes, (levels,) = _few_steps(changes.clip(axis.start, axis.end), [levels])
+        peaks.append(_usual_peak(changes, levels, 1))
+    top = 1.1 * max(peaks)
+    layers = [Layer("band", "90% interval", axis.band(edges, low, high, top))] if has_band else []
+    if findings.truth is not None:
+        layers.append(Layer("truth", "Truth", axis.steps(changes, levels, top)))
+    layers.append(Layer("estimate", "Estimate", axis.steps(edges, stations, top)))
+    caption = "A station competes while it has a frame waiting. One that sends now and then counts for a fraction."
+    if stations.max() > top:
+        caption += f" Brief peaks, up to {stations.max():.0f}, run off the top."
+    return Chart("Competing stations", caption, count_ticks(top), layers)
+
+
+def _few_steps(times: Floats, columns: list[pd.Series] | list[Floats]) -> tuple[Floats, list[Floats]]:
+    values = [np.asarray(column, float) for column in columns]
+    if len(times) <= _MOST_STEPS or times[0] == times[-1]:
+        return times, values
+    edges = np.linspace(times[0], times[-1], _MOST_STEPS + 1)
+    return edges, [time_means(times, column, edges) for column in values]
+
+
+def _usual_peak(edges: Floats, values: Floats, share: float) -> float:
+    """What the values stay under for this share of the time, or their peak if that is not far above."""
+    values = np.nan_to_num(values)
+    order = np.argsort(values)
+    elapsed = np.cumsum(np.diff(edges)[order])
+    usual = values[order][np.searchsorted(elapsed, share * elapsed[-1])]
+    return float(values.max() if values.max() < 1.25 * usual else usual)
+
+
+def channel_charts(findings: Findings, axis: TimeAxis) -> Iterator[Chart]:
+    """Only what the trace can support: no slots without a fine clock, no collisions from a table that lacks them."""
+    found = findings.inspection
+    bins = int(np.clip((found.successes + found.collisions) // _BUSY_SLOTS_IN_A_BIN, _FEWEST_BINS, _MOST_BINS))
+    edges, sums = findings.channel.sums(bins)
+    tells_collisions = found.evidence in ("slots", "collisions") and (found.collisions > 0 or found.phy is not None)
+    if found.evidence == "slots":
+        yield _slot_shares(edges, sums, axis, tells_collisions)
+    rates = {
+        ("collision", "Busy slots that are collisions"): _ratio(sums["collided"], sums["busy"] * tells_collisions),
+        ("retry", "Frames that are retries"): _ratio(sums["retries"], sums["checked"]),
+    }
+    if known := {key: rate for key, rate in rates.items() if not np.isnan(rate).all()}:
+        top = min(max(1.1 * max(np.nanmax(rate) for rate in known.values()), 0.1), 1)
+        layers = [Layer(*key, axis.steps(edges, rate, top)) for key, rate in known.items()]
+        caption = "Collisions rise with the number of stations. Retries also follow from noise and hidden stations."
+        yield Chart("Collision rate" if tells_collisions else "Retry rate", caption, share_ticks(top), layers)
+    if sums["busy_time"].any():
+        use = _ratio(sums["busy_time"], sums["duration"])
+        top = min(1.1 * np.nanmax(use, initial=0.001), 1)
+        layers = [Layer("use", "Time in recorded exchanges", axis.band(edges, 0 * use, use, top))]
+        caption = "One saturated station is enough to fill the channel, so this says little about their number."
+        yield Chart("Channel use", caption, share_ticks(top), layers)
+
+
+def _slot_shares(edges: Floats, sums: dict[str, Floats], axis: TimeAxis, tells_collisions: bool) -> Chart:
+    slots = sums["idle"] + sums["successes"] + sums["collisions"]
+    collided, busy = _ratio(sums["collisions"], slots), _ratio(sums["collisions"] + sums["successes"], slots)
+    layers = [
+        Layer("idle", "Idle", axis.band(edges, busy, 0 * busy + 1, 1)),
+        Layer("success", "Success" if tells_collisions else "Busy", axis.band(edges, collided, busy, 1)),
+        *[Layer("collided", "Collision", axis.band(edges, 0 * busy, collided, 1))] * tells_collisions,
+    ]
+    caption = "A whole exchange or collision counts as one slot, however long it lasts. More stations leave fewer idle."
+    return Chart("Slot shares", caption, share_ticks(1), layers)
+
+
+def _ratio(part: Floats, whole: Floats) -> Floats:
+    return part / np.where(whole > 1e-3, whole, np.nan)
+
+
+def timeline(findings: Findings, names: list[str], axis: TimeAxis) -> list[Lane]:
+    """The stations that compete most, in order of appearance, and a lane for all the rest."""
+    if not names:
+        return []
+    chosen = findings.stations.head(TIMELINE_ROWS).sort_values("first", kind="stable").index.tolist()
+    listed = findings.listed
+    exchanges = findings.inspection.successes
+    bins = int(np.clip(exchanges // (4 * len(chosen)), 5 * _FEWEST_BINS, _MOST_BINS))
+    edges, airtime = findings.senders.airtime([listed[index] for index in chosen], bins)
+    shares = airtime / np.maximum(np.diff(edges), 1e-9)
+    shades = np.searchsorted(SHADES, shares) - 1
+    lanes = [
+        Lane(name, [axis.bars(edges, row == shade) for shade in range(len(SHADES))])
+        for name, row in zip([*(names[index] for index in chosen), "Others or unnamed"], shades, strict=True)
+    ]
+    return lanes if airtime[-1].any() else lanes[:-1]

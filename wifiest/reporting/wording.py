@@ -1,0 +1,43 @@
+"""A trace's quality and the assumptions behind its counts, in plain words."""
+
+from collections.abc import Iterator
+
+from wifiest.analysis.trace import Inspection
+
+_EVIDENCE = {
+    "slots": "Time stamps are fine enough to count the idle slots between frames, which is the best evidence there is.",
+    "collisions": "Time stamps are too coarse to count idle slots, so the slot counts rest on recorded collisions.",
+    "retries": "Time stamps are too coarse to count idle slots or to find collisions. Retries stand in for them, "
+    "and noise causes retries too.",
+    "none": "The trace shows neither idle slots, collisions nor retries, so there is little to go by.",
+}
+
+
+def assumptions(found: Inspection) -> Iterator[str]:
+    if found.phy is None:
+        yield "The slot counts are taken as given. They name no station, so the estimate rests on the counts alone."
+    else:
+        yield _EVIDENCE[found.evidence]
+        yield from _of_frames(found)
+    access = "EDCA, all in the best-effort class" if found.edca else "DCF"
+    yield (
+        f"Stations are taken to use {access}, with a contention window from {found.cw_min} to {found.cw_max}. "
+        "If the network uses another, set --cw-min and --cw-max."
+    )
+    yield "All stations are taken to hear each other. Those that the recorder cannot hear are not counted."
+
+
+def _of_frames(found: Inspection) -> Iterator[str]:
+    where = f" on {found.frequency} MHz" * bool(found.frequency)
+    yield f"The radio is taken to be 802.11{found.phy}{where}, with slots of {found.slot_us:g} µs."
+    if found.stamps and found.evidence == "slots":
+        yield f"Gaps are timed by {found.clock}, taken at the {found.stamps}."
+    if found.inferred:
+        yield (
+            f"Of {found.collisions:,} collisions, {found.inferred:,} left no frame in the trace and are inferred "
+            "from silences too long for a backoff."
+        )
+    elif found.collisions:
+        yield f"All {found.collisions:,} collisions are recorded in the trace, and none is inferred."
+    if found.unknown_airtime:
+        yield f"{found.unknown_airtime:,} frames have no known airtime, so the gaps beside them are uncertain."
