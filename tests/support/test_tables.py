@@ -69,6 +69,10 @@ def test_a_lone_column_needs_no_name(content):
         ("time,value\n", "no rows"),
         ("time,volts\n1,2\n", "no column named value: its header reads 'time,volts'"),
         ("time\n2024-03-01\n", "its header reads 'time'"),
+        ("volts,Remarks\n0.1,\n0.2,door open\n", "its header reads 'volts,Remarks'"),
+        ("volts,Remarks\n-0.1,fine\n,lost\n-0.2,door open\n0.3\n", "its header reads 'volts,Remarks'"),
+        ("volts;Remarks\n0,1;fine\n0,3;\n", "its header reads 'volts;Remarks'"),
+        ("Remarks,volts\nfine,0.1\ndoor open,0.2\n", "its header reads 'Remarks,volts'"),
         ("inf\n1\n", "line 1: value is 'inf'"),
         ("time\n1\n", "no column named value"),
         ("1,5\n2,5\n", "no header"),
@@ -90,6 +94,18 @@ def test_a_lone_column_needs_no_name(content):
 def test_a_refusal_names_the_place_and_the_cause(content, message):
     with pytest.raises(InputError, match=message):
         read_table(stream(content), ["value"], ["time"])
+
+
+@pytest.mark.parametrize("header", ["value\n", "volts\n", "# no header\n"])
+def test_the_quoted_nothing_that_pandas_writes_for_nan_is_a_gap(header):
+    content = header + '""\n\n""\n1\n""\n2\n""\n'
+    values = read_table(stream(content), ["value"], gaps=["value"])["value"]
+    assert values.fillna(-1).to_dict() == {2: -1, 4: -1, 5: 1, 6: -1, 7: 2, 8: -1}
+
+
+@pytest.mark.parametrize("above", ['""\ntime,value\n0,', "year,site\n2024,lab\ntime,value\n0,", "Model,X1\nRate,50\n"])
+def test_rows_of_settings_above_the_data_are_passed_over(above):
+    assert read_table(stream(above + "1.5\n"), ["value"], gaps=["value"])["value"].tolist() == [1.5]
 
 
 def test_gaps_text_and_line_numbers():

@@ -28,6 +28,8 @@ def find_header(
 ) -> tuple[Header, int, str]:
     """The header, the number of the line after it, and what is left of its block."""
     number, title = 0, ""
+    leading_gaps = ""  # the lines since a "" below the title, which is how pandas writes a lone NaN
+    has_rows = False  # below a title of several names, starting with a value: the file is no lone column
     for block in blocks:
         end = 0
         while end < len(block) and number < _MOST_TITLE_LINES:
@@ -35,16 +37,24 @@ def find_header(
             line = block[start:end].strip("\n ")
             if header := _as_header(f"{name}, line {number}", line, required, optional):
                 return header, number + 1, block[end:]
-            if REMARK.match(line) or not line.strip(",;\t"):
+            if line == '""' or REMARK.match(line) or not line.strip(",;\t"):
+                leading_gaps += line + "\n" if line == '""' else "\n" if leading_gaps else ""
                 continue
-            if _is_lone_column(line, title, required, optional):
+            row = _as_row(title, line)
+            has_rows = has_rows or (bool(row) and _is_value(row[0]))
+            if not has_rows and _is_lone_column(line, title, required, optional):
                 if any(map(numerals.is_number, title.split())):
                     warn(f"{name}: {quoted(title)} is taken as a header. If it is a value, write it as a bare number.")
                 separator = line[-1] if line[-1] in ",;\t" else _NO_SEPARATOR
-                return Header(separator, 1, {required[0]: 0}), number, block[start:]
+                return (
+                    Header(separator, 1, {required[0]: 0}),
+                    number - leading_gaps.count("\n"),
+                    leading_gaps + block[start:],
+                )
             if _is_data(line):
                 raise _no_header(name, title, required)
-            title = title if title and line[0].isdigit() else line
+            if not row and not (title and line[0].isdigit()):
+                title, leading_gaps, has_rows = line, "", False
         if number >= _MOST_TITLE_LINES:
             break
     raise _no_header(name, title, required) if title else InputError(f"{name} is empty. Export the data again.")
@@ -70,6 +80,19 @@ def _as_header(place: str, line: str, required: Sequence[str], optional: Sequenc
 def _is_data(line: str) -> bool:
     cells = [cell for cell in re.split(r'[,;|"\s]+', line) if cell]
     return 2 * sum(map(numerals.is_number, cells)) > len(cells) and numerals.is_number(cells[0])
+
+
+def _as_row(title: str, line: str) -> list[str]:
+    """The line's cells, if it has one for each of several names in the title and they are not names themselves."""
+    for separator in "\t;,":
+        names, cells = _split(title, separator), _split(line, separator)
+        if len(cells) == len(names) > 1 and names[-1].strip() and any(map(_is_value, cells)):
+            return cells
+    return []
+
+
+def _is_value(cell: str) -> bool:
+    return not cell.strip() or numerals.is_number(cell) or numerals.is_failed_number(cell)
 
 
 def _is_lone_column(line: str, title: str, required: Sequence[str], optional: Sequence[str]) -> bool:
