@@ -2,7 +2,6 @@ import json
 import sys
 import types
 from dataclasses import dataclass
-from importlib.machinery import ModuleSpec
 
 import numpy as np
 import pandas as pd
@@ -55,7 +54,6 @@ def toy_paper(monkeypatch):
     first = Item(name="fig1", title="Values", jobs=jobs, **shared)
     second = Item(name="table2", title="Means", jobs=lambda settings: jobs(Settings()), tabulate=means, **shared)
     module = types.ModuleType("wifiest.figures.toy")
-    module.__spec__ = ModuleSpec(module.__name__, None)
     module.PAPER = Paper("toy", "A toy paper.", (first, second))
     monkeypatch.setitem(sys.modules, module.__name__, module)
     for user in (_registry, _page):

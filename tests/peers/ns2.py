@@ -1,15 +1,16 @@
-"""Runs scene.tcl, and reads the truth and the totals from its trace."""
+"""Runs the package's ns-2 scene, and reads the truth and the totals from its trace."""
 
 import math
 import shutil
 from collections import Counter
-from itertools import accumulate
+from importlib.resources import files
+from itertools import accumulate, pairwise
 from pathlib import Path
 from unittest import SkipTest
 
 from tests.peers.outcome import PeerRun, as_list, run_program
 
-_SCRIPT = Path(__file__).with_name("scene.tcl")
+_SCRIPT = files("wifiest") / "figures/vercauteren/scene.tcl"
 
 
 def run_ns2(
@@ -39,9 +40,9 @@ def run_ns2(
     start = math.ceil(max(counts) / 10) / 10
     extended = mac == "802_11Ext"
     options = {
-        "counts": " ".join(map(str, counts)),
+        "switches": _write_switches(folder / "ns2.switches", counts, start, step),
         "start": start,
-        "step": step,
+        "end": start + step * len(counts),
         "seed": seed,
         "payload": payload,
         "mac": mac,
@@ -64,6 +65,14 @@ def run_ns2(
     unanswered = 1 - answers / max(attempts, 1)
     throughput = 8e-6 * payload * delivered / seconds
     return PeerRun(start, start + seconds, throughput, unanswered, attempts, cpu_seconds, truth, trace)
+
+
+def _write_switches(path, counts, start, step):
+    steps = [(start + stage * step, *pair) for stage, pair in enumerate(pairwise([0, *counts]))]
+    with path.open("w") as lines:
+        for node in range(1, max(counts) + 1):
+            print(*(time for time, before, after in steps if (node <= before) != (node <= after)), file=lines)
+    return path
 
 
 def _mac_events(trace):

@@ -31,9 +31,10 @@ class Claim:
     @classmethod
     def check(cls, stated: str, measured: str, holds: bool | np.bool_, *, otherwise: str, rule: str = "") -> "Claim":
         """Reproduced if `holds`; else it differs, for the reason `otherwise`. `rule` says what counts as holding."""
+        test = f"Test: {rule}" if rule else ""
         if holds:
-            return cls(stated, measured, Verdict.REPRODUCED, rule)
-        return cls(stated, measured, Verdict.DIFFERS, f"{rule} {otherwise}".strip())
+            return cls(stated, measured, Verdict.REPRODUCED, test)
+        return cls(stated, measured, Verdict.DIFFERS, f"{otherwise} {test}".strip())
 
     @classmethod
     def not_comparable(cls, stated: str, measured: str, *, because: str) -> "Claim":
@@ -44,7 +45,7 @@ def spread(values: ArrayLike, *, digits: int = 3, unit: str = "") -> str:
     """The mean ± the standard deviation of one value for each seed."""
     sample = np.asarray(values, dtype=float).ravel()
     deviation = f" ± {_rounded(sample.std(ddof=1), 2)}" if sample.size > 1 else ""
-    return f"{_rounded(sample.mean(), digits)}{deviation} {unit}".strip()
+    return f"{_rounded(sample.mean(), digits)}{deviation}{unit if unit == '%' else f' {unit}'}".strip()
 
 
 def _rounded(value: float, digits: int) -> str:
@@ -81,9 +82,13 @@ class Item(Generic[Settings]):
 
 @dataclass(frozen=True)
 class Paper:
-    """`name` is like "bianchi-tinnirello". `notes` is Markdown that applies to all the items."""
+    """`name` is like "bianchi-tinnirello". `notes` is Markdown that applies to all the items.
+
+    `full_warning` is given before a run at the full size, if that takes hours.
+    """
 
     name: str
     citation: str
     items: Sequence[Item[Any]]
     notes: str = ""
+    full_warning: str = ""

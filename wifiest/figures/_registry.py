@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 import pandas as pd
@@ -27,8 +26,6 @@ class Entry:
 
 
 def entries_of(module: str) -> list[Entry]:
-    if not find_spec(f"wifiest.figures.{module}"):
-        return []
     paper = import_module(f"wifiest.figures.{module}").PAPER
     return [Entry(paper, item) for item in paper.items]
 

@@ -108,6 +108,8 @@ def regenerate(
     if folder.exists() and not folder.is_dir():
         raise SettingError(f"The output {folder} is a file. Give a folder.")
     folder.mkdir(parents=True, exist_ok=True)
+    for message in {plan.entry.paper.full_warning for plan in plans if full} - {""}:
+        warn(message)
     store = Store(folder / ".unfinished")
     results, errors = _run_missing(_interleaved(plans), store, workers, scheduler, progress)
     made, failures = [], []

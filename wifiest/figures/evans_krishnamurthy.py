@@ -77,7 +77,7 @@ def _delay_claims(data: pd.DataFrame, settings: DensitySettings) -> list[Claim]:
             "The delay has the mixture of these densities, weighted by the chance of each load.",
             f"The distribution functions differ by at most {spread(distances, digits=2)}.",
             distances.mean() < 3 / np.sqrt(settings.packets),
-            rule="It holds if the mean distance is below 3 / sqrt(packets).",
+            rule="the mean distance is below 3 / sqrt(packets).",
             otherwise="The distance is more than sampling explains.",
         ),
         Claim.check(
@@ -139,7 +139,7 @@ def _path_claims(data: pd.DataFrame, settings: PathSettings) -> list[Claim]:
             f"Wrong MAP estimates, in %: optimal {spread(errors['optimal'])}, suboptimal "
             f"{spread(errors['suboptimal'])}, ignoring the reordering {spread(errors['plain'])}.",
             errors["suboptimal"].mean() <= _CLOSE * errors["optimal"].mean(),
-            rule=f"Close is taken as at most {_CLOSE} times the optimal filter's errors.",
+            rule=f"at most {_CLOSE} times the optimal filter's errors.",
             otherwise="With θ = 0 the filter follows packet k + 1, but arrival k is packet k 7 times in 8. Following "
             f"packet k at the same cost (`centred`) gives {spread(errors['centred'], unit='%')}.",
         ),
@@ -160,7 +160,7 @@ def _path_claims(data: pd.DataFrame, settings: PathSettings) -> list[Claim]:
             f"Mean -ln P(true level): optimal {spread(losses['optimal'])}, suboptimal "
             f"{spread(losses['suboptimal'])}, ignoring the reordering {spread(losses['plain'])}.",
             means["log_loss"].idxmin() == "optimal",
-            rule="It holds if no other filter has a lower loss.",
+            rule="no other filter has a lower loss.",
             otherwise="The runs are too short to tell the filters apart.",
         ),
     ]

@@ -57,14 +57,14 @@ def _online_claims(data: pd.DataFrame, settings: Settings) -> list[Claim]:
             "The levels are close to 0 and 1 from k = 30,000 on.",
             f"mean error {spread(level_error, digits=2)}",
             level_error.mean() < 0.1,
-            rule="Within 0.1.",
+            rule="within 0.1.",
             otherwise="With a step of 1/k the early samples are forgotten too slowly.",
         ),
         Claim.check(
             "The probabilities of staying go from 0.9 towards 0.97.",
             f"they end at {spread(stay)}, and at {spread(faster)} with the library's gain of 20",
             0.9 < stay.mean() < 0.98,
-            rule="They end nearer than they start.",
+            rule="they end nearer than they start.",
             otherwise="They do not.",
         ),
     ]
@@ -99,14 +99,14 @@ def _pass_claims(data: pd.DataFrame, _: Settings) -> list[Claim]:
             "The final online levels are close to those of the 10th pass.",
             f"they differ by {spread(levels[10], digits=2)}",
             levels[10].mean() < 0.1,
-            rule="Within 0.1.",
+            rule="within 0.1.",
             otherwise="The two schemes take different routes to the true levels.",
         ),
         Claim.check(
             "The final online probabilities of staying are close to those after 7 passes.",
             f"they differ by {spread(stays[7], digits=2)}; the nearest pass is {spread(nearest, digits=2)}",
             stays[7].mean() < 0.01,
-            rule="Within 0.01.",
+            rule="within 0.01.",
             otherwise="The paper does not give the weight of the initial estimates, which sets the online pace.",
         ),
     ]

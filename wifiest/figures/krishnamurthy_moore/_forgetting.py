@@ -58,28 +58,28 @@ def _forgetting_claims(data: pd.DataFrame, settings: Settings) -> list[Claim]:
             "With forgetting the levels are very close within 10,000 samples, as after 50,000 without.",
             f"mean error {spread(early, digits=2)}, against {spread(late, digits=2)}",
             early.mean() < 0.1,
-            rule="Within 0.1.",
+            rule="within 0.1.",
             otherwise="The factor keeps only about 480 samples, so the levels keep wandering by more than that.",
         ),
         Claim.check(
             "With forgetting the transition probabilities are very close after 250,000 samples.",
             f"mean error {spread(quick, digits=2)}",
             quick.mean() < 0.05,
-            rule="Within 0.05.",
+            rule="within 0.05.",
             otherwise="The factor keeps only about 480 samples, so they keep wandering by more than that.",
         ),
         Claim.check(
             "Without forgetting they are still not close after 400,000 samples.",
             f"mean error {spread(slow, digits=2)}",
             slow.mean() > 0.05,
-            rule="Beyond 0.05.",
+            rule="beyond 0.05.",
             otherwise="They converge sooner here.",
         ),
         Claim.check(
             "Without forgetting they approach the true value after 3 million samples.",
             f"mean error {spread(last, digits=2)} after {min(settings.samples, 3_000_000):,}",
             last.mean() < 0.05,
-            rule="Within 0.05.",
+            rule="within 0.05.",
             otherwise="With a step of 1/k the progress grows only as log k. The paper's safeguard for (3.33) and the "
             "start of its sums, which set the early steps, are not given.",
         ),
@@ -113,7 +113,7 @@ def _start_claims(data: pd.DataFrame, settings: Settings) -> list[Claim]:
                 f"The {name} converge to the true values from all five initial estimates.",
                 "mean error " + "; ".join(f"({start}) {spread(errors[start], digits=2)}" for start in errors),
                 errors.mean().max() < limit,
-                rule=f"Averaged over the last quarter of the run, within {limit}.",
+                rule=f"averaged over the last quarter of the run, within {limit}.",
                 otherwise="With a memory of only about 480 samples the two middle states keep wandering, "
                 "and in some runs two estimates share one level to the end.",
             )

@@ -53,7 +53,7 @@ def _error_claims(data: pd.DataFrame, _: Settings) -> list[Claim]:
             "For small noise, a lag of 4 gives satisfactory results.",
             f"{spread(excess[0.5, 4], digits=2, unit='%')} more errors than forward-backward at noise 0.5",
             excess[0.5, 4].mean() < 10,
-            rule="Within 10%.",
+            rule="within 10%.",
             otherwise="The lag is too short.",
         ),
         Claim.check(
@@ -72,7 +72,7 @@ def _error_claims(data: pd.DataFrame, _: Settings) -> list[Claim]:
             "With a lag of about 20 the estimates approach those of forward-backward.",
             f"{spread(excess[2.0, 20], digits=2, unit='%')} more errors at noise 2",
             all(excess[noise, 20].mean() < 2 for noise in _NOISES),
-            rule="Within 2% at every noise.",
+            rule="within 2% at every noise.",
             otherwise="A longer lag still helps.",
         ),
     ]
@@ -106,21 +106,21 @@ def _convergence_claims(data: pd.DataFrame, _: Settings) -> list[Claim]:
             "At noise 0.5, convergence does not depend on the lag.",
             f"lag 20 ends {spread(gains[0.5], digits=2)} above lag 2",
             abs(gains[0.5].mean()) < 0.002,
-            rule="Within 0.002.",
+            rule="within 0.002.",
             otherwise="The longer lag is ahead.",
         ),
         Claim.check(
             "With more noise, a larger lag converges faster.",
             "lag 20 ends above lag 2 by " + "; ".join(spread(gains[noise], digits=2) for noise in _NOISES[1:]),
             all(gains[noise].mean() > 0 for noise in _NOISES[1:]),
-            rule="At noise 1, 1.5 and 2.",
+            rule="at noise 1, 1.5 and 2.",
             otherwise="The shorter lag keeps up.",
         ),
         Claim.check(
             "At noise 1, a lag above 20 brings no significant gain.",
             f"lag 40 ends {spread(beyond, digits=2)} above lag 20",
             abs(beyond.mean()) < 0.002,
-            rule="Within 0.002.",
+            rule="within 0.002.",
             otherwise="The longer lag is ahead.",
         ),
         Claim.check(

@@ -56,10 +56,16 @@ def draw_tracks(
         letters = name.rstrip("0123456789")
         symbol = f"${_SYMBOLS.get(letters, letters)}_{{{name.removeprefix(letters)}}}$"
         axes.plot(first[clock], first[name], color=colour, label=symbol)
-    for truth in truths:
-        axes.axhline(truth, color=TRUTH_COLOUR, linestyle=":", linewidth=1)
+    for place, truth in enumerate(truths):
+        axes.axhline(truth, color=TRUTH_COLOUR, linestyle=":", linewidth=1, label=None if place else "true")
     axes.set_ylabel(label)
     label_samples(axes)
+
+
+def legend_above(axes: Axes) -> None:
+    axes.legend(
+        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, columnspacing=0.9, handlelength=1.4, handletextpad=0.5
+    )
 
 
 def label_samples(axes: Axes) -> None:

@@ -58,4 +58,6 @@ PAPER = Paper(
     "figures show means over seeds, with bars of one standard error. The Gibbs sampler gets at least the time of "
     "particle MCMC (PMCMC). The extended Kalman filter (EKF) is smoothed and starts away from 0. The full size has "
     "the paper's 5,000 particles and 20,000 iterations, and takes about a day of one core.",
+    full_warning="At the full size, nevat takes about a day of one core, in 60 jobs. Until the first of them are done, "
+    "progress pauses and the time left is too low.",
 )

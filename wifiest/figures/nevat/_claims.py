@@ -40,7 +40,7 @@ def _near_bound(data: pd.DataFrame, names: tuple[str, str], stated: str, otherwi
         stated,
         "Error over bound: " + ", ".join(f"{name} {spread(ratio, digits=2)}" for name, ratio in ratios.items()),
         all(ratio.mean() < 2 for ratio in ratios.values()),
-        rule="Test: within a factor of 2, on average over the SNRs.",
+        rule="within a factor of 2, on average over the SNRs.",
         otherwise=otherwise,
     )
 
@@ -52,7 +52,7 @@ def _more_accurate(data: pd.DataFrame, better: str, worse: str, otherwise: str) 
         f"Error of {better} over that of {worse}: {spread(ratio, digits=2)}; "
         f"by the Gibbs sampler: {spread(gibbs, digits=2)}",
         _clearly_positive(1 - ratio),
-        rule=f"Test: below 1 {_CLEAR}.",
+        rule=f"below 1 {_CLEAR}.",
         otherwise=otherwise,
     )
 
@@ -63,7 +63,7 @@ def _ekf_is_worse(data: pd.DataFrame, quantity: str, what: str, otherwise: str) 
         f"The EKF's estimates of {what} are poorer than PMCMC's.",
         f"EKF over PMCMC, {quantity}: {_ends(ekf / pmcmc)}",
         _clearly_positive(np.log(_ratio(ekf, pmcmc))),
-        rule=f"Test: above 1 {_CLEAR}, on average over the SNRs.",
+        rule=f"above 1 {_CLEAR}, on average over the SNRs.",
         otherwise=otherwise,
     )
 
@@ -74,14 +74,14 @@ def channels(data: pd.DataFrame, settings: Settings) -> Iterator[Claim]:
         "The error falls as the SNR rises (for the cascade).",
         _ends(cascade),
         (cascade.mean().diff().iloc[1:] < 0).all(),
-        rule="Test: at every step.",
+        rule="at every step.",
         otherwise="It does not.",
     )
     yield Claim.check(
         "The error falls as the SNR rises (for h and g).",
         f"h: {_ends(h)}; g: {_ends(g)}",
         all(table.mean().iloc[-1] < table.mean().iloc[0] / 2 for table in (h, g)),
-        rule="Test: to half, over the whole range.",
+        rule="to half, over the whole range.",
         otherwise=_SPLIT,
     )
     loose = "The bound averages away the coupling of h and g, as if each were known when the other is estimated."
@@ -96,7 +96,7 @@ def channels(data: pd.DataFrame, settings: Settings) -> Iterator[Claim]:
             for name in ("h", "g", "cascade")
         ),
         all(_clearly_positive(lead[snr]) for snr in lead),
-        rule=f"Test: for the errors of h and g summed, {_CLEAR}.",
+        rule=f"for the errors of h and g summed, {_CLEAR}.",
         otherwise="Both sample the same posterior, so PMCMC leads only where the Gibbs sampler mixes slowly.",
     )
     yield _ekf_is_worse(data, "cascade", "the channels", "The difference is not clear.")
@@ -105,7 +105,7 @@ def channels(data: pd.DataFrame, settings: Settings) -> Iterator[Claim]:
         "The EKF is unable to track the channels.",
         f"Its error for the cascade: {_ends(ekf)}",
         ekf.mean().iloc[-1] > 0.5,
-        rule="Test: an error above half the power at the highest SNR.",
+        rule="an error above half the power at the highest SNR.",
         otherwise="It tracks the cascade, provided that it does not start at h = g = 0, where it would stay.",
     )
 
@@ -123,7 +123,7 @@ def coefficients(data: pd.DataFrame, settings: Settings) -> Iterator[Claim]:
         "The estimates improve as the SNR rises.",
         "; ".join(f"{name}: {_ends(table)}" for name, table in errors.items()),
         all(table.mean().iloc[-1] < table.mean().iloc[0] / 2 for table in errors.values()),
-        rule="Test: both errors halve over the whole range.",
+        rule="both errors halve over the whole range.",
         otherwise="They do not.",
     )
     last_steps = {name: table.iloc[:, -1] / table.iloc[:, -2:].iloc[:, 0] for name, table in errors.items()}
@@ -132,7 +132,7 @@ def coefficients(data: pd.DataFrame, settings: Settings) -> Iterator[Claim]:
         "Error at the highest SNR over that at the next: "
         + ", ".join(f"{name} {spread(step, digits=2)}" for name, step in last_steps.items()),
         all(step.mean() < 0.7 for step in last_steps.values()),
-        rule="Test: both are below 0.7.",
+        rule="both are below 0.7.",
         otherwise="The error levels off: even without noise, one frame holds few fades, and alpha can pass for beta.",
     )
     yield _more_accurate(data, "beta", "alpha", _SPLIT)
@@ -143,7 +143,7 @@ def coefficients(data: pd.DataFrame, settings: Settings) -> Iterator[Claim]:
         "PMCMC outperforms the Gibbs sampler.",
         f"Gibbs over PMCMC, the two errors summed: {_ends(gibbs / ours)}",
         _clearly_positive(np.log(gibbs / ours).iloc[:, -1]),
-        rule=f"Test: above 1 {_CLEAR} at the highest SNR, where the Gibbs sampler mixes worst.",
+        rule=f"above 1 {_CLEAR} at the highest SNR, where the Gibbs sampler mixes worst.",
         otherwise="The difference is within the spread over seeds.",
     )
     prior = "At a low SNR, the prior (mean 2/3) pulls PMCMC away from coefficients near 1; the EKF has no prior."
@@ -161,7 +161,7 @@ def error_rates(data: pd.DataFrame, settings: Settings) -> Iterator[Claim]:
             f"More relays give spatial diversity ({scheme}).",
             "PMCMC, mean over the SNRs: " + ", ".join(f"{spread(overall[n], digits=2)} (L = {n})" for n in sizes),
             len(sizes) > 1 and (overall.mean().diff().iloc[1:] < 0).all(),
-            rule="Test: the rate falls with each increase of L.",
+            rule="the rate falls with each increase of L.",
             otherwise="It does not.",
         )
         yield _much_lower(pmcmc, gibbs, f"the Gibbs sampler ({scheme})", _SAME_POSTERIOR)
@@ -180,6 +180,6 @@ def _much_lower(ours: pd.DataFrame, theirs: pd.DataFrame, name: str, otherwise: 
         f"At best, with L = {relays} at {snr:g} dB: {spread(ours[point], digits=2)} against "
         f"{spread(theirs[point], digits=2)}",
         any(_clearly_positive(theirs[column] - 2 * ours[column]) for column in ours),
-        rule=f"Test: under half at some point, {_CLEAR}.",
+        rule=f"under half at some point, {_CLEAR}.",
         otherwise=otherwise,
     )

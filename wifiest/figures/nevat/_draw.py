@@ -21,25 +21,30 @@ _RELAY_LINES: tuple[Any, ...] = ("-", "--", ":", "-.")
 
 
 def channels(figure: Figure, data: pd.DataFrame, settings: Settings) -> None:
-    _errors(figure, data, {"h": "h, source to relay", "g": "g, relay to destination", "cascade": "Cascade h g"})
-    figure.axes[0].set_ylabel("Mean square error (channel power 1)")
+    _errors(figure, data, {"h": "h, source to relay", "g": "g, relay to destination", "cascade": "cascade h g"})
+    figure.axes[0].set_ylabel("mean squared error (channel power 1)")
 
 
 def coefficients(figure: Figure, data: pd.DataFrame, settings: Settings) -> None:
-    _errors(figure, data, {"alpha": r"$\alpha$", "beta": r"$\beta$", "product": r"Product $\alpha \beta$"})
-    figure.axes[0].set_ylabel("Mean square error")
+    _errors(
+        figure,
+        data,
+        {"alpha": r"$\alpha$, first hop", "beta": r"$\beta$, second hop", "product": r"product $\alpha \beta$"},
+    )
+    figure.axes[0].set_ylabel("mean squared error")
 
 
 def error_rates(figure: Figure, data: pd.DataFrame, settings: Settings) -> None:
-    titles = {"coherent": "2 pilots, then data", "differential": "The same, coded differentially"}
+    titles = {"coherent": "2 pilots, then data", "differential": "the same, coded differentially"}
     lines = dict(zip(settings.relays, cycle(_RELAY_LINES)))
-    for axes, rows in _panels(figure, data, titles | {"alongside": "Data alongside pilots"}):
+    for axes, rows in _panels(figure, data, titles | {"alongside": "data alongside pilots"}):
         for (method, relays), curve in rows.groupby(["method", "relays"]):
             _curve(axes, curve, bars=False, linestyle=lines[relays], **_STYLES[method])
-    figure.axes[0].set_ylabel("Bit error rate")
+    figure.axes[0].set_ylabel("bit error rate")
     keys = [Line2D([], [], linestyle="", **_STYLES[method]) for method in METHODS]
-    keys += [Line2D([], [], color=TRUTH_COLOUR, linestyle=line, label=f"L = {size}") for size, line in lines.items()]
-    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
+    for size, line in lines.items():
+        keys.append(Line2D([], [], color=TRUTH_COLOUR, linestyle=line, label=f"{size} relay{'s' * (size > 1)}"))
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), columnspacing=1.2)
 
 
 def _errors(figure: Figure, data: pd.DataFrame, titles: dict[str, str]) -> None:

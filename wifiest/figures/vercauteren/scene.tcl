@@ -1,7 +1,11 @@
 # One collision domain in which a changing number of saturated stations send to node 0.
-# ns2.py passes the options as pairs of name and value.
+# The options are pairs of name and value. The file "switches" has a line for each station, with the times at which it
+# is switched on and off in turn. The tests of the simulator run this scene too.
 array set option $argv
-set stations [lindex [lsort -integer $option(counts)] end]
+set file [open $option(switches)]
+while {[gets $file line] >= 0} { lappend switches $line }
+close $file
+set stations [llength $switches]
 
 if {$option(mac) == "802_11"} {
     set phy Phy/WirelessPhy
@@ -65,15 +69,11 @@ for {set i 1} {$i <= $stations} {incr i} {
     $source set interval_ $option(interval)
     $source attach-agent $udp
     set on 0
-    set time $option(start)
-    foreach count $option(counts) {
-        if {($i <= $count) != $on} {
-            set on [expr {!$on}]
-            $ns at [expr {$time + 1e-6 * $i}] "$source [lindex {stop start} $on]"
-        }
-        set time [expr {$time + $option(step)}]
+    foreach time [lindex $switches $i-1] {
+        set on [expr {!$on}]
+        $ns at [expr {$time + 1e-6 * $i}] "$source [lindex {stop start} $on]"
     }
 }
 
-$ns at $time "$ns flush-trace; close $trace; $ns halt"
+$ns at $option(end) "$ns flush-trace; close $trace; $ns halt"
 $ns run

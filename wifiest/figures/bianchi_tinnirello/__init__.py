@@ -1,0 +1,19 @@
+"""Bianchi and Tinnirello's Figs. 3 to 8: stations against collisions, and the ARMA and Kalman filters."""
+
+from wifiest.figures._item import Paper
+from wifiest.figures.bianchi_tinnirello._arma import FIG4, FIG5
+from wifiest.figures.bianchi_tinnirello._curve import FIG3
+from wifiest.figures.bianchi_tinnirello._kalman import FIG6, FIG7
+from wifiest.figures.bianchi_tinnirello._unsaturated import FIG8
+
+PAPER = Paper(
+    "bianchi-tinnirello",
+    "G. Bianchi and I. Tinnirello, Kalman filter estimation of the number of competing terminals in an IEEE 802.11 "
+    "network, IEEE INFOCOM, 2003.",
+    (FIG3, FIG4, FIG5, FIG6, FIG7, FIG8),
+    notes="The network is that of Table II, in the [built-in simulator](simulator.md), as station 1 sees it. Backoff "
+    "counters tick in busy slots too, as the paper's model assumes. *Frozen* marks the runs in which they stop, as "
+    "in the paper's section II and in real DCF. The paper gives neither W nor B for Figs. 4 to 8: ours are W = 16, "
+    "which goes with Table II's slot time, and B = 100. Tracks show the first seed. A filter has *settled* when it "
+    "first comes within 10% of the new count, and *steady* scores are over the second half of a level.",
+)

@@ -1,0 +1,94 @@
+"""Fig. 1: the collision probabilities that a station observes."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+import wifiest
+from wifiest._support.drawing import COLOURS, TRUTH_COLOUR
+from wifiest.figures._item import Claim, Item, Job, spread
+from wifiest.figures._published import measured_p
+from wifiest.figures.vercauteren._sources import MODEL, NS2, WINDOW, Network, Settings, observe
+
+_CW_MIN = 32
+_NEAR_PERCENT, _NEAR_VARIANCE = 3, 1.1  # two standard errors of the variance of 1000 windows
+
+
+def _measure(*, seed: int, network: Network, rules: str) -> pd.DataFrame:
+    slots, truth = observe(network, rules, cw_min=_CW_MIN, seed=seed)
+    windows = pd.DataFrame({"time": slots["time"], "p": measured_p(slots)})
+    windows = pd.merge_asof(windows, truth.loc[truth["stations"] > 0, ["time", "stations"]], on="time").dropna()
+    return windows.assign(model_p=wifiest.bianchi_contention(windows["stations"], cw_min=_CW_MIN).failures)
+
+
+def _draw(figure: Figure, data: pd.DataFrame, settings: Settings) -> None:
+    titles = {MODEL: MODEL, NS2: "real ns-2" if settings.simulator == "ns-2" else NS2}
+    for axes, (rules, title) in zip(figure.subplots(2, sharex=True, sharey=True), titles.items(), strict=True):
+        windows = data[(data["repeat"] == 0) & (data["rules"] == rules)].set_index("time")
+        axes.plot(windows["p"], color=COLOURS[0], linewidth=0.6, label="observed")
+        axes.plot(windows["model_p"], color=TRUTH_COLOUR, drawstyle="steps-post", label="h of the true count")
+        axes.set(title=title, xlabel="time (s)", ylabel="collision probability", xlim=(0, settings.seconds))
+        axes.label_outer()
+    axes.set_ylim(bottom=0)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper right", ncols=2)
+
+
+def _scores(windows: pd.DataFrame) -> pd.Series:
+    expected, errors = windows["model_p"], windows["p"] - windows["model_p"]
+    return pd.Series(
+        {
+            "bias": 100 * errors.mean() / expected.mean(),
+            "deviation": errors.std(),
+            "correlation": errors.autocorr(),
+            "variance": errors.var() / (expected * (1 - expected) / WINDOW).mean(),
+        }
+    )
+
+
+def _claims(data: pd.DataFrame, settings: Settings) -> list[Claim]:
+    scores = data.groupby(["rules", "repeat"])[["p", "model_p"]].apply(_scores)
+    model, ns2 = scores.loc[MODEL], scores.loc[NS2]
+    step = np.diff(wifiest.bianchi_contention([10, 11], cw_min=_CW_MIN).failures).item()
+    return [
+        Claim.check(
+            "With B = 100 the observations are noisy.",
+            f"Under the model's rules their deviation is {spread(model['deviation'], digits=2)}. An eleventh station "
+            f"adds {step:.3f} to h.",
+            model["deviation"].mean() > step,
+            rule="the noise hides one station.",
+            otherwise="The noise is less.",
+        ),
+        Claim.check(
+            "An observation is binomial, with the chance h of the count (under the model's rules).",
+            f"The mean differs from h by {spread(model['bias'], digits=2, unit='%')}, and the variance is "
+            f"{spread(model['variance'])} times the binomial one. Neighbouring windows have a correlation of "
+            f"{spread(model['correlation'], digits=2)}.",
+            abs(model["bias"].mean()) <= _NEAR_PERCENT
+            and 1 / _NEAR_VARIANCE < model["variance"].mean() < _NEAR_VARIANCE,
+            rule=f"within {_NEAR_PERCENT}% and a factor of {_NEAR_VARIANCE}.",
+            otherwise="Slots are not independent, because a backoff can last for several windows.",
+        ),
+        Claim.check(
+            "The same holds in ns-2.",
+            f"Under ns-2's rules the mean differs from h by {spread(ns2['bias'], digits=2, unit='%')}.",
+            abs(ns2["bias"].mean()) <= _NEAR_PERCENT,
+            otherwise="Frozen counters put an idle slot after nearly every busy one. The paper does not say how it "
+            "counts slots in ns-2.",
+        ),
+    ]
+
+
+FIG1 = Item(
+    name="fig1",
+    title="Observed collision probabilities, W = 32 and m = 5",
+    default=Settings(),
+    full=Settings(repeats=50),
+    jobs=lambda settings: [
+        Job(_measure, repeat=repeat, network=Network.of(settings, rules), rules=rules)
+        for repeat in range(settings.repeats)
+        for rules in (MODEL, NS2)
+    ],
+    draw=_draw,
+    claims=_claims,
+    size=(8.0, 4.8),
+)
