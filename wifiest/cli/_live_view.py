@@ -80,7 +80,8 @@ class LiveView:
     def _estimate(self, final: bool) -> Text:
         row = self._recent.row
         assert row is not None
-        interval = "" if math.isnan(row["low"]) else f" (90% interval {row['low']:.3g} to {row['high']:.3g})"
+        low, high = round(row["low"], 1), round(row["high"], 1)
+        interval = "" if math.isnan(low) else f" (90% interval {low:g} to {high:g})"
         line = Text.assemble(
             "Stations  ", (f"{row['stations']:.1f}", "bold cyan"), interval, (f"  at {_clock(row['time'])}", "dim")
         )

@@ -17,6 +17,7 @@ class LiveCounter:
         self.failure: InputError | OSError | None = None
         self._counter: SlotCounter | None = None
         self._newest = 0
+        self._hole_end: int | None = None
         self._silence: tuple[int, int] | None = None  # reported as such since the last frame
         self._late = 0
         self._after_late = False
@@ -44,16 +45,24 @@ class LiveCounter:
             if self._counter is None:
                 self._counter = self._summary.counter = SlotCounter(self._summary.options, self._summary.log.format)
             self._newest = int(frames["time"][-1])
+            if len(holes := frames["time"][frames["flags"] & AFTER_LOSS != 0]):
+                self._hole_end = int(holes[-1])
             parts.append(self._counter.feed(frames))
         end = self._summary.options.end
         if until is not None and end is not None and until >= end * 1e9:
             self._feed.stop.set()
-        elif until is not None and self._counter:
+        elif until is not None and self._counter and not self._hole_is_pending(until):
             parts.append(passed := self._counter.advance(until))
             ticks = passed.exchanges["time"][passed.exchanges["outcome"] == QUIET]
             if len(ticks) and ticks[-1] > self._newest:
                 self._silence = self._newest - SETTLING_TIME, int(ticks[-1])
         return Counts.joined(parts)
+
+    def _hole_is_pending(self, until: int) -> bool:
+        """While the counter holds back the frame that ends a hole, it would take the hole for silence."""
+        if self._hole_end is not None and min(self._hole_end, self._newest) + SETTLING_TIME < until:
+            self._hole_end = None
+        return self._hole_end is not None
 
     def _on_time(self, frames: Records) -> Records:
         """Rows cannot be taken back, so a frame from a stretch that was reported as silent becomes a hole."""

@@ -72,14 +72,14 @@ def _rows(session: "Session") -> Iterator[Any]:
 class Plan:
     """What to watch, and how. `output` is a file that the caller writes."""
 
-    source: Source | None
-    interface: str | None
-    follow: bool
-    replay: bool
-    speed: float
-    latency: float | None
-    duration: float | None
-    save: PathLike | None
+    source: Source | None = None
+    interface: str | None = None
+    follow: bool = False
+    replay: bool = False
+    speed: float = 1.0
+    latency: float | None = None
+    duration: float | None = None
+    save: PathLike | None = None
     output: PathLike | None = None
 
     def __post_init__(self) -> None:
