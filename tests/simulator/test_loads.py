@@ -88,7 +88,7 @@ def test_given_packets_come_back_in_the_order_given():
 def test_windows_are_sums_of_single_slots(observer):
     scenario = Scenario(stations=4, duration=12, frame_error=0.1)  # more than one batch of the engine's log
     single, tens = (simulate(scenario, seed=1, window=window, observer=observer) for window in (1, 10))
-    counted = ["slots", "busy", "collisions", "idle", "successes", "sent", "failed"]
+    counted = ["slots", "busy", "collisions", "idle", "successes", "own_successes", "own_collisions"]
     groups = single.slots[: 10 * len(tens.slots)].groupby(lambda row: row // 10)
     pd.testing.assert_frame_equal(groups[counted].sum(), tens.slots[counted])
     pd.testing.assert_series_equal(groups["time"].last(), tens.slots["time"])
@@ -100,8 +100,9 @@ def test_windows_are_sums_of_single_slots(observer):
         tens.collisions,
     ]
     own = single.stations.iloc[1]
-    expected = [own.attempts, own.collisions + own.errors] if observer else [0, 0]
-    assert single.slots[["sent", "failed"]].sum().tolist() == expected
+    failures = own.collisions + own.errors
+    expected = [own.attempts - failures, failures] if observer else [0, 0]
+    assert single.slots[["own_successes", "own_collisions"]].sum().tolist() == expected
 
 
 def test_only_the_seed_decides_the_run():

@@ -45,7 +45,7 @@ def test_the_papers_rules_give_bianchis_model(stations, window, stages):
     run = simulate(scenario, seed=2, observer=1)
     expected = bianchi_collision_probability(stations, window, stages)
     assert run.collision_probability == pytest.approx(expected, abs=0.012)
-    assert run.slots["busy"].mean() / 100 == pytest.approx(expected, abs=0.012)
+    assert (run.slots["busy"] - run.slots["own_successes"]).mean() / 100 == pytest.approx(expected, abs=0.012)
     assert run.stations["dropped"].sum() == 0
 
 

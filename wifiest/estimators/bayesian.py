@@ -10,6 +10,7 @@ from wifiest import hmm
 from wifiest._support.errors import InputError, SettingError
 from wifiest.dcf.models import Floats
 from wifiest.estimators.base import Estimator, Rows, make_rows
+from wifiest.estimators.count_prior import count_prior
 from wifiest.estimators.observations import check_model, log_likelihoods, observe
 from wifiest.readers.frames import Records
 from wifiest.slots.counter import Counts
@@ -33,7 +34,7 @@ class _HiddenMarkov(Estimator):
             raise SettingError(f"prior has {prior.states} states, but 0 to max_stations makes {max_stations + 1}.")
         self._model = check_model(model)
         self._counts = np.arange(int(max_stations) + 1)
-        self._prior = prior or hmm.DirichletPrior.sticky(len(self._counts))
+        self._prior = prior or count_prior(self._counts.astype(float))
         self._kept: list[pd.DataFrame] | None = [] if keep_posterior and self.has_posterior else None
         self._rows = self._rows_at_limit = 0
 

@@ -66,12 +66,22 @@ def _decode(data: Bytes, packets: Records, frames: Records) -> tuple[int, int]:
         if header < 0:
             continue
         frame.length = packet.length - header + (0 if flags & radio.HAS_FCS else 4)
+        if packet.link == radio.BARE and _is_delimiter(data, packet):
+            header, frame.length, frame.aggregate = 4, le16(data, packet.offset) & 0x3FFF, packet.time
         if not flags & radio.BAD_FCS:
             mac_header = _mac_header(data, packet.offset + header, end, frame)
             if flags & radio.PADDED and frame.length >= mac_header + 8:
                 frame.length -= -mac_header % 4
         count += 1
     return count, damaged
+
+
+@inner
+def _is_delimiter(data: Bytes, packet: Record) -> bool:
+    """ns-3's bare captures keep the delimiter in front of each A-MPDU subframe."""
+    if packet.captured < 14 or u8(data, packet.offset + 3) != 0x4E:
+        return False
+    return 0 <= packet.length - 4 - (le16(data, packet.offset) & 0x3FFF) < 4
 
 
 @inner

@@ -106,10 +106,18 @@ def _with_first_modes(sample: _Sample, found: Calibration, options: TraceOptions
     frames, echoes = sample.frames, sample.echoes[needs_mode(sample.echoes)]
     modes = dict(found.modes)
     acked = frames["nav"][:-1][sample.answered & (frames["kind"][1:] == f.ACK)]
-    if not ns2 and needs_mode(frames).any() and len(acked) and (response := rates.from_nav(int(np.median(acked)))):
+    response = rates.from_nav(_commonest(acked)) if not ns2 and needs_mode(frames).any() and len(acked) else None
+    if response:
         slowest = rates.DSSS_CHOICES[0] if response[0] == f.DSSS else rates.OFDM_CHOICES[0]
         if modes.get(RESPONSE) != response:
             modes |= {RESPONSE: response, REQUEST: response, BASIC: slowest, UNICAST: response}
+    # A CTS reserves the channel for the data frame and all that the data frame reserves in turn.
+    cts, data = frames[:-1], frames[1:]
+    cleared = (cts["kind"] == f.CTS) & (data["kind"] == f.DATA) & needs_mode(data) & (cts["nav"] > data["nav"])
+    if not len(echoes) and cleared.any():
+        echoes = data[cleared]
+        sifs = 10_000 if modes.get(RESPONSE, rates.OFDM_CHOICES[0])[0] == f.DSSS else 16_000
+        echoes["airtime"] = cts["nav"][cleared] - echoes["nav"] - sifs
     echoes = echoes[(echoes["flags"] & f.INEXACT == 0) & (echoes["resolution"] <= 10_000)]
     classes = mode_classes(echoes)
     for mode_class in np.unique(classes).tolist():
@@ -119,7 +127,7 @@ def _with_first_modes(sample: _Sample, found: Calibration, options: TraceOptions
     default = modes.get(BASIC, rates.NS2_DEFAULT if ns2 else rates.OFDM_CHOICES[0])
     for mode_class in np.unique(mode_classes(frames[needs_mode(frames)])).tolist():
         modes.setdefault(mode_class, rates.choices(mode_class)[0] if mode_class > BASIC else default)
-    if ns2:
+    if modes:
         modes = dict.fromkeys((UNICAST, RESPONSE, REQUEST, BASIC), default) | modes
     if options.rate:
         plcp = ns2 and modes[UNICAST][1][3] < 0
@@ -127,6 +135,11 @@ def _with_first_modes(sample: _Sample, found: Calibration, options: TraceOptions
             key: rates.at_rate(options.rate, ns2_plcp=plcp) for key in {UNICAST, *modes} - {RESPONSE, REQUEST, BASIC}
         }
     return replace(found, modes=modes)
+
+
+def _commonest(values: NDArray[np.int64]) -> int:
+    distinct, counts = np.unique(values, return_counts=True)
+    return int(distinct[counts.argmax()])
 
 
 def _with_clock(sample: _Sample, found: Calibration, options: TraceOptions) -> Calibration:
@@ -150,7 +163,13 @@ def _with_clock_from_grid(sample: _Sample, found: Calibration, options: TraceOpt
 
 
 def _clock_choices(sample: _Sample, found: Calibration, options: TraceOptions) -> list[Calibration]:
-    clocks = [clock for clock in ("time", "timestamp", "tsft") if (sample.frames[clock] != NONE).mean() > 0.5]
+    frames = sample.frames
+    own = [
+        clock
+        for clock in ("timestamp", "tsft")
+        if ((frames[clock] != NONE) & (frames[clock] != frames["time"])).mean() > 0.5
+    ]
+    clocks = [*own, "time"]
     conventions = [options.stamps] if options.stamps else ["ns-3", "end", "mpdu", "start"]
     return [replace(found, clock=clock, stamps=stamps) for clock in clocks for stamps in conventions]
 
@@ -162,10 +181,7 @@ def _with_bare_clock(sample: _Sample, found: Calibration, options: TraceOptions)
     answered_by_device = np.abs(delay - (10_000 if np.median(first["nav"]) > 100_000 else 16_000)) <= 1000
     overheard = np.abs(delay - (first["nav"] - second["nav"])) <= 2000
     votes = np.where(answered_by_device, first["receiver"], first["sender"])[~overheard]
-    device = found.device
-    if len(votes):
-        addresses, counts = np.unique(votes, return_counts=True)
-        device = int(addresses[counts.argmax()])
+    device = _commonest(votes) if len(votes) else found.device
     # The device's own frames are stamped at their start, so equal sizes give equal delays.
     own = ~overheard & (first["sender"] == device)
     repeats = (np.abs(np.diff(delay[own])) <= 1000)[np.diff(first["length"][own]) == 0]
@@ -188,8 +204,7 @@ def _with_searched_modes(sample: _Sample, found: Calibration, options: TraceOpti
             continue
         candidates = rates.choices(mode_class, qos=bool((openers["flags"] & f.QOS).any()))
         if RESPONSE in found.modes and mode_class <= BASIC:
-            dsss = found.modes[RESPONSE][0] == f.DSSS
-            candidates = [choice for choice in candidates if (choice[0] == f.DSSS) == dsss]
+            candidates = [choice for choice in candidates if rates.band(choice) == rates.band(found.modes[RESPONSE])]
         fits = [replace(found, modes=found.modes | {mode_class: choice}) for choice in candidates]
         # A mode that is too fast by whole slots fits the grid too, so the slowest that fits is the one.
         fits.sort(key=lambda fit: -airtimes(openers, fit)[0].sum())

@@ -10,6 +10,8 @@ from wifiest.slots import exchanges as x
 from wifiest.slots.calibration import calibrate
 from wifiest.slots.channels import Channels
 from wifiest.slots.earshot import Earshot
+from wifiest.slots.window_check import WindowCheck
+from wifiest.slots.forwarding import Forwarding
 from wifiest.slots.gaps import Gaps
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.placement import Calibration, airtimes, place
@@ -56,6 +58,8 @@ class SlotCounter:
         self.channels = Channels(options.channel)
         self.earshot = Earshot(*options.observer_identity) if options.observer is not None else None
         self.gaps = Gaps(self.tally, ns2=trace_format == "ns-2")
+        self.window_check = WindowCheck()
+        self.forwarding = Forwarding()
         self.transmissions = 0
         self._format = trace_format
         self._assembler = Transmissions()
@@ -163,6 +167,8 @@ class SlotCounter:
             audible = self.earshot.audible(frames, start, airtime, self.calibration.phy.slot)
             frames, start, airtime = frames[audible], start[audible], airtime[audible]
         self.transmissions += len(frames)
+        if self._format == "ns-2":
+            self.forwarding.add(frames)
         self._exchanges.configure(self.calibration, self.earshot.address if self.earshot else NONE)
         return self._count(
             self._exchanges.feed(frames, start, airtime, x.stamp_to_end(frames, start, airtime, self.calibration))
@@ -170,4 +176,5 @@ class SlotCounter:
 
     def _count(self, exchanges: Records, *, final: bool = False) -> Counts:
         self.gaps.fill(exchanges)
+        self.window_check.add(exchanges)
         return Counts(exchanges, self._windows.feed(exchanges, final=final))

@@ -196,7 +196,9 @@ def _continues(frame: Record, start: int, slack: int, settings: Record, state: R
         for member in range(state.partners + 1):
             if _names(frame.receiver, group[member].sender):
                 # In a trace of every node an answer is never an orphan, even if the request's length was misjudged.
-                return (in_time and (state.expecting or precise)) or (state.expecting and settings.flags & COMPLETE != 0)
+                return (in_time and (state.expecting or precise)) or (
+                    state.expecting and settings.flags & COMPLETE != 0
+                )
         return False
     cleared = state.last_kind == f.CTS or start + slack < state.reserved
     return (
@@ -295,9 +297,8 @@ def _extend(
         if frame.receiver != NONE and _names(frame.receiver, exchange.sender):
             exchange.sender = frame.receiver
         tally.orphans += state.last_kind == f.CTS and frame.kind != f.CTS
-        tally.garbled_answered += state.garbled and not state.answered
         state.answered = True
-    if start < state.end - TOLERANCE - doubt and not exchange.flags & COMPLETE:
+    if start + airtime < state.end and not exchange.flags & COMPLETE:  # its stamp cannot be right
         start = state.end + settings.sifs
     _absorb(frame, start + airtime, doubt, state, exchange)
 

@@ -4,25 +4,161 @@ from collections.abc import Iterator
 
 from wifiest.readers.frames import ReadLog
 from wifiest.slots.counter import SlotCounter
-from wifiest.slots.table import DEFAULT_PHY
+from wifiest.slots.table import DEFAULT_PHY, NO_WINDOW
 
 _FEW_EXCHANGES = 50
+_ONE_VIEW = "--observer STATION gives one station's view"
 
 
 def reading_warnings(log: ReadLog) -> Iterator[str]:
     if log.cut_off:
-        yield f"The file is cut off after {log.records:,} whole records; its last record is left out."
+        yield f"The file is cut off after {log.records:,} whole records; the result is for those."
     if log.damaged:
-        what = "stretch" if log.format.startswith("pcap") else "line"
-        plural = ("es" if what == "stretch" else "s") * (log.damaged > 1)
-        yield f"Skipped {log.damaged:,} damaged or foreign {what}{plural}; the result is for the rest."
+        kinds = (
+            ("damaged record", "damaged records")
+            if log.format.startswith("pcap")
+            else ("damaged or foreign line", "damaged or foreign lines")
+        )
+        yield f"Skipped {log.damaged:,} {kinds[log.damaged > 1]}; the result is for the rest."
     if others := log.other_links.total():
         yield f"Skipped {others:,} packets from interfaces that are not 802.11."
-    if log.detail == "no contention window":
+    if log.detail == NO_WINDOW:
         yield f"The table gives no contention window, so CWmin is taken as {DEFAULT_PHY.cw_min}. Set --phy or --cw-min."
 
 
 def channel_warnings(counter: SlotCounter) -> Iterator[str]:
-    exchanges = counter.tally["exchanges"]
-    if exchanges < _FEW_EXCHANGES:
+    if (exchanges := counter.tally["exchanges"]) < _FEW_EXCHANGES:
         yield f"Only {exchanges} exchanges were recorded, too few for more than a rough estimate. Record for longer."
+    for check in (_channels, _clock, _loss, _airtime, _domains, _capture, _window, _crowd, _names):
+        if exchanges and (message := check(counter)):
+            yield message
+
+
+def _share(counter: SlotCounter, part: str, whole: str = "exchanges") -> float:
+    return counter.tally[part] / max(counter.tally[whole], 1)
+
+
+def _channels(counter: SlotCounter) -> str | None:
+    channels = counter.channels
+    followed = " and then ".join(map(str, channels.followed))
+    if channels.hops > 1:
+        return (
+            f"The sniffer hops between {len(channels.frames)} channels. The result is for {followed} MHz, and changes "
+            "while it was away show late. Stay on one channel, or choose another with --channel."
+        )
+    if len(channels.frames) > 1 and counter.options.channel is None:
+        heard = ", ".join(map(str, sorted(channels.frames)))
+        return f"The capture has several channels ({heard} MHz). The result is for {followed} MHz; see --channel."
+    return None
+
+
+def _clock(counter: SlotCounter) -> str | None:
+    if (coarse := _share(counter, "untimed")) > 0.1:
+        return (
+            f"The time stamps are too coarse for slots in {coarse:.0%} of the exchanges, so there only senders, retries "
+            "and recorded collisions are used. Changes show later, and a moderate load reads high. "
+            "A radiotap capture with TSFT has exact times."
+        )
+    if _share(counter, "clock_jumps") > 0.02:
+        return f"The radio's clock jumps {counter.tally['clock_jumps']:,} times. The gaps there are guessed."
+    return None
+
+
+def _loss(counter: SlotCounter) -> str | None:
+    if (
+        (missed := _share(counter, "orphans", "answered")) > 0.03
+        and counter.tally["orphans"] >= 10
+        and not counter.calibration.complete
+    ):
+        return (
+            f"The sniffer missed the frame before {min(missed, 1):.0%} of the responses. Senders are still named by "
+            "those, but slot counts are partly guessed, and a station that it never hears is not counted. "
+            "It may be too far, lack the network's width or streams, or hear several collision domains at once."
+        )
+    if counter.tally["missing"] > 1 and counter.channels.hops <= 1:
+        return f"The recording has {counter.tally['missing'] - 1:,} holes, which are left out rather than read as idle."
+    return None
+
+
+def _airtime(counter: SlotCounter) -> str | None:
+    if unknown := counter.tally["unknown_airtime"]:
+        return (
+            f"{unknown:,} of {counter.transmissions:,} frames have an unknown airtime (802.11be or multi-user, say). "
+            "Their senders count, but the slots next to them are guessed."
+        )
+    return None
+
+
+def _domains(counter: SlotCounter) -> str | None:
+    if counter.earshot and counter.earshot.hidden:
+        return None
+    tally, effect = counter.tally, "The estimate lumps them together and may be far off"
+    remedy = _ONE_VIEW if counter.calibration.complete else "record next to the station of interest"
+    if (staggered := _share(counter, "staggered")) > 0.01 and tally["staggered"] >= 10:
+        return (
+            f"{min(staggered, 1):.0%} of the exchanges are interrupted by a later frame: there are hidden stations or "
+            f"several collision domains. {effect}; {remedy}."
+        )
+    forwarded, packets = counter.forwarding.counts.tolist()
+    if forwarded >= max(0.1 * packets, 10) and not tally["beacons"]:
+        return (
+            f"{forwarded / packets:.0%} of the data frames are forwarded from another hop, so the network may span "
+            f"several collision domains. All senders are counted together; {_ONE_VIEW}."
+        )
+    saturated = counter.window_check.cw_min is not None and tally["contended"] > 500
+    too_many_collisions = saturated and _share(counter, "contended_collisions", "expected_collisions") > 1.5
+    unexplained = tally["silent_failures"] - 1.35 * tally["expected_failures"]
+    if too_many_collisions or unexplained > max(0.02 * tally["exchanges"], 30):
+        return (
+            "Far more attempts fail than the idle slots explain: there are hidden stations, several collision domains "
+            "or interference. Stations that rarely get through are missed, so the estimate may be low."
+        )
+    return None
+
+
+def _capture(counter: SlotCounter) -> str | None:
+    tally = counter.tally
+    if tally["survivors"] >= max(0.05 * tally["collisions"], 15):
+        sign = f"{_share(counter, 'survivors', 'collisions'):.0%} of the collisions were answered all the same"
+    elif (
+        not counter.calibration.complete
+        and counter.window_check.cw_min == counter.calibration.phy.cw_min
+        and tally["expected_collisions"] >= 300
+        and (seen := _share(counter, "contended_collisions", "expected_collisions")) < 0.77
+    ):
+        sign = f"Only {seen:.0%} of the collisions that the idle slots predict took place"
+    else:
+        return None
+    return (
+        f"{sign}: the capture effect lets the stronger frame survive. Distant stations are heard rarely, so auto "
+        "reads a few percent low and the papers' methods can be far off."
+    )
+
+
+def _window(counter: SlotCounter) -> str | None:
+    used, assumed = counter.window_check.cw_min, counter.calibration.phy.cw_min
+    if used is None or 0.7 < (used + 1) / (assumed + 1) < 1.45:
+        return None
+    effect = "far too low" if used > assumed else "slow, and too high with the papers' methods"
+    return (
+        f"The stations use a contention window of CWmin {used}, not the {assumed} assumed, so the estimate is "
+        f"{effect}. Run again with --cw-min {used}."
+    )
+
+
+def _crowd(counter: SlotCounter) -> str | None:
+    if counter.tally["jammed"] > max(0.05 * counter.tally["exchanges"], 50):
+        return (
+            "At times nearly every access collides, as with over 250 stations or with several networks at once. "
+            "Few senders get through then, so the estimate is a lower bound."
+        )
+    return None
+
+
+def _names(counter: SlotCounter) -> str | None:
+    if (anonymous := _share(counter, "anonymous")) > 0.1:
+        return (
+            f"{anonymous:.0%} of the exchanges name no sender (ns-3 before 3.44 prints none for QoS data), so there the "
+            "estimate rests on slot counts alone and is much rougher. Give the run's pcap instead."
+        )
+    return None

@@ -37,6 +37,11 @@ def choices(mode_class: int, *, qos: bool = False) -> list[Choice]:
     return [(family, mode) for mode in modes]
 
 
+def band(choice: Choice) -> tuple[bool, bool]:
+    """Modes that differ in this do not share a network: whether it is DSSS, and whether its clock is halved."""
+    return choice[0] == f.DSSS, choice in _NARROW_CHOICES
+
+
 def at_rate(rate: float, *, ns2_plcp: bool) -> Choice:
     """The mode of a rate that the user gave, in Mb/s."""
     if ns2_plcp:

@@ -21,6 +21,7 @@ _TIMES = ("duration", "busy_time")
 _RULES = ("cw_min", "cw_max", "edca", "handicap")
 _OPTIONAL = (*_COUNTS[2:], *_OWN, *_TIMES, *_RULES, "evidence")
 _LARGEST_COUNT = 1 << 40
+NO_WINDOW = "no contention window"
 DEFAULT_PHY = PHYS["b"]  # the papers'
 
 
@@ -40,7 +41,7 @@ def read_windows(stream: ByteStream, log: ReadLog, options: TraceOptions) -> Ite
     ):
         log.records += len(table)
         if "cw_min" not in table and options.cw_min is None and options.phy is None:
-            log.detail = "no contention window"
+            log.detail = NO_WINDOW
         yield table_to_windows(table, options, f"{stream.name}, line")
     log.cut_off = stream.broken
 
@@ -77,7 +78,9 @@ def table_to_windows(table: pd.DataFrame, options: TraceOptions, place: str = "R
         refuse((windows["evidence"] < 0) & ~absent, f"evidence must be one of {', '.join(EVIDENCE)}")
         windows["evidence"][absent] = BY_SLOTS
     windows["observer"], windows["anonymous"] = "own_successes" in numbers, True
-    windows["idle"], windows["successes"] = windows["slots"] - windows["busy"], windows["busy"] - windows["collisions"]
+    windows["idle"] = (windows["slots"] - windows["busy"]) * (windows["evidence"] == BY_SLOTS)
+    # In the papers' tables `collisions` are the observer's own. Only beside `successes` are they surely all.
+    windows["successes"] = (windows["busy"] - windows["collisions"]) * ("successes" in numbers)
     start, end = (None if limit is None else round(limit * 1e9) for limit in (options.start, options.end))
     return windows[
         (start is None or windows["time"] >= start)

@@ -5,23 +5,23 @@ import numpy as np
 _COUNTS = (
     "exchanges",
     "answered",
-    "of_network",  # exchanges that pass the BSSID filter
     "unanswered",
     "orphans",  # responses whose request was not recorded
+    "of_network",  # exchanges that pass the BSSID filter
     "collisions",  # recorded ones
     "survivors",  # collisions that were answered all the same
     "staggered",  # frames that started in the middle of another
-    "garbled_answered",
     "unknown_airtime",
     "clock_jumps",
     "untimed",  # exchanges on a clock too coarse for slots
     "missing",  # gaps with a hole in the recording
     "unseen",  # inferred collisions
-    "short_gaps",  # gaps short enough to lie on the slot grid
-    "off_grid",
-    "early",  # accesses before DIFS was over
+    "jammed",  # exchanges at a time when nearly every access collides
+    "anonymous",
+    "beacons",
 )
-TALLY = np.dtype([(name, "i8") for name in _COUNTS])
+_WHILE_CONTENDED = ("contended", "expected_collisions", "contended_collisions", "silent_failures", "expected_failures")
+TALLY = np.dtype([(name, "i8") for name in _COUNTS] + [(name, "f8") for name in _WHILE_CONTENDED])
 
 
 class Tally:
@@ -29,4 +29,4 @@ class Tally:
         self.counts = np.zeros(1, TALLY)
 
     def __getitem__(self, name: str) -> int:
-        return int(self.counts[name][0])
+        return round(self.counts[name][0])

@@ -14,9 +14,7 @@ _SAME_RECEPTION = 2_000_000
 _NODES = 1 << 16
 _LONGEST_PSDU = 1 << 23
 
-_STATE = np.dtype(
-    [("recent", "i8"), ("first_node", "i8"), ("several_nodes", "?"), ("reordered", "i8"), ("pending", "?")], align=True
-)
+_STATE = np.dtype([("recent", "i8"), ("first_node", "i8"), ("several_nodes", "?"), ("pending", "?")], align=True)
 
 
 class Transmissions:
@@ -32,7 +30,7 @@ class Transmissions:
 
     def feed(self, frames: Records) -> Records:
         frames = join(self._held, frames)
-        _reorder(frames, len(self._held), self._state)
+        _reorder(frames, len(self._held))
         ready = max(len(frames) - _REORDER_DEPTH, 0)
         return self._release(frames, ready, -1)
 
@@ -60,7 +58,7 @@ def join(*parts: Records) -> Records:
 
 
 @kernel
-def _reorder(frames: Records, first_new: int, states: Records) -> None:
+def _reorder(frames: Records, first_new: int) -> None:
     raw = frames.view(np.int64)
     words = frames.itemsize // 8
     for index in range(max(first_new, 1), len(frames)):
@@ -69,7 +67,6 @@ def _reorder(frames: Records, first_new: int, states: Records) -> None:
             for word in range(at * words, (at + 1) * words):
                 raw[word], raw[word - words] = raw[word - words], raw[word]
             at -= 1
-        states[0].reordered += at < index
 
 
 @kernel
@@ -109,16 +106,11 @@ def _assemble(
 def _same_aggregate(first: Record, frame: Record) -> bool:
     if frame.node != first.node or abs(frame.time - first.time) > _LONGEST_FRAME or first.length > _LONGEST_PSDU:
         return False
-    if first.aggregate != NONE:
-        return frame.aggregate == first.aggregate
-    unmarked = frame.node != NONE and frame.flags & first.flags & f.QOS != 0
-    return unmarked and frame.time == first.time and frame.sender == first.sender and frame.resolution <= 1000
+    return first.aggregate != NONE and frame.aggregate == first.aggregate
 
 
 @inner
 def _add_subframe(first: Record, frame: Record) -> None:
-    if first.aggregate == NONE and first.mpdus == 1:
-        first.length += 4
     first.length += -first.length % 4 + 4 + frame.length
     first.mpdus += 1
     if first.kind == f.GARBLED and frame.kind != f.GARBLED:
@@ -136,7 +128,7 @@ def _identify(frame: Record, state: Record, recent: Records, node_address: np.nd
     state.several_nodes |= frame.node != state.first_node
     if not frame.flags & f.SENT or frame.node == NONE:
         return
-    if frame.receiver >= NODE_ADDRESS:
+    if frame.receiver >= NODE_ADDRESS or frame.sender >= NODE_ADDRESS:
         frame.sender = NODE_ADDRESS + frame.node
         if frame.kind == f.CTS and frame.length == 0 and frame.node == 0 and not _answers_rts(frame, state, recent):
             frame.kind = f.RTS

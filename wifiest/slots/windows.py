@@ -6,7 +6,6 @@ from wifiest._support.compiled import inner, kernel
 from wifiest.dcf.phy import Phy
 from wifiest.readers.frames import NONE, Record, Records
 from wifiest.slots import exchanges as x
-from wifiest.slots.transmissions import join
 
 COUNTS = ("slots", "busy", "collisions", "idle", "successes", "inferred", "own_successes", "own_collisions")
 WINDOW = np.dtype(
@@ -57,17 +56,11 @@ class Windows:
 
     def feed(self, exchanges: Records, *, final: bool = False) -> Records:
         """The windows that these exchanges fill; with `final`, also the last, partly filled one."""
-        size, done = int(self._settings["size"][0]), np.empty(0, WINDOW)
-        for part in np.array_split(exchanges, len(exchanges) // 16384 + 1):
-            slots = np.minimum(part["idle"], _LONG_SILENCE + size).sum() + part["unseen"].sum() + 3 * len(part)
-            out = np.empty(slots // size + 3 * np.count_nonzero(part["idle"] > _LONG_SILENCE) + len(part) + 2, WINDOW)
-            done = join(done, out[: _count(part, False, out, self._settings, self._state, self._open, self._senders)])
-        if final:
-            out = np.empty(1, WINDOW)
-            done = join(
-                done, out[: _count(exchanges[:0], True, out, self._settings, self._state, self._open, self._senders)]
-            )
-        return done
+        size, idle, runs = int(self._settings["size"][0]), exchanges["idle"], exchanges["unseen"] + np.int64(1)
+        # An exchange's rows: those its slots fill, one for each long silence, and those it closes early.
+        most = np.minimum(idle, runs * (_LONG_SILENCE + size)).sum() // size + runs.sum() + 3 * len(exchanges) + 2
+        out = np.empty(most, WINDOW)  # only the part that is written takes up memory
+        return out[: _count(exchanges, final, out, self._settings, self._state, self._open, self._senders)].copy()
 
 
 @kernel

@@ -42,8 +42,16 @@ def unheard_stations(memory: Memory, tables: Tables, known: float) -> tuple[floa
             continue
         starts += 1
         for table in range(s.BETWEEN, s.RESIDUAL + 1 if newcomer.at_start else 1, s.RESIDUAL):
+            best_fit = -math.inf
             for size in range(len(GROUP_SIZES)):
-                logs[guesses], unheard[guesses], rates[guesses] = _arrival(first, size, table, known, memory, tables)
+                logs[guesses + size], unheard[guesses + size], rates[guesses + size], fit = _arrival(
+                    first, size, table, known, memory, tables
+                )
+                logs[guesses + size] += fit
+                best_fit = max(best_fit, fit)
+            # The channel's load weighs the sizes against each other. Whether there is a group, only senders decide.
+            for _ in range(len(GROUP_SIZES)):
+                logs[guesses] -= best_fit
                 top = max(top, logs[guesses])
                 guesses += 1
     total = math.exp(-top)
@@ -59,23 +67,45 @@ def unheard_stations(memory: Memory, tables: Tables, known: float) -> tuple[floa
 @inner
 def _arrival(
     first: int, size: int, table: int, known: float, memory: Memory, tables: Tables
-) -> tuple[float, float, float]:
-    """The log odds that a group began with newcomer `first`; how many of it are unheard, and the rate they appear at."""
+) -> tuple[float, float, float, float]:
+    """For a group led by newcomer `first`: its log odds, its unheard members, their rate of appearing, its load's fit."""
     channel: Record = memory.channel[0]
     leader: Record = memory.newcomers[first % MAX_NEWCOMERS]
     group, others = GROUP_SIZES[size], max(known - (channel.newcomers - first), 0.0)
-    level = level_of(max(channel.failure, tables.crowd[crowd_row(others + group), s.FAILURE]))
+    # Early on, the measured failure probability lags behind what the group itself does to it.
+    crowd = crowd_row(others + min(group, 30.0 + channel.newcomers - first))
+    level = level_of(max(channel.failure, tables.crowd[crowd, s.FAILURE]))
     if memory.stations[leader.station].attempts_seen:
         level = 0
     lead = min(channel.window, 1 / (group * look_up(tables, table, channel.blur, level, 1.0, s.DENSITY)))
     age = channel.tick - leader.tick + lead
     unheard = group * look_up(tables, table, channel.blur, level, age, s.SURVIVAL)
     odds = GROUP_PRIOR[size] * (1.0 if leader.at_start else GROUP_HAZARD * lead)
-    log_odds = unheard - group - (0.0 if leader.at_start else group / (2 * others + 4))  # few networks multiply at once
+    # Few networks multiply at once, and without slots nothing else bounds the size.
+    log_odds = unheard - group - group / (2 * others + (8 if channel.blur else 200 if leader.at_start else 20))
     for index in range(first, channel.newcomers):
         newcomer: Record = memory.newcomers[index % MAX_NEWCOMERS]
         density = look_up(tables, table, channel.blur, level, newcomer.tick - leader.tick + lead, s.DENSITY)
         odds *= 1 + group * density * newcomer.support / channel.arrival_rate
         if odds > 1e100:
             odds, log_odds = 1.0, log_odds + math.log(odds)
-    return log_odds + math.log(odds), unheard, group * look_up(tables, table, channel.blur, level, age, s.DENSITY)
+    rate = group * look_up(tables, table, channel.blur, level, age, s.DENSITY)
+    return log_odds + math.log(odds), unheard, rate, _load_fit(leader, group, others, table, channel, tables)
+
+
+@inner
+def _load_fit(leader: Record, group: float, others: float, table: int, channel: Record, tables: Tables) -> float:
+    """The log-likelihood of the idle slots, successes and collisions since the group began, with Poisson attempts."""
+    ticks, busy = channel.all_ticks - leader.ticks_before, channel.all_busy - leader.busy_before
+    if busy == 0:
+        return 0.0
+    ticks, collided, crowd = max(ticks, busy), channel.all_collided - leader.collided_before, crowd_row(others + group)
+    attempts = tables.crowd[crowd, s.ATTEMPTS_PER_TICK]
+    if table == s.BETWEEN:  # fresh stations try more often, until their windows have grown
+        attempts += group * tables.crowd[crowd, s.FAILURE] * math.log2(1 + ticks / channel.window) / ticks
+    alone = attempts * math.exp(-attempts)
+    fit = -attempts * (ticks - busy) + (busy - collided) * math.log(alone + 1e-12)
+    fit += collided * math.log(1 - math.exp(-attempts) - alone)
+    return (
+        fit * 0.5 * min(1.0, 3 * channel.window / ticks)
+    )  # the model is rough, so a long stretch counts as a short one

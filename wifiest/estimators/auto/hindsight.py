@@ -44,6 +44,8 @@ def smooth(rows: Records, accesses: Records, memory: Memory, tables: Tables) -> 
     smoothed["variance"] = (
         np.maximum(doubt + 0.6 * light, 0) + np.gradient(stations) ** 2 / 4 if len(rows) > 1 else doubt
     )
+    blind = np.flatnonzero(rows["after_hole"][2:]) + 1  # these rows would average over time that was not recorded
+    smoothed["stations"][blind], smoothed["variance"][blind] = stations[blind - 1], smoothed["variance"][blind - 1]
     return smoothed
 
 
@@ -90,7 +92,7 @@ def _arrivals(
         if assigned[leader]:
             continue
         near = leader + np.flatnonzero(~assigned[leader : leader + _LARGEST_GROUP])
-        level = int(accesses["level"][firsts[near[:16]]].max())
+        level = int(accesses["level"][firsts[near[ticks[near] < ticks[leader] + 16 * channel["window"]]]].max())
         points = np.sqrt(ticks[near] - ticks[leader] + 2) * tables.scale
         at_start = firsts[leader] == 0
         best, members = 0.0, near[:0]

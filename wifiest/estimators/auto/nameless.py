@@ -5,30 +5,24 @@ import numpy as np
 from wifiest import hmm
 from wifiest.estimators.base import Rows
 from wifiest.estimators.bayesian import posterior_rows
+from wifiest.estimators.count_prior import count_prior
 from wifiest.estimators.observations import log_likelihoods, observe
 from wifiest.readers.frames import Records
+from wifiest.slots.windows import BY_COLLISIONS, BY_SLOTS
 
 # Fractions for light load, every count up to 20, and then steps of 8%, finer than the evidence can tell apart.
 _COUNTS = np.concatenate(
     [[0, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.75], np.arange(1, 20), np.round(20 * 1.08 ** np.arange(42))]
 )
-_CHANGE = 0.01  # for each window
+_TEMPERING = 0.6  # backoff counters outlive a window, so neighbouring windows are not independent
 _BLOCK = 4096
-
-
-def _transitions() -> np.ndarray:
-    """A change is of any size, and the likelier the smaller it is against the count."""
-    position = np.log(_COUNTS + 1)
-    jumps = np.gradient(position) / (np.abs(position[:, None] - position) + 0.1) ** 2
-    np.fill_diagonal(jumps, 0)
-    return (1 - _CHANGE) * np.eye(len(_COUNTS)) + _CHANGE * jumps / jumps.sum(axis=1, keepdims=True)
 
 
 class NamelessFilter:
     def __init__(self, *, smooth: bool) -> None:
-        self._matrix = _transitions()
-        weights = np.gradient(np.log(_COUNTS + 1)) / np.sqrt(_COUNTS + 1)
-        self._next = weights / weights.sum()
+        prior = count_prior(_COUNTS)
+        self._next = prior.initial / prior.initial.sum()
+        self._matrix = prior.transitions / prior.transitions.sum(axis=1, keepdims=True)
         self._held: list[Records] | None = [] if smooth else None
 
     def take(self, windows: Records) -> list[Rows]:
@@ -52,4 +46,12 @@ class NamelessFilter:
 
 
 def _likelihoods(windows: Records) -> np.ndarray:
-    return log_likelihoods(observe(windows, "dcf"), _COUNTS)
+    """Given the busy slots, the collisions among them are further evidence, if they were counted."""
+    table = log_likelihoods(observe(windows, "dcf"), _COUNTS)
+    timed = (windows["evidence"] == BY_SLOTS) & (windows["collisions"] + windows["successes"] == windows["busy"])
+    by_collisions = windows[timed]
+    by_collisions["evidence"] = BY_COLLISIONS
+    seen = observe(by_collisions, "dcf")
+    further = log_likelihoods(seen._replace(least=0 * seen.least), _COUNTS)
+    table[timed] += np.nan_to_num(further)
+    return _TEMPERING * table

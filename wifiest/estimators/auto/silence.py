@@ -13,9 +13,9 @@ from wifiest.dcf.models import Floats, dcf_contention, stage_windows
 # From one delivery to the next; the same without retries (broadcast); and from a random moment to the next delivery.
 BETWEEN, ONE_WAY, RESIDUAL = range(3)
 SURVIVAL, DENSITY = range(2)
-FAILURE, TICKS_PER_DELIVERY, TICKS_PER_ACCESS = range(3)
+FAILURE, TICKS_PER_DELIVERY, TICKS_PER_ACCESS, ATTEMPTS_PER_TICK = range(4)
 
-LEVELS = 24  # of the chance that an attempt fails
+LEVELS = 25  # of the chance that an attempt fails
 LEVEL_STEP = 0.04
 _POINTS = 512  # spaced by the square root of the silence
 _LARGEST_CROWD = 1024
@@ -29,7 +29,7 @@ _STRETCH_WEIGHTS = np.array([[0.975, 0.018, 0.006, 0.001], [0.45, 0.38, 0.15, 0.
 
 class Tables(NamedTuple):
     silence: NDArray[np.float32]  # [table, blur, level, point, SURVIVAL or DENSITY]
-    crowd: Floats  # [stations, FAILURE or TICKS_...]
+    crowd: Floats  # [stations, one of FAILURE to ATTEMPTS_PER_TICK]
     scale: float
 
 
@@ -52,7 +52,9 @@ def tables_for(cw_min: int, cw_max: int, edca: bool) -> Tables:
     silence[..., -2:, :] = 0
     crowd = dcf_contention(np.maximum(np.arange(_LARGEST_CROWD + 1), 1), cw_min=cw_min, cw_max=cw_max, edca=edca)
     per_access = 1 / crowd.busy - (not edca)
-    return Tables(silence, np.column_stack([crowd.failures, per_access / (1 - crowd.collisions), per_access]), scale)
+    attempts = -np.log1p(-np.minimum((1 - (not edca) / windows[0]) / per_access, 0.999))
+    columns = [crowd.failures, per_access / np.maximum(1 - crowd.collisions, 1e-3), per_access, attempts]
+    return Tables(silence, np.column_stack(columns), scale)
 
 
 def _time_to_delivery(windows: NDArray[np.int64], failure: Floats, size: int, edca: bool) -> Floats:

@@ -10,7 +10,7 @@ from wifiest.readers.frames import Records
 # A station's habit is the chance that a delivery empties its queue. That of SATURATED is learned from all stations.
 SATURATED, HABITS = 0, 4
 EMPTYING = np.array([0.0, 0.25, 0.65, 0.97])
-HABIT_CHANGE = 2e-4  # for each delivery; stations take up saturation more readily than they drop it
+HABIT_CHANGE = 6e-5  # for each delivery; stations take up saturation more readily than they drop it
 TAKING_UP = 3e-3
 
 GROUP_HAZARD = 1 / 10_000  # for each tick, of a group arriving, and of one leaving
@@ -56,18 +56,22 @@ STATION = np.dtype(
     align=True,
 )
 NEWCOMER = np.dtype(
-    [("tick", "f8"), ("station", "i8"), ("prior", "f8"), ("support", "f8"), ("at_start", "?")], align=True
+    [(name, "f8") for name in ("tick", "prior", "support", "ticks_before", "busy_before", "collided_before")]
+    + [("station", "i8"), ("at_start", "?")],
+    align=True,
 )
 CHANNEL = np.dtype(
     [(name, "f8") for name in ("tick", "stations", "retried", "checked", "busy", "ticks", "busy_time", "slot_time")]
     + [(name, "f8") for name in ("leaves", "stays", "arrival_rate", "saturated_share", "group_rate", "failure")]
-    + [(name, "f8") for name in ("light_time", "light_span", "shown", "exchange_time", "missed", "last_departure")]
+    + [(name, "f8") for name in ("light_time", "light_span", "exchange_time", "missed", "last_departure")]
+    + [(name, "f8") for name in ("all_ticks", "all_busy", "all_collided", "slack", "longest", "persistent")]
+    + [("previous", "f8", 3)]  # the first three of those before the latest exchange
     + [(name, "i8") for name in ("now", "row_time", "since_row", "exchanges", "watched", "newcomers", "rows", "logged")]
     + [(name, "i8") for name in ("window", "widest", "blur", "slot")]
-    + [("news", "?"), ("starting", "?"), ("anonymous", "?")],
+    + [("news", "?"), ("after_hole", "?"), ("starting", "?"), ("anonymous", "?")],
     align=True,
 )
-ROW = np.dtype([("time", "i8"), ("stations", "f8"), ("variance", "f8")])
+ROW = np.dtype([("time", "i8"), ("stations", "f8"), ("variance", "f8"), ("after_hole", "?")], align=True)
 
 # One access, kept for hindsight.
 ACCESS = np.dtype(
@@ -91,7 +95,7 @@ class Memory(NamedTuple):
 def fresh_memory() -> Memory:
     channel, stations = np.zeros(1, CHANNEL), np.zeros(MAX_STATIONS, STATION)
     stations["address"] = -1
-    channel["leaves"], channel["stays"] = 0.5, 3000.0
+    channel["leaves"], channel["stays"] = 0.25, 1500.0
     channel["arrival_rate"], channel["saturated_share"] = 1 / 4000, 0.7
     channel["busy"], channel["ticks"], channel["starting"] = 1.0, 8.0, True
     watched, newcomers = np.zeros(MAX_STATIONS, np.int64), np.zeros(MAX_NEWCOMERS, NEWCOMER)

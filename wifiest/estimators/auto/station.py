@@ -12,6 +12,7 @@ from wifiest.slots import exchanges as x
 
 _LONG_REST_SHARE = 0.05  # of a light station's rests, those that its usual rate does not explain
 LAST_FRAME = 0.75  # the chance that each delivery of a station told to stop is its last
+_BENEFIT = 1.03  # of the doubt: the silence tables are approximate, and the other habits would absorb their errors
 _PAUSE = 1.3  # exchanges
 _TIMEOUT_TICKS = 12.0  # that a sender may sit out after a failure
 _AFTER_FAILURE = 1e-3  # the chance that a failed attempt was nevertheless the last
@@ -103,7 +104,7 @@ def weigh_access(exchange: Record, station: Record, memory: Memory, tables: Tabl
     total = 0.0
     for habit in range(HABITS):
         empty = emptying(habit, station)
-        kept = (1 - empty) * held
+        kept = (1 - empty) * held * (_BENEFIT if habit == SATURATED and not single else 1.0)
         fresh = away if habit == SATURATED else (1 - _LONG_REST_SHARE) * rested + _LONG_REST_SHARE * away
         likelihood = kept + empty * fresh + 1e-30
         access.likelihood[habit], access.continued[habit] = likelihood, kept / likelihood

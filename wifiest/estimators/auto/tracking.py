@@ -15,11 +15,13 @@ from wifiest.slots import exchanges as x
 # A row is written after so many exchanges, sooner after a newcomer, and in any case after so much time.
 _ROW_EXCHANGES, _NEWS_EXCHANGES, _ROW_TIME = 16, 4, 100_000_000
 _SILENCE_ROW_TIME = 25_000_000
-ROWS_PER_EXCHANGE = x.TICK // _SILENCE_ROW_TIME + 2
+ROWS_PER_EXCHANGE = x.TICK // _SILENCE_ROW_TIME + 8
 
 _CHANNEL_MEMORY = 64  # exchanges
 _LIGHT_MEMORY, _LIGHT_MEMORY_TIME = 150, 100e6  # light load is averaged over so many exchanges, or ns if longer
+_DIFS_SLOTS = 5  # or a little less, on every PHY
 _PROBES = 16
+_HAZARD_KEEP = 0.9997  # for each delivery
 _SETTLED = 6  # accesses after which a newcomer's habit counts as known
 _FAINT = 1e-3
 
@@ -42,7 +44,9 @@ def track(exchanges: Records, memory: Memory, tables: Tables, rows: Records, acc
             _remember(exchange, memory)
         if index + 1 < len(exchanges) and exchanges[index + 1].outcome == x.PARTNER:
             continue
-        due = channel.since_row >= (_NEWS_EXCHANGES if channel.news else _ROW_EXCHANGES)
+        due = channel.since_row >= (
+            _NEWS_EXCHANGES if channel.news and channel.exchanges > _ROW_EXCHANGES else _ROW_EXCHANGES
+        )
         if (due or channel.now - channel.row_time >= _ROW_TIME or exchange.outcome == x.QUIET) and not _in_hole(
             exchange
         ):
@@ -69,17 +73,19 @@ def _pass_gap(exchange: Record, memory: Memory, tables: Tables, rows: Records) -
     ticks = float(exchange.idle)
     # What was true of a burst must not stand through the silence after it.
     silence = min(exchange.idle * exchange.slot, exchange.time - exchange.busy - channel.now, x.TICK)
-    while silence > _SILENCE_ROW_TIME and channel.shown > 0.02:
-        silence -= _SILENCE_ROW_TIME
-        ticks -= _SILENCE_ROW_TIME / exchange.slot
-        channel.tick += _SILENCE_ROW_TIME / exchange.slot
-        channel.now += _SILENCE_ROW_TIME
+    step = 4 * channel.window * exchange.slot
+    while channel.stations > 0.02:
+        step = min(4 * step, _SILENCE_ROW_TIME) if channel.persistent > 0.05 else _SILENCE_ROW_TIME
+        if step >= silence:
+            break
+        silence, ticks = silence - step, ticks - step / exchange.slot
+        channel.tick, channel.now = channel.tick + step / exchange.slot, channel.now + step
         _write_row(memory, tables, rows)
     if exchange.outcome != x.QUIET:
         channel.blur = not exchange.flags & x.TIMED
         if channel.blur:
             per = s.TICKS_PER_ACCESS if exchange.flags & x.COMPLETE else s.TICKS_PER_DELIVERY
-            ticks += tables.crowd[crowd_row(channel.stations), per]
+            ticks += max(tables.crowd[crowd_row(channel.stations), per], _mean_idle_run(exchange, channel))
         elif exchange.flags & x.EDCA:
             ticks += 1 + exchange.unseen
         _learn_channel(exchange, ticks, channel, tables)
@@ -90,10 +96,19 @@ def _pass_gap(exchange: Record, memory: Memory, tables: Tables, rows: Records) -
 
 
 @inner
+def _mean_idle_run(exchange: Record, channel: Record) -> float:
+    """A clock too coarse for one gap still gives their mean, of which collisions and DIFS take a known part."""
+    channel.slack += (exchange.gap / exchange.slot - exchange.idle - channel.slack) / (2 * _CHANNEL_MEMORY)
+    channel.longest = max(channel.longest * (1 - 1 / _CHANNEL_MEMORY), exchange.opening / exchange.slot)
+    unseen = 0.0 if exchange.flags & x.COMPLETE else 0.02 + 0.7 * channel.failure / (1 - channel.failure)  # at most
+    return channel.slack - _DIFS_SLOTS - unseen * (channel.longest + 2 * _DIFS_SLOTS)
+
+
+@inner
 def _skip_hole(exchange: Record, memory: Memory) -> None:
     """Nothing is known of the time that was not recorded, so each silence starts afresh."""
     channel: Record = memory.channel[0]
-    channel.now = exchange.time
+    channel.now, channel.after_hole = exchange.time, True
     channel.row_time = min(exchange.time - exchange.busy, channel.row_time + exchange.time)
     channel.exchange_time = max(channel.exchange_time, exchange.busy, 1000)
     channel.slot_time = max(channel.slot_time, exchange.slot)
@@ -117,13 +132,18 @@ def _learn_channel(exchange: Record, ticks: float, channel: Record, tables: Tabl
     channel.slot_time = exchange.slot + channel.busy_time / channel.ticks
     channel.missed += (0.2 * (exchange.flags & x.ORPHAN != 0) - channel.missed) / (8 * _CHANNEL_MEMORY)
     channel.arrival_rate = max(channel.arrival_rate * (1 - min(ticks / 20_000, 0.5)), 1e-5)
-    failure = tables.crowd[crowd_row(channel.stations + 0.45), s.FAILURE]
-    if channel.checked > _CHANNEL_MEMORY / 4:
-        failure = max(failure, channel.retried / channel.checked - 0.04)
-    elif not channel.blur:
+    measured = channel.retried / channel.checked if channel.checked > _CHANNEL_MEMORY / 4 else -1.0
+    channel.previous[0], channel.previous[1] = channel.all_ticks, channel.all_busy
+    channel.previous[2] = channel.all_collided
+    expected = tables.crowd[crowd_row(channel.stations + 0.45), s.FAILURE]
+    if not channel.blur:
+        channel.all_ticks += ticks
+        channel.all_busy += 1 + exchange.unseen
+        channel.all_collided += exchange.unseen + (exchange.outcome == x.COLLIDED)
         others = max(1 - 1 / max(channel.stations, 1e-9), 0.5)
-        failure = max(failure, 1 - math.pow(1 - min(0.9 * channel.busy / channel.ticks, 0.9), others))
-    channel.failure = max(failure, 0.02)
+        measured = max(measured, 1 - math.pow(1 - min(0.9 * channel.busy / channel.ticks, 0.95), others))
+        expected = min(expected, measured + 0.08)  # or a count that is too high would excuse every silence
+    channel.failure = min(max(expected, measured - 0.035, 0.02), 0.96)
 
 
 @inner
@@ -160,8 +180,8 @@ def _take_access(exchange: Record, memory: Memory, tables: Tables, access: Recor
             station.level = failure_level(station, channel)
         was_away = weigh_access(exchange, station, memory, tables, access)
         left = station.habits[SATURATED] * (1 - access.continued[SATURATED])
-        channel.stays = 0.9999 * channel.stays + station.habits[SATURATED] * (station.stage == 0)
-        channel.leaves = 0.9999 * channel.leaves + left * station.watched + 1e-5
+        channel.stays = _HAZARD_KEEP * channel.stays + station.habits[SATURATED] * (station.stage == 0)
+        channel.leaves = _HAZARD_KEEP * channel.leaves + left * station.watched + 2e-5
         if left > 0.5 or was_away:
             _welcome(index, left > 0.5 and station.run >= _SETTLED and station.saturated > 0.5, memory)
     light = 0.0
@@ -173,6 +193,8 @@ def _take_access(exchange: Record, memory: Memory, tables: Tables, access: Recor
         light += station.habits[habit] * (habit != SATURATED) * (wait + exchange.busy)
     channel.light_time += light
     station.backlog_time += light
+    if not access.first and station.table == s.RESIDUAL:  # with hindsight, it was there all through the hole
+        access.since = min(station.last_heard, access.since)
     note_access(exchange, station, channel)
     access.level = station.level
     if station.run == _SETTLED:
@@ -218,6 +240,8 @@ def _welcome(index: int, was_saturated: bool, memory: Memory) -> None:
         station.habits[habit] = prior if habit == SATURATED else (1 - prior) * (0.7 if habit == HABITS - 1 else 0.15)
     newcomer: Record = memory.newcomers[channel.newcomers % MAX_NEWCOMERS]
     newcomer.tick, newcomer.station, newcomer.prior, newcomer.support = channel.tick, index, prior, 1.0
+    newcomer.ticks_before, newcomer.busy_before = channel.previous[0], channel.previous[1]
+    newcomer.collided_before = channel.previous[2]
     newcomer.at_start, channel.starting = channel.starting, False
     station.run, station.told, station.arrival = 0, 0.0, channel.newcomers
     station.leaving = channel.leaves / channel.stays
@@ -251,7 +275,9 @@ def _review_watched(memory: Memory, tables: Tables) -> None:
             continue
         station.watched, station.chance = False, 0.0
         station.saturated = station.habits[SATURATED] * settled
-        channel.leaves += station.saturated
+        channel.leaves += station.saturated * min(
+            channel.leaves / channel.stays / station.leaving, 1.0
+        )  # if not in a group
         if station.run < _SETTLED:
             station.run = _SETTLED
             _settle(0.0, channel)
@@ -275,10 +301,11 @@ def _write_row(memory: Memory, tables: Tables, rows: Records) -> None:
     light = channel.light_time / channel.light_span
     fade = math.exp(-elapsed / max(_LIGHT_MEMORY_TIME, _LIGHT_MEMORY * channel.exchange_time))
     channel.light_time, channel.light_span = channel.light_time * fade, channel.light_span * fade
-    channel.stations = channel.shown = known + unheard + light
+    channel.stations, channel.persistent = known + unheard + light, known + unheard
     if not channel.anonymous:
         row: Record = rows[channel.rows]
-        row.time, row.stations, row.variance = channel.now, channel.shown, spread + doubt + light_variance(light)
+        row.time, row.stations, row.variance = channel.now, channel.stations, spread + doubt + light_variance(light)
+        row.after_hole, channel.after_hole = channel.after_hole, False
         channel.rows += 1
     channel.row_time, channel.since_row, channel.news = channel.now, 0, False
 
