@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wifiest._support.errors import InputError
+from wifiest._support.errors import InputError, SettingError
 from wifiest._support.output import replacing, write_csv
 from wifiest.analysis.estimation import estimates_of
 from wifiest.analysis.outline import Outline
 from wifiest.analysis.trace import TraceSummary, split_options
 from wifiest.analysis.truth import TruthSource, accuracy, closed, read_truth
+from wifiest.campaign.grid import label
 from wifiest.campaign.journal import Row
 from wifiest.estimators.base import Estimator
 from wifiest.estimators.methods import make_estimator
@@ -24,8 +25,13 @@ _DECIMALS = {"stations": 4, "low": 4, "high": 4}
 
 
 def prepare(settings: dict[str, Any]) -> tuple[TraceOptions, Estimator]:
-    options, others = split_options(settings)
-    return options, make_estimator(**others)
+    try:
+        options, others = split_options(settings)
+        return options, make_estimator(**others)
+    except InputError:
+        raise
+    except (TypeError, ValueError, AttributeError, OverflowError):  # unlike flags, varied values come in any type
+        raise SettingError(f"A value in {label(settings)} is of the wrong kind. Check --help for each.") from None
 
 
 def measure(
@@ -55,8 +61,8 @@ def measure(
         "seconds": found.end - found.start,
         "records": found.records,
         "idle": found.idle if found.evidence == "slots" else None,
-        "successes": found.successes,
-        "collisions": found.collisions,
+        "successes": found.successes or None,  # a table of the papers' kind does not tell them from collisions
+        "collisions": found.collisions if found.successes and found.evidence in ("slots", "collisions") else None,
     }
     warnings = list(found.warnings)
     try:

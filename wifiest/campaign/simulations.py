@@ -73,7 +73,7 @@ def _task(base: Scenario, varied: dict[str, Any], chosen: dict[str, Any]) -> Tas
 
 def _check_names(settings: dict[str, Any]) -> None:
     known = {"method", "seed", "smooth", *(field.name for field in fields(TraceOptions))}
-    for name in settings.keys() - known - settings_of(settings["method"]).keys():
+    for name in settings.keys() - known - settings_of(str(settings["method"])).keys():
         if not any(name in settings_of(method) for method in METHODS):
             raise SettingError(
                 f"There is no setting {name}. Use one of estimate's, sniffer.FIELD, stations.GROUP.FIELD, "

@@ -45,11 +45,16 @@ class _Bins:
 class ChannelBins(_Bins):
     """The counts of windows, each spread evenly over the time that it covers."""
 
-    _NAMES = ("idle", "successes", "collisions", "collided", "busy", "retries", "checked", "busy_time", "duration")
+    _NAMES = (
+        *("slots", "busy_slots", "collision_slots"),  # where idle slots are known
+        *("busy", "collisions"),  # where collisions are
+        *("retries", "checked", "busy_time", "duration"),
+    )
 
     def __init__(self) -> None:
         super().__init__(len(self._NAMES))
         self._previous: int | None = None
+        self.busy = 0
 
     def add(self, windows: Records) -> None:
         if not len(windows):
@@ -62,6 +67,7 @@ class ChannelBins(_Bins):
             starts[0] = ends[0] - max(windows["duration"][0], 0)
         starts = np.minimum(starts, ends - 1)
         self._previous = int(ends[-1])
+        self.busy += int(windows["busy"].sum())
         self._cover(int(starts.min()), int(ends[-1]))
         knots = np.maximum.accumulate(np.column_stack([starts, ends]).ravel() - self._origin)
         edges = np.arange(_BINS + 1) * float(self._width)
@@ -73,8 +79,8 @@ class ChannelBins(_Bins):
     def _amounts(windows: Records) -> list[NDArray[np.int64]]:
         has_slots, has_collisions = windows["evidence"] == BY_SLOTS, windows["evidence"] <= BY_COLLISIONS
         return [
-            *(windows[name] * has_slots for name in ("idle", "successes", "collisions")),
-            *(windows[name] * has_collisions for name in ("collisions", "busy")),
+            *(windows[name] * has_slots for name in ("slots", "busy", "collisions")),
+            *(windows[name] * has_collisions for name in ("busy", "collisions")),
             *(windows[name] for name in ("retries", "checked", "busy_time", "duration")),
         ]
 

@@ -16,6 +16,7 @@ SHADES = (0.0, 0.02, 0.05, 0.1, 0.25)  # a station's share of the time, above wh
 
 _MOST_STEPS, _MOST_BINS, _FEWEST_BINS = 1000, 200, 20
 _BUSY_SLOTS_IN_A_BIN = 150  # fewer make a rate too noisy to read
+_FEWEST_TRIALS = 5
 
 
 @dataclass(frozen=True)
@@ -65,20 +66,20 @@ def _usual_peak(edges: Floats, values: Floats, share: float) -> float:
     order = np.argsort(values)
     elapsed = np.cumsum(np.diff(edges)[order])
     usual = values[order][np.searchsorted(elapsed, share * elapsed[-1])]
-    return float(values.max() if values.max() < 1.25 * usual else usual)
+    return float(values.max() if values.max() < 1.25 * usual + 2 else usual)
 
 
 def channel_charts(findings: Findings, axis: TimeAxis) -> Iterator[Chart]:
     """Only what the trace can support: no slots without a fine clock, no collisions from a table that lacks them."""
     found = findings.inspection
-    bins = int(np.clip((found.successes + found.collisions) // _BUSY_SLOTS_IN_A_BIN, _FEWEST_BINS, _MOST_BINS))
+    bins = int(np.clip(findings.channel.busy // _BUSY_SLOTS_IN_A_BIN, _FEWEST_BINS, _MOST_BINS))
     edges, sums = findings.channel.sums(bins)
-    tells_collisions = found.evidence in ("slots", "collisions") and (found.collisions > 0 or found.phy is not None)
+    tells_collisions = found.evidence in ("slots", "collisions") and found.successes > 0
     if found.evidence == "slots":
         yield _slot_shares(edges, sums, axis, tells_collisions)
     rates = {
-        ("collision", "Busy slots that are collisions"): _ratio(sums["collided"], sums["busy"] * tells_collisions),
-        ("retry", "Frames that are retries"): _ratio(sums["retries"], sums["checked"]),
+        ("collision", "Busy slots that are collisions"): _rate(sums["collisions"], sums["busy"] * tells_collisions),
+        ("retry", "Frames that are retries"): _rate(sums["retries"], sums["checked"]),
     }
     if known := {key: rate for key, rate in rates.items() if not np.isnan(rate).all()}:
         top = min(max(1.1 * max(np.nanmax(rate) for rate in known.values()), 0.1), 1)
@@ -94,8 +95,8 @@ def channel_charts(findings: Findings, axis: TimeAxis) -> Iterator[Chart]:
 
 
 def _slot_shares(edges: Floats, sums: dict[str, Floats], axis: TimeAxis, tells_collisions: bool) -> Chart:
-    slots = sums["idle"] + sums["successes"] + sums["collisions"]
-    collided, busy = _ratio(sums["collisions"], slots), _ratio(sums["collisions"] + sums["successes"], slots)
+    collided = _ratio(sums["collision_slots"] * tells_collisions, sums["slots"])
+    busy = _ratio(sums["busy_slots"], sums["slots"])
     layers = [
         Layer("idle", "Idle", axis.band(edges, busy, 0 * busy + 1, 1)),
         Layer("success", "Success" if tells_collisions else "Busy", axis.band(edges, collided, busy, 1)),
@@ -109,19 +110,22 @@ def _ratio(part: Floats, whole: Floats) -> Floats:
     return part / np.where(whole > 1e-3, whole, np.nan)
 
 
+def _rate(events: Floats, trials: Floats) -> Floats:
+    return _ratio(events, np.where(trials >= _FEWEST_TRIALS, trials, 0))
+
+
 def timeline(findings: Findings, names: list[str], axis: TimeAxis) -> list[Lane]:
     """The stations that compete most, in order of appearance, and a lane for all the rest."""
     if not names:
         return []
     chosen = findings.stations.head(TIMELINE_ROWS).sort_values("first", kind="stable").index.tolist()
     listed = findings.listed
-    exchanges = findings.inspection.successes
-    bins = int(np.clip(exchanges // (4 * len(chosen)), 5 * _FEWEST_BINS, _MOST_BINS))
+    bins = int(np.clip(findings.channel.busy // (4 * len(chosen)), 5 * _FEWEST_BINS, _MOST_BINS))
     edges, airtime = findings.senders.airtime([listed[index] for index in chosen], bins)
     shares = airtime / np.maximum(np.diff(edges), 1e-9)
     shades = np.searchsorted(SHADES, shares) - 1
     lanes = [
         Lane(name, [axis.bars(edges, row == shade) for shade in range(len(SHADES))])
-        for name, row in zip([*(names[index] for index in chosen), "Others or unnamed"], shades, strict=True)
+        for name, row in zip([*(names[index] for index in chosen), "All others"], shades, strict=True)
     ]
     return lanes if airtime[-1].any() else lanes[:-1]

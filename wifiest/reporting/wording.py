@@ -9,7 +9,8 @@ _EVIDENCE = {
     "collisions": "Time stamps are too coarse to count idle slots, so the slot counts rest on recorded collisions.",
     "retries": "Time stamps are too coarse to count idle slots or to find collisions. Retries stand in for them, "
     "and noise causes retries too.",
-    "none": "The trace shows neither idle slots, collisions nor retries, so there is little to go by.",
+    "none": "Time stamps are too coarse to count idle slots, and most frames cannot show a retry, so slot counts "
+    "say little here.",
 }
 
 
@@ -32,6 +33,13 @@ def _of_frames(found: Inspection) -> Iterator[str]:
     yield f"The radio is taken to be 802.11{found.phy}{where}, with slots of {found.slot_us:g} µs."
     if found.stamps and found.evidence == "slots":
         yield f"Gaps are timed by {found.clock}, taken at the {found.stamps}."
+    if found.evidence in ("slots", "collisions"):
+        yield from _of_collisions(found)
+    if found.unknown_airtime:
+        yield f"{found.unknown_airtime:,} frames have no known airtime, so the gaps beside them are uncertain."
+
+
+def _of_collisions(found: Inspection) -> Iterator[str]:
     if found.inferred:
         yield (
             f"Of {found.collisions:,} collisions, {found.inferred:,} left no frame in the trace and are inferred "
@@ -39,5 +47,3 @@ def _of_frames(found: Inspection) -> Iterator[str]:
         )
     elif found.collisions:
         yield f"All {found.collisions:,} collisions are recorded in the trace, and none is inferred."
-    if found.unknown_airtime:
-        yield f"{found.unknown_airtime:,} frames have no known airtime, so the gaps beside them are uncertain."

@@ -1,0 +1,65 @@
+"""Reading a report back, and making captures with beacons."""
+
+import re
+import struct
+from html.parser import HTMLParser
+
+import numpy as np
+
+from wifiest.reporting.charts import HEIGHT, WIDTH
+
+AP, CLIENT = "0a:11:22:33:44:55", "0a:aa:bb:cc:dd:ee"
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.elements, self.rows, self.text, self._in_cell = [], [], "", False
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.elements.append((tag, dict(attributes)))
+        if tag == "tr":
+            self.rows.append([])
+        if tag in ("td", "th"):
+            self.rows[-1].append("")
+            self._in_cell = True
+
+    def handle_endtag(self, tag):
+        self._in_cell &= tag not in ("td", "th")
+
+    def handle_data(self, data):
+        self.text += data
+        if self._in_cell:
+            self.rows[-1][-1] += data
+
+    def paths(self, style):
+        return [given["d"] for tag, given in self.elements if tag == "path" and given["class"] == style]
+
+    def height(self, style, at):
+        """Of a line or of a band's upper edge, as a share of the plot, at these shares of its width."""
+        outline = self.paths(style)[0].split("L")[0]
+        x, y = np.array(re.findall(r"[MH](\d+)[ V](\d+)", outline), int).T
+        return 1 - y[np.searchsorted(x, np.asarray(at) * WIDTH, "right") - 1] / HEIGHT
+
+
+def beacon_capture(ssid, *, link=127, snap=256, noisy_ssid=None):
+    """Beacons among data to and from a client. With `noisy_ssid`, most beacons have that name and a bad FCS."""
+    ap, client = (bytes.fromhex(address.replace(":", "")) for address in (AP, CLIENT))
+    capture = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, snap, link)
+    for number in range(400):
+        noisy = noisy_ssid is not None and number % 10 == 0 and number > 0
+        name, bssid = (noisy_ssid, b"\2" * 6) if noisy else (ssid, ap)
+        beacon = b"\x80\0\0\0" + b"\xff" * 6 + bssid + bssid + bytes(14) + bytes([0, len(name)]) + name
+        route = b"\x08\x01\0\0" + ap + client if number % 4 else b"\x08\x02\0\0" + client + ap
+        data = route + ap + struct.pack("<H", number << 4) + bytes(50)
+        radio = {
+            105: b"",
+            119: struct.pack("<II", 0x44, 144) + bytes(136),
+            127: struct.pack("<BBHIBBb", 0, 0, 11, 0b100110, 0x10 | 0x40 * noisy, 12, -50),
+            163: struct.pack(">II", 0x80211001, 64) + bytes(56),
+            192: struct.pack("<BBHI", 0, 0, 8, 105),
+        }[link]
+        packet = radio + (data if number % 10 else beacon) + bytes(4)
+        capture += struct.pack("<4I", 1_700_000_000, 2000 * number, len(packet[:snap]), len(packet)) + packet[:snap]
+    return capture
