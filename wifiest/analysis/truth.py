@@ -1,15 +1,20 @@
 """The true number of stations, and how far an estimate is from it."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from wifiest._support.errors import InputError
 from wifiest._support.tables import read_table
-from wifiest.readers.stream import Source, open_stream
+from wifiest.readers.detect import BLOCK_BYTES
+from wifiest.readers.frames import ReadLog
+from wifiest.readers.stream import ByteStream, Source, open_stream
+from wifiest.slots.options import TraceOptions
+from wifiest.slots.plugin_log import SIGNATURE, LogReader
 
-TruthSource = Source | pd.DataFrame
+TruthSource: TypeAlias = Source | pd.DataFrame
 
 _SETTLED_SHARE, _SETTLED_STATIONS = 0.1, 0.5
 _LONG_LEVEL = 0.02  # of the whole span; shorter levels are steps on the way to another
@@ -29,23 +34,40 @@ class Accuracy:
     settling: float
 
 
-def read_truth(source: TruthSource) -> pd.DataFrame:
-    """A table `time, stations` with a row at each change; the last row marks the end."""
+def read_truth(source: TruthSource, *, observer: int | str | None = None) -> pd.DataFrame:
+    """A table `time, stations` with a row at each change; the last row marks the end.
+
+    `source` is such a table or the ns-3 plugin's log. If the log covers several channels, `observer` chooses one.
+    """
     if isinstance(source, pd.DataFrame):
         if not {"time", "stations"} <= set(source.columns):
             raise InputError("The truth needs the columns time and stations.")
         truth, name = source[["time", "stations"]].astype(float), "The truth, row"
     else:
         with open_stream(source) as stream:
+            if SIGNATURE in stream.peek(len(SIGNATURE) + 4):
+                return _logged_truth(stream, observer)
             truth, name = read_table(stream.as_file(), ("time", "stations"), name=stream.name), f"{stream.name}, line"
     bad = ~(truth["stations"] >= 0) | (truth["time"].diff() < 0) | truth["time"].isna()
     if bad.any():
-        raise InputError(
-            f"{name} {truth.index[bad.to_numpy().argmax()]}: times must rise and counts be at least 0. Correct that row."
-        )
+        place = truth.index[bad.to_numpy().argmax()]
+        raise InputError(f"{name} {place}: times must rise and counts be at least 0. Correct that row.")
     if truth.empty:
         raise InputError("The truth has no rows. Give a row for each change of the count.")
     return truth[["time", "stations"]].reset_index(drop=True)
+
+
+def _logged_truth(stream: ByteStream, observer: int | str | None) -> pd.DataFrame:
+    reader = LogReader(stream.name, ReadLog(), TraceOptions(observer=observer), keep_truth=True)
+    for _ in reader.read(stream, BLOCK_BYTES):
+        pass
+    levels = np.concatenate(reader.truth)
+    levels = levels[levels[:, 0].argsort(kind="stable")]
+    lasting = levels[np.diff(levels[:, 0], append=reader.end) > 0]
+    if not len(lasting):
+        raise InputError(f"{stream.name} holds no true count. Let the simulation run for longer.")
+    time, stations = np.vstack([lasting[np.diff(lasting[:, 1], prepend=-1) != 0], [reader.end, 0]]).T
+    return pd.DataFrame({"time": time / 1e9, "stations": stations.astype(float)})
 
 
 def closed(truth: pd.DataFrame, end: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,116 @@
+"""The module inside ns-3's Python bindings, with any wifiest estimator running beside the simulation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import pandas as pd
+
+from ns3_bindings._build import compiled_module, find_ns3
+from wifiest._support.errors import InputError, SettingError
+from wifiest._support.output import PathLike, check_outputs
+from wifiest.estimators.base import Rows
+from wifiest.estimators.methods import make_estimator
+from wifiest.readers.frames import ReadLog
+from wifiest.slots.options import TraceOptions
+from wifiest.slots.plugin_log import LogReader
+
+_LAST_ROW = ",end,,,,,,\n"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The stations at `time`, in simulated seconds, with the 90% interval if the method has one."""
+
+    time: float
+    stations: float
+    low: float
+    high: float
+
+
+@cache
+def load() -> Any:
+    """ns-3's namespace `ns`, with `ns.WifiestHelper` and `ns.wifiest` in it. The first call ever compiles them."""
+    try:
+        from ns import ns
+    except ImportError as error:
+        raise InputError("ns-3's Python bindings are not installed. Run pip install ns3.") from error
+    if not hasattr(ns, "WifiestHelper"):  # a source build has it from contrib/
+        module = compiled_module(find_ns3("pypi"))
+        ns.cppyy.load_library(str(module / "libwifiest.so"))
+        ns.cppyy.add_include_path(str(module))
+        ns.cppyy.include("ns3/wifiest-helper.h")
+    return ns
+
+
+def enable_log(path: PathLike, devices: Any) -> None:
+    """Log what the devices of a NetDeviceContainer see, until `ns.Simulator.Destroy()`."""
+    if not devices.GetN():
+        raise SettingError(f"The log {path} has no devices. Give at least one.")
+    for index in range(devices.GetN()):
+        _check_device(devices.Get(index))
+    check_outputs([path])
+    try:  # in C++, this failure would end the interpreter
+        open(path, "ab").close()  # noqa: PTH123
+    except OSError as error:
+        raise InputError(f"Cannot write the log {path}: {error.strerror}. Choose another path.") from error
+    load().WifiestHelper().EnableLog(str(path), devices)
+
+
+def _check_device(device: Any) -> None:
+    if fault := str(load().WifiestHelper.CheckDevice(device)):
+        raise InputError(fault)
+
+
+class LiveEstimator:
+    """Runs a wifiest estimator on what one ns-3 Wi-Fi device sees, and calls `callback` with each new `Estimate`.
+
+    `settings` are the method's own, as for `wifiest.make_estimator`. The last rows come at `ns.Simulator.Destroy()`.
+    """
+
+    def __init__(
+        self,
+        device: Any,
+        callback: Callable[[Estimate], object] | None = None,
+        *,
+        method: str = "auto",
+        window: int = 100,
+        **settings: Any,
+    ) -> None:
+        self._estimator = make_estimator(method, **settings)
+        self._reader = LogReader("the simulation", ReadLog(), TraceOptions(window=window))
+        self._callback = callback
+        self._rows: list[Rows] = []
+        self.latest: Estimate | None = None
+        _check_device(device)
+        ns = load()
+        helper = ns.WifiestHelper()
+        helper.SetMonitorAttribute("WindowSlots", ns.UintegerValue(window))
+        self._sink = self._take_text
+        _RUNNING.add(self)
+        helper.StreamLog(device, self._sink)
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """All rows so far, as `wifiest.estimate` would give them for this device's log."""
+        return self._estimator._table(self._rows)
+
+    def _take_text(self, text: object) -> None:
+        self._announce(self._estimator._take(self._reader.feed(str(text).encode())))
+        if str(text).endswith(_LAST_ROW):
+            self._announce(self._estimator._take(self._reader.finish()))
+            self._announce(self._estimator._finish())
+            _RUNNING.discard(self)
+
+    def _announce(self, rows: Rows) -> None:
+        if not rows or not len(rows["time"]):
+            return
+        self._rows.append(rows)
+        for time, *values in zip(*(rows[name].tolist() for name in ("time", "stations", "low", "high")), strict=True):
+            self.latest = Estimate(time / 1e9, *values)
+            if self._callback:
+                self._callback(self.latest)
+
+
+_RUNNING: set[LiveEstimator] = set()  # C++ holds their sinks without a reference

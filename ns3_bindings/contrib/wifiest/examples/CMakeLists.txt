@@ -1,0 +1,7 @@
+foreach(example wifiest-simple wifiest-adaptive-cw)
+  build_lib_example(
+    NAME ${example}
+    SOURCE_FILES ${example}.cc
+    LIBRARIES_TO_LINK ${libwifiest} ${libmobility}
+  )
+endforeach()

@@ -1,0 +1,86 @@
+#ifndef WIFIEST_COUNTS_H
+#define WIFIEST_COUNTS_H
+
+#include "ns3/mac48-address.h"
+#include "ns3/nstime.h"
+
+#include <cstdint>
+#include <tuple>
+#include <vector>
+
+namespace ns3
+{
+namespace wifiest
+{
+
+/// The rules of channel access, as one device knows them.
+struct Rules
+{
+    Time slot;            //!< The slot time
+    uint32_t cwMin{15};   //!< CWmin
+    uint32_t cwMax{1023}; //!< CWmax
+    bool edca{false};     //!< Whether counters also tick once for each busy slot
+    int32_t handicap{0};  //!< Slots by which colliders resume later than bystanders
+
+    /// @return whether all rules are the same
+    bool operator==(const Rules& other) const
+    {
+        return std::tie(slot, cwMin, cwMax, edca, handicap) ==
+               std::tie(other.slot, other.cwMin, other.cwMax, other.edca, other.handicap);
+    }
+};
+
+/// One busy slot, such as RTS, CTS, data and ACK, with the idle slots before it.
+struct Exchange
+{
+    /// What became of the access. The last two are marks, not busy slots.
+    enum Outcome : uint8_t
+    {
+        SUCCESS,    //!< One sender, who got the response that it expected, if any
+        UNANSWERED, //!< One sender, and no response
+        COLLISION,  //!< Several senders within earshot at once
+        QUIET,      //!< Idle slots alone, during a long silence
+        START,      //!< Counting starts, or resumes after sleep or a change of channel
+    };
+
+    /// Details, as bits of `notes`.
+    enum Note : uint8_t
+    {
+        FIRST_TRY = 1,          //!< The Retry bit is clear, and no RTS can have failed before
+        RETRY = 2,              //!< The Retry bit is set
+        ONE_WAY = 4,            //!< No response is due
+        BEACON = 8,             //!< A beacon
+        BLOCK_ACK_REQUEST = 16, //!< Opened by a BlockAck request
+        SURVIVED = 32,          //!< The first sender was answered in spite of the collision
+        HIDDEN = 64,            //!< Only the response was within earshot
+    };
+
+    Outcome outcome{START};            //!< What became of it
+    Time end;                          //!< When its last frame left the sender
+    Time length;                       //!< From its first frame to its last
+    uint64_t idleSlots{0};             //!< Idle slots since the one before
+    uint32_t frames{0};                //!< MPDUs of data or management from the first sender
+    uint8_t notes{0};                  //!< Bits of Note
+    std::vector<Mac48Address> senders; //!< Who accessed the channel
+
+    /// @return whether all fields are the same
+    bool operator==(const Exchange& other) const
+    {
+        return end == other.end && outcome == other.outcome && length == other.length &&
+               idleSlots == other.idleSlots && frames == other.frames && notes == other.notes &&
+               senders == other.senders;
+    }
+};
+
+/// Slots by kind, over a window or since the start.
+struct Counts
+{
+    uint64_t idle{0};       //!< Idle slots
+    uint64_t busy{0};       //!< Busy slots, collisions included
+    uint64_t collisions{0}; //!< Busy slots with several senders
+};
+
+} // namespace wifiest
+} // namespace ns3
+
+#endif /* WIFIEST_COUNTS_H */

@@ -1,0 +1,272 @@
+#include "wifiest-log-writer.h"
+
+#include "ns3/fatal-error.h"
+#include "ns3/net-device.h"
+#include "ns3/node.h"
+#include "ns3/simulator.h"
+
+#include <algorithm>
+#include <cerrno>
+#include <charconv>
+#include <cstring>
+#include <fstream>
+#include <memory>
+#include <sstream>
+#include <utility>
+
+namespace ns3
+{
+namespace wifiest
+{
+namespace
+{
+
+constexpr uint64_t WAITING_ROWS = 64;
+constexpr size_t BLOCK_BYTES = 8192;
+
+constexpr const char* HEAD =
+    "# wifiest-ns3-log 1\ntime,event,devices,count,length,senders,frames,notes\n";
+constexpr const char* OUTCOMES[] = {"success", "unanswered", "collision", "quiet", "start"};
+constexpr const char* NOTE_LETTERS = "frobqsh"; // in the order of Exchange::Note
+
+/// Append a number.
+void
+AppendNumber(std::string& text, int64_t number, int base = 10)
+{
+    char digits[24];
+    text.append(digits, std::to_chars(digits, digits + sizeof(digits), number, base).ptr - digits);
+}
+
+/// Append numbers as ranges, such as "0-4 7".
+void
+AppendRanges(std::string& text, std::vector<uint32_t>& numbers)
+{
+    std::sort(numbers.begin(), numbers.end());
+    for (size_t first = 0, last = 0; first < numbers.size(); first = ++last)
+    {
+        while (last + 1 < numbers.size() && numbers[last + 1] == numbers[last] + 1)
+        {
+            last++;
+        }
+        text.append(first > 0, ' ');
+        AppendNumber(text, numbers[first]);
+        if (last > first)
+        {
+            AppendNumber(text += '-', numbers[last]);
+        }
+    }
+}
+
+/// Append the columns from `count` on. Addresses are hexadecimal numbers.
+void
+AppendExchange(std::string& text, const Exchange& exchange)
+{
+    AppendNumber(text, exchange.idleSlots);
+    AppendNumber(text += ',', exchange.length.GetNanoSeconds());
+    text += ',';
+    for (size_t index = 0; index < exchange.senders.size(); index++)
+    {
+        uint8_t bytes[6];
+        exchange.senders[index].CopyTo(bytes);
+        int64_t address = 0;
+        for (uint8_t byte : bytes)
+        {
+            address = address << 8 | byte;
+        }
+        AppendNumber(text.append(index > 0, ' '), address, 16);
+    }
+    AppendNumber(text += ',', exchange.frames);
+    text += ',';
+    for (int bit = 0; NOTE_LETTERS[bit]; bit++)
+    {
+        text.append(exchange.notes >> bit & 1, NOTE_LETTERS[bit]);
+    }
+}
+
+/// Append the columns from `count` on.
+void
+AppendRules(std::string& text, const Rules& rules)
+{
+    AppendNumber(text += ",,,,slot=", rules.slot.GetNanoSeconds());
+    AppendNumber(text += " cw_min=", rules.cwMin);
+    AppendNumber(text += " cw_max=", rules.cwMax);
+    AppendNumber(text += " edca=", rules.edca);
+    AppendNumber(text += " handicap=", rules.handicap);
+}
+
+} // namespace
+
+LogWriter::LogWriter(Sink sink, bool isLive)
+    : m_sink(std::move(sink)),
+      m_isLive(isLive),
+      m_rows(WAITING_ROWS)
+{
+}
+
+LogWriter::Sink
+LogWriter::OpenFile(const std::string& path)
+{
+    auto file = std::make_shared<std::ofstream>(path, std::ios::binary);
+    return [file, path](const std::string& text) {
+        if (!file->write(text.data(), text.size()).flush())
+        {
+            NS_FATAL_ERROR("wifiest: cannot write the log " << path << ": " << std::strerror(errno)
+                                                            << ". Choose another path.");
+        }
+    };
+}
+
+void
+LogWriter::Start(const std::vector<Ptr<NetDevice>>& devices)
+{
+    std::ostringstream head;
+    head << HEAD;
+    for (const auto& device : devices)
+    {
+        const uint32_t number = m_observers.size();
+        m_observers.push_back({this, number, device->GetObject<Monitor>()});
+        head << Simulator::Now().GetNanoSeconds() << ",device," << number
+             << ",,,,,node=" << device->GetNode()->GetId() << " interface=" << device->GetIfIndex()
+             << " address=" << Mac48Address::ConvertFrom(device->GetAddress()) << '\n';
+    }
+    m_sink(head.str());
+    for (Observer& observer : m_observers)
+    {
+        Monitor& monitor = *observer.monitor;
+        observer.NotifyExchange(Exchange{Exchange::START, Simulator::Now()});
+        observer.NotifyBacklog(0, monitor.GetBacklog());
+        monitor.TraceConnectWithoutContext("Exchange",
+                                           MakeCallback(&Observer::NotifyExchange, &observer));
+        monitor.TraceConnectWithoutContext("Backlog",
+                                           MakeCallback(&Observer::NotifyBacklog, &observer));
+        if (m_isLive)
+        {
+            monitor.TraceConnectWithoutContext("Window",
+                                               MakeCallback(&Observer::NotifyWindow, &observer));
+        }
+    }
+    Simulator::ScheduleDestroy(&LogWriter::Finish, Ptr<LogWriter>(this));
+}
+
+template <typename Predicate>
+LogWriter::Row*
+LogWriter::Join(uint32_t device, uint64_t& next, Row::Kind kind, Predicate matches)
+{
+    for (uint64_t serial = std::max(next, m_written); serial < m_added; serial++)
+    {
+        Row& row = m_rows[serial % WAITING_ROWS];
+        if (row.kind == kind && matches(row))
+        {
+            row.devices.push_back(device);
+            next = serial + 1;
+            return nullptr;
+        }
+    }
+    if (m_added - m_written == WAITING_ROWS)
+    {
+        WriteOldest();
+    }
+    if (m_text.size() >= BLOCK_BYTES && !m_isLive)
+    {
+        m_sink(m_text);
+        m_text.clear();
+    }
+    Row& row = m_rows[m_added % WAITING_ROWS];
+    next = ++m_added;
+    row.kind = kind;
+    row.devices.assign(1, device);
+    return &row;
+}
+
+void
+LogWriter::Observer::NotifyExchange(const Exchange& exchange)
+{
+    if (!(rules == monitor->GetRules()))
+    {
+        rules = monitor->GetRules();
+        const auto same = [&](const Row& row) {
+            return row.exchange.end == exchange.end && row.rules == rules;
+        };
+        if (Row* row = writer->Join(number, nextRow, Row::RULES, same))
+        {
+            row->exchange.end = exchange.end;
+            row->rules = rules;
+        }
+    }
+    const auto same = [&](const Row& row) { return row.exchange == exchange; };
+    if (Row* row = writer->Join(number, nextRow, Row::EXCHANGE, same))
+    {
+        row->exchange = exchange;
+    }
+}
+
+void
+LogWriter::Observer::NotifyBacklog(uint32_t /* before */, uint32_t after)
+{
+    const Time now = Simulator::Now();
+    const auto same = [&](const Row& row) {
+        return row.exchange.end == now && row.stations == after;
+    };
+    if (Row* row = writer->Join(number, nextStations, Row::STATIONS, same))
+    {
+        row->exchange.end = now;
+        row->stations = after;
+    }
+}
+
+void
+LogWriter::Observer::NotifyWindow(const Counts& /* window */)
+{
+    writer->Flush();
+}
+
+void
+LogWriter::WriteOldest()
+{
+    Row& row = m_rows[m_written++ % WAITING_ROWS];
+    AppendNumber(m_text, row.exchange.end.GetNanoSeconds());
+    m_text += ',';
+    m_text += row.kind == Row::EXCHANGE ? OUTCOMES[row.exchange.outcome]
+              : row.kind == Row::RULES  ? "rules"
+                                        : "stations";
+    AppendRanges(m_text += ',', row.devices);
+    m_text += ',';
+    switch (row.kind)
+    {
+    case Row::EXCHANGE:
+        AppendExchange(m_text, row.exchange);
+        break;
+    case Row::RULES:
+        AppendRules(m_text, row.rules);
+        break;
+    case Row::STATIONS:
+        AppendNumber(m_text, row.stations);
+        m_text += ",,,,";
+        break;
+    }
+    m_text += '\n';
+}
+
+void
+LogWriter::Flush()
+{
+    while (m_written < m_added)
+    {
+        WriteOldest();
+    }
+    if (!m_text.empty())
+    {
+        m_sink(std::exchange(m_text, {}));
+    }
+}
+
+void
+LogWriter::Finish()
+{
+    Flush();
+    m_sink(std::to_string(Simulator::Now().GetNanoSeconds()) + ",end,,,,,,\n");
+    m_sink = nullptr;
+}
+
+} // namespace wifiest
+} // namespace ns3

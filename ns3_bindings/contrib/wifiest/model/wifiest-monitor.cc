@@ -1,0 +1,257 @@
+#include "wifiest-monitor.h"
+
+#include "ns3/abort.h"
+#include "ns3/channel.h"
+#include "ns3/qos-txop.h"
+#include "ns3/simulator.h"
+#include "ns3/uinteger.h"
+#include "ns3/wifi-mac.h"
+#include "ns3/wifi-net-device.h"
+#include "ns3/wifi-phy-state-helper.h"
+#include "ns3/wifi-phy.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace ns3
+{
+namespace wifiest
+{
+namespace
+{
+
+constexpr uint64_t LONG_SILENCE = 1024; // slots; more than any backoff, so one window holds them
+constexpr uint32_t MAX_CW = 32767;
+
+/// @return the ACK's time in EIFS, which is a constant of the PHY up to ns-3.44
+template <typename Phy>
+auto
+GetEifsAck(const Phy& phy, int) -> decltype(phy.GetAckTxTime())
+{
+    return phy.GetAckTxTime();
+}
+
+/// @return zero, where the ACK's time in EIFS depends on the frame
+template <typename Phy>
+Time
+GetEifsAck(const Phy&, long)
+{
+    return Time();
+}
+
+} // namespace
+
+NS_OBJECT_ENSURE_REGISTERED(Monitor);
+
+TypeId
+Monitor::GetTypeId()
+{
+    static TypeId tid =
+        TypeId("ns3::wifiest::Monitor")
+            .SetParent<Object>()
+            .SetGroupName("Wifiest")
+            .AddConstructor<Monitor>()
+            .AddAttribute("WindowSlots",
+                          "The slots between two updates of the estimate.",
+                          UintegerValue(100),
+                          MakeUintegerAccessor(&Monitor::m_windowSlots),
+                          MakeUintegerChecker<uint32_t>(1))
+            .AddAttribute("Tid",
+                          "Under EDCA, the traffic class whose AIFS and contention window apply.",
+                          TypeId::ATTR_GET | TypeId::ATTR_CONSTRUCT,
+                          UintegerValue(0),
+                          MakeUintegerAccessor(&Monitor::m_tid),
+                          MakeUintegerChecker<uint8_t>(0, 7))
+            .AddTraceSource("Exchange",
+                            "A busy slot with the idle slots before it, once it is over.",
+                            MakeTraceSourceAccessor(&Monitor::m_exchangeTrace),
+                            "ns3::wifiest::Monitor::ExchangeTracedCallback")
+            .AddTraceSource("Window",
+                            "The counts of a window, once the estimate has taken them in.",
+                            MakeTraceSourceAccessor(&Monitor::m_windowTrace),
+                            "ns3::wifiest::Monitor::WindowTracedCallback")
+            .AddTraceSource("Estimate",
+                            "The Kalman filter's estimate of the number of competing stations.",
+                            MakeTraceSourceAccessor(&Monitor::m_estimate),
+                            "ns3::TracedValueCallback::Double")
+            .AddTraceSource("Backlog",
+                            "The true number of devices on the channel that have a frame waiting.",
+                            MakeTraceSourceAccessor(&Monitor::m_backlog),
+                            "ns3::TracedValueCallback::Uint32");
+    return tid;
+}
+
+Monitor::Monitor()
+    : m_counter([this](const Exchange& exchange) { Count(exchange); })
+{
+}
+
+Monitor::~Monitor() = default;
+
+void
+Monitor::DoDispose()
+{
+    m_phy = nullptr;
+    m_txop = nullptr;
+    Object::DoDispose();
+}
+
+void
+Monitor::Attach(Ptr<WifiNetDevice> device, Ptr<KalmanFilter> filter)
+{
+    NS_ABORT_MSG_IF(m_sense, "wifiest: this monitor has a device already. Make one for each.");
+    const Ptr<WifiMac> mac = device->GetMac();
+    m_rules.edca = mac->GetQosSupported();
+    m_txop = m_rules.edca ? Ptr<Txop>(mac->GetQosTxop(m_tid)) : mac->GetTxop();
+    m_phy = device->GetPhy();
+    m_state = m_phy->GetState();
+    m_filter = filter;
+    m_estimate = filter->GetStations();
+
+    const Ptr<Medium> medium = Medium::Of(m_phy->GetChannel());
+    const uint32_t radio = medium->FindRadio(m_phy);
+    m_sense.emplace(medium, radio, m_counter);
+    medium->AddListener({radio, [this] { CatchUp(); }, [this](uint32_t n) { m_backlog = n; }});
+    m_state->TraceConnectWithoutContext("State", MakeCallback(&Monitor::NotifyState, this));
+    m_state->TraceConnectWithoutContext("RxError", MakeCallback(&Monitor::NotifyError, this));
+    ReadRules();
+    m_counter.Start(Simulator::Now());
+    Simulator::ScheduleDestroy(&Monitor::Finish, Ptr<Monitor>(this));
+}
+
+void
+Monitor::NotifyState(Time start, Time duration, WifiPhyState state)
+{
+    if (state != WifiPhyState::CCA_BUSY && !std::exchange(m_isCounting, true))
+    {
+        m_sense->NotifyState(start, duration, state);
+        m_isCounting = false;
+    }
+}
+
+void
+Monitor::NotifyError(Ptr<const Packet> /* packet */, double /* snr */)
+{
+    m_sense->NotifyError();
+}
+
+void
+Monitor::CatchUp()
+{
+    if (m_state && m_state->IsStateIdle() && !std::exchange(m_isCounting, true))
+    {
+        m_sense->NotifyStillIdle();
+        m_isCounting = false;
+    }
+}
+
+void
+Monitor::Finish()
+{
+    CatchUp();
+    m_isCounting = true; // for good
+    if (m_state->IsStateIdle())
+    {
+        m_counter.Finish(Simulator::Now());
+    }
+    m_state = nullptr;
+}
+
+void
+Monitor::ReadRules()
+{
+    const Time slot = m_phy->GetSlot();
+    const Time sifs = m_phy->GetSifs();
+    const Time preamble = m_phy->GetStandard() == WIFI_STANDARD_80211b ? MicroSeconds(192)
+                          : m_phy->GetStandard() == WIFI_STANDARD_80211p
+                              ? sifs + TimeStep(sifs.GetTimeStep() / 4)
+                              : MicroSeconds(20);
+    const Time aifs = sifs + TimeStep(m_txop->GetAifsn() * slot.GetTimeStep());
+    m_counter.SetTiming({slot, sifs, aifs, GetEifsAck(*m_phy, 0), sifs + slot + preamble});
+    m_rules.slot = slot;
+    m_rules.cwMin = std::clamp<uint32_t>(m_txop->GetMinCw(), 1, MAX_CW);
+    m_rules.cwMax = std::clamp<uint32_t>(m_txop->GetMaxCw(), m_rules.cwMin, MAX_CW);
+    m_rules.handicap = m_counter.GetHandicap();
+}
+
+void
+Monitor::Count(const Exchange& exchange)
+{
+    if (m_phy)
+    {
+        ReadRules();
+    }
+    const bool isBusy = exchange.outcome <= Exchange::COLLISION;
+    const bool collided = exchange.outcome == Exchange::COLLISION;
+    m_totals.idle += exchange.idleSlots;
+    m_totals.busy += isBusy;
+    m_totals.collisions += collided;
+    m_exchangeTrace(exchange);
+    for (uint64_t idle = exchange.idleSlots; idle > 0;)
+    {
+        const uint64_t filled = m_window.idle + m_window.busy;
+        const uint64_t room = m_windowSlots - std::min<uint64_t>(filled, m_windowSlots);
+        const bool isLong = filled == 0 && idle > LONG_SILENCE + room;
+        const uint64_t taken = isLong ? idle : std::min(idle, room);
+        m_window.idle += taken;
+        idle -= taken;
+        if (taken >= room)
+        {
+            CloseWindow();
+        }
+    }
+    m_window.busy += isBusy;
+    m_window.collisions += collided;
+    if (exchange.outcome == Exchange::QUIET || m_window.idle + m_window.busy >= m_windowSlots)
+    {
+        CloseWindow();
+    }
+}
+
+void
+Monitor::CloseWindow()
+{
+    const Counts window = std::exchange(m_window, {});
+    if (window.idle + window.busy > 0 && m_phy) // sinks must not act on a device that is gone
+    {
+        m_filter->Update(window, m_rules);
+        m_estimate = m_filter->GetStations();
+        m_windowTrace(window);
+    }
+}
+
+double
+Monitor::GetEstimate()
+{
+    CatchUp();
+    return m_estimate;
+}
+
+double
+Monitor::GetVariance()
+{
+    CatchUp();
+    return m_filter->GetVariance();
+}
+
+Counts
+Monitor::GetTotals()
+{
+    CatchUp();
+    return m_totals;
+}
+
+uint32_t
+Monitor::GetBacklog() const
+{
+    return m_backlog;
+}
+
+const Rules&
+Monitor::GetRules() const
+{
+    return m_rules;
+}
+
+} // namespace wifiest
+} // namespace ns3

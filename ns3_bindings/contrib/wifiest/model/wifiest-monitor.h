@@ -1,0 +1,106 @@
+#ifndef WIFIEST_MONITOR_H
+#define WIFIEST_MONITOR_H
+
+#include "wifiest-carrier-sense.h"
+#include "wifiest-counts.h"
+#include "wifiest-kalman-filter.h"
+#include "wifiest-slot-counter.h"
+
+#include "ns3/object.h"
+#include "ns3/traced-callback.h"
+#include "ns3/traced-value.h"
+
+#include <optional>
+
+namespace ns3
+{
+
+class Packet;
+class Txop;
+class WifiPhyStateHelper;
+
+namespace wifiest
+{
+
+/**
+ * Counts slots as one Wi-Fi device sees them, and estimates how many stations are competing.
+ *
+ * A monitor only listens to trace sources: it sends nothing, draws no random number and sets no
+ * timer. WifiestHelper aggregates it to its device.
+ */
+class Monitor : public Object
+{
+  public:
+    /// @return the object TypeId
+    static TypeId GetTypeId();
+
+    Monitor();
+    ~Monitor() override;
+
+    /// Start counting on this device, until Simulator::Destroy().
+    void Attach(Ptr<WifiNetDevice> device, Ptr<KalmanFilter> filter);
+
+    /// @return the estimated number of competing stations, this one included
+    double GetEstimate();
+
+    /// @return the variance of that estimate
+    double GetVariance();
+
+    /// @return the slots since the start
+    Counts GetTotals();
+
+    /// @return the true number of devices on this channel that have a frame waiting
+    uint32_t GetBacklog() const;
+
+    /// @return the rules of access, as they were at the latest exchange
+    const Rules& GetRules() const;
+
+    /// Signature of the trace source Exchange.
+    typedef void (*ExchangeTracedCallback)(const Exchange& exchange);
+
+    /// Signature of the trace source Window.
+    typedef void (*WindowTracedCallback)(const Counts& window);
+
+  protected:
+    void DoDispose() override;
+
+  private:
+    /// Sink of the PHY's State.
+    void NotifyState(Time start, Time duration, WifiPhyState state);
+    /// Sink of the PHY's RxError.
+    void NotifyError(Ptr<const Packet> packet, double snr);
+    /// Count up to now, if the channel is idle.
+    void CatchUp();
+    /// Count up to now, which is the end.
+    void Finish();
+    /// Read the device's intervals and contention window.
+    void ReadRules();
+    /// Add an exchange to the window and the totals.
+    void Count(const Exchange& exchange);
+    /// Pass the window, unless it is empty, to the filter.
+    void CloseWindow();
+
+    uint32_t m_windowSlots; //!< Slots in a window
+    uint8_t m_tid;          //!< The traffic class whose rules apply
+
+    Ptr<WifiPhy> m_phy;                  //!< The device's PHY
+    Ptr<WifiPhyStateHelper> m_state;     //!< Its state
+    Ptr<Txop> m_txop;                    //!< Its channel access function
+    Ptr<KalmanFilter> m_filter;          //!< The estimator
+    SlotCounter m_counter;               //!< Makes exchanges
+    std::optional<CarrierSense> m_sense; //!< Feeds the counter
+    bool m_isCounting{false};            //!< Guards against sinks that ask for the estimate
+    Rules m_rules;                       //!< The rules of access
+    Counts m_window;                     //!< The window being filled
+    Counts m_totals;                     //!< Since the start
+
+    TracedCallback<const Exchange&> m_exchangeTrace; //!< Each exchange
+    TracedCallback<const Counts&> m_windowTrace;     //!< Each window
+    TracedValue<double> m_estimate;                  //!< The estimate
+    TracedValue<uint32_t> m_backlog;                 //!< The truth
+};
+
+} // namespace wifiest
+} // namespace ns3
+
+#endif /* WIFIEST_MONITOR_H */

@@ -1,0 +1,57 @@
+"""Builds the programs of these tests once, and runs the peers' scene with the plugin."""
+
+import fcntl
+import hashlib
+import os
+import shutil
+import tempfile
+from functools import cache
+from pathlib import Path
+from unittest import SkipTest, mock
+
+import ns3_bindings
+from ns3_bindings._build import find_ns3
+from ns3_bindings._install import MODULE
+from tests.peers import ns3 as peer
+from wifiest import InputError
+
+DRIVER = Path(__file__).with_name("driver.cc")
+RELEASES = ("system", "pypi")
+
+
+def require(release):
+    if not shutil.which("c++"):
+        raise SkipTest("no C++ compiler is installed")
+    try:
+        return find_ns3(release)
+    except InputError as error:
+        raise SkipTest(str(error)) from None
+
+
+@cache
+def built(source, release="system"):
+    """The program, which is kept in the temporary folder under a hash of all that goes into it."""
+    sources = [
+        DRIVER,
+        DRIVER.parents[1] / "peers/scene.cc",
+        *sorted(MODULE.rglob("*.h")),
+        *sorted(MODULE.rglob("*.cc")),
+    ]
+    key = hashlib.sha256(b"".join([repr(require(release)).encode(), *(path.read_bytes() for path in sources)]))
+    folder = Path(tempfile.gettempdir(), f"wifiest-plugin-{os.getuid()}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    program = folder / f"{Path(source).stem}-{key.hexdigest()[:16]}"
+    with (folder / f"{release}.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # parallel tests share one build
+        return program if program.exists() else ns3_bindings.build([source], output=program, ns3=release)
+
+
+def run_with_plugin(folder, *, run="all", log=None, environment=(), **scene):
+    """The peers' `run_ns3` with a log of all nodes, or as driver.cc's other runs say. Returns it and the log."""
+    log = log or Path(folder, "log.csv")
+    variables = {"PLUGIN_RUN": run, "PLUGIN_LOG": str(log), **dict(environment)}
+    with (
+        mock.patch.dict(os.environ, variables),
+        mock.patch.object(peer, "scene_program", lambda release: built(DRIVER, release)),
+    ):
+        return peer.run_ns3(folder, **scene), log
