@@ -55,6 +55,10 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 def write_csv(table: "pd.DataFrame", stream: IO[str], *, header: bool = True) -> None:
     """Write CSV in which no text cell can be taken for a spreadsheet formula."""
+    if len(table.columns) > 1 and all(kind.name in ("float64", "int64") for kind in table.dtypes) and not header:
+        rows = zip(*(map(repr, column.tolist()) for _, column in table.items()), strict=True)  # much faster than pandas
+        stream.write("".join([",".join(row) + "\n" for row in rows]).replace("nan", ""))
+        return
     texts = table.select_dtypes(exclude=["number", "bool"]).columns
     safe = table.assign(**{name: table[name].astype(object).map(_as_text) for name in texts})
     safe.to_csv(stream, index=False, header=header, lineterminator="\n")

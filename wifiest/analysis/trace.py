@@ -1,19 +1,21 @@
 """A source of any format as a stream of counts, and what was learned about it on the way."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, fields
 from typing import Any
 
 import pandas as pd
 
 from wifiest._support.errors import InputError, SettingError
-from wifiest.readers.detect import BLOCK_BYTES, SLOTS_TABLE, detect_format, read_frames
+from wifiest._support.prefetch import prefetched
+from wifiest.readers.detect import BLOCK_BYTES, PLUGIN_LOG, SLOTS_TABLE, detect_format, read_frames
 from wifiest.readers.frames import ReadLog
 from wifiest.readers.stream import ByteStream, Source, open_stream
 from wifiest.slots import quality, table
 from wifiest.slots.counter import Counts, SlotCounter
 from wifiest.slots.options import TraceOptions
+from wifiest.slots.plugin_log import LogReader
 
 Progress = Callable[[float, float | None], None]
 TraceSource = Source | pd.DataFrame
@@ -199,10 +201,11 @@ def open_trace(
         summary = TraceSummary(stream.name, options, ReadLog(detect_format(stream)))
         summary.compression = stream.compression
         report = (lambda: progress(stream.position, stream.size)) if progress else None
-        yield summary, _noted(_read_counts(stream, summary, block_bytes), summary, report)
+        with closing(_read_counts(stream, summary, block_bytes)) as counts:
+            yield summary, _noted(counts, summary, report)
 
 
-def _read_counts(stream: ByteStream, summary: TraceSummary, block_bytes: int) -> Iterator[Counts]:
+def _read_counts(stream: ByteStream, summary: TraceSummary, block_bytes: int) -> Generator[Counts, None, None]:
     options, log = summary.options, summary.log
     if log.format == SLOTS_TABLE:
         for name in ("observer", "channel", "bssid", "rate", "stamps"):
@@ -210,8 +213,16 @@ def _read_counts(stream: ByteStream, summary: TraceSummary, block_bytes: int) ->
                 raise SettingError(f"{name} needs frames, but {stream.name} holds slot counts. Give the trace itself.")
         yield from map(Counts.of_windows, table.read_windows(stream, log, options))
         return
+    if log.format == PLUGIN_LOG:
+        yield from LogReader(stream.name, log, options).read(stream, block_bytes)
+        return
     counter = summary.counter = SlotCounter(options, log.format)
-    yield from map(counter.feed, read_frames(stream, log, block_bytes))
+    frames = read_frames(stream, log, block_bytes)
+    if stream.size is None:
+        yield from map(counter.feed, frames)
+    else:  # reading, counting and estimating each get a thread
+        with closing(prefetched(frames)) as ready:
+            yield from prefetched(map(counter.feed, ready))
     yield counter.finish()
 
 

@@ -85,8 +85,9 @@ def set_mode(frame: Record, family: int, mode: Mode) -> None:
 
 
 @inner
-def is_group(address: int) -> bool:
-    return 0 <= address < NODE_ADDRESS and address >> 40 & 1 == 1
+def is_group(address: Any) -> Any:
+    """For one address or a column: the group bit is set, and it is neither NONE nor a node number."""
+    return address >> 40 & 0x101 == 1
 
 
 @dataclass

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from wifiest.dcf.phy import PHYS, Phy, phy_named
 from wifiest.readers import frames as f
-from wifiest.readers.frames import NONE, Records
+from wifiest.readers.frames import NONE, Records, is_group
 from wifiest.slots import rates
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.placement import (
@@ -20,8 +20,6 @@ from wifiest.slots.placement import (
     RESPONSE,
     UNICAST,
     Calibration,
-    airtimes,
-    is_group,
     mode_classes,
     needs_mode,
     place,
@@ -49,7 +47,7 @@ class _Sample:
         self.accesses = ends_access & (second["kind"] < f.CONTROL) & exact
 
     def gaps(self, calibration: Calibration) -> NDArray[np.int64]:
-        start, airtime = place(self.frames, calibration)
+        start, airtime, *_ = place(self.frames, calibration)
         return start[1:] - (start + airtime)[:-1]
 
     def sifs_fit(self, calibration: Calibration) -> float:
@@ -207,7 +205,7 @@ def _with_searched_modes(sample: _Sample, found: Calibration, options: TraceOpti
             candidates = [choice for choice in candidates if rates.band(choice) == rates.band(found.modes[RESPONSE])]
         fits = [replace(found, modes=found.modes | {mode_class: choice}) for choice in candidates]
         # A mode that is too fast by whole slots fits the grid too, so the slowest that fits is the one.
-        fits.sort(key=lambda fit: -airtimes(openers, fit)[0].sum())
+        fits.sort(key=lambda fit: -place(openers, fit).airtime.sum())
         phys = _phy_choices(sample, found, options)[:3]
         scores = [max(sample.grid_fit(replace(fit, phy=phy)) for phy in phys) + sample.sifs_fit(fit) for fit in fits]
         found = _clear_best(fits, scores, margin=0.02)
@@ -217,7 +215,7 @@ def _with_searched_modes(sample: _Sample, found: Calibration, options: TraceOpti
 def _phy_choices(sample: _Sample, found: Calibration, options: TraceOptions) -> list[Phy]:
     """The PHYs that could have carried these frames, the likeliest first."""
     frames = sample.frames
-    families = airtimes(frames, found)[1]
+    families = place(frames, found).family
     data = frames[(frames["kind"] == f.DATA) & ~is_group(frames["receiver"])]
     block_acks = np.count_nonzero(frames["kind"] == f.BLOCK_ACK)
     qos = np.count_nonzero(data["flags"] & f.QOS) + block_acks

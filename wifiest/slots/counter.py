@@ -14,7 +14,7 @@ from wifiest.slots.window_check import WindowCheck
 from wifiest.slots.forwarding import Forwarding
 from wifiest.slots.gaps import Gaps
 from wifiest.slots.options import TraceOptions
-from wifiest.slots.placement import Calibration, airtimes, place
+from wifiest.slots.placement import Calibration, place
 from wifiest.slots.tally import Tally
 from wifiest.slots.transmissions import Transmissions, join
 from wifiest.slots.windows import WINDOW, Windows
@@ -24,7 +24,7 @@ LOOK_AHEAD_FRAMES, LOOK_AHEAD_TIME = 256, 250_000_000
 SETTLING_TIME = 60_000_000  # how long after its stamp a record can still gain neighbours
 
 _SAMPLE = 1024
-_REFRESH = 8192  # frames between looks at the frame lengths
+_REFRESH = 32768  # frames between looks at the frame lengths
 _LONGEST_CALIBRATION_PERIOD = 1 << 17
 _FOREVER = 1 << 62
 
@@ -108,17 +108,14 @@ class SlotCounter:
             self._waiting = None
             self._first_calibration(frames[: beyond[0] if len(beyond) else LOOK_AHEAD_FRAMES])
         parts = []
-        progress = self._progress[:, None] + np.cumsum(
-            [np.ones(len(frames), np.int64), frames["kind"] >= f.CTS], axis=1
-        )
-        done = 0
-        while done < len(frames):
-            stop = min(int(np.searchsorted(progress[kind], self._due[kind])) for kind in range(2)) + 1
-            parts.append(self._process(frames[done:stop]))
-            self._progress = progress[:, min(stop, len(frames)) - 1]
-            if stop <= len(frames):
+        while len(frames):
+            frames_left, responses_left = self._due - self._progress
+            responses = np.flatnonzero(frames["kind"][:frames_left] >= f.CTS)[:responses_left]
+            stop = responses[-1] + 1 if len(responses) == responses_left else min(frames_left, len(frames))
+            parts.append(self._process(frames[:stop]))
+            frames, self._progress = frames[stop:], self._progress + np.array([stop, len(responses)])
+            if (self._progress >= self._due).any():
                 self._review()
-            done = stop
         return Counts.joined(parts)
 
     def _first_calibration(self, ahead: Records) -> None:
@@ -127,7 +124,7 @@ class SlotCounter:
             ahead = ahead[np.isin(ahead["frequency"], (0, self.channels.followed[-1]))]
         self._calibrate(ahead)
         openers = ahead[(ahead["kind"] < f.CTS) & (ahead["kind"] != f.BEACON) & (ahead["flags"] & f.ECHO == 0)]
-        self.gaps.learn_lengths(place(openers, self.calibration)[1])
+        self.gaps.learn_lengths(place(openers, self.calibration).airtime)
         self._calibrated_at = np.array([len(ahead), np.count_nonzero(ahead["kind"] >= f.CTS)])
         self._due = np.maximum(self._due, self._calibrated_at + 1)
 
@@ -143,7 +140,7 @@ class SlotCounter:
 
     def _calibrate(self, sample: Records) -> None:
         self.calibration = calibrate(sample, self.options, self._format, self.calibration)
-        acks = airtimes(sample[(sample["kind"] >= f.ACK) & (sample["flags"] & f.ECHO == 0)], self.calibration)[0]
+        acks = place(sample[(sample["kind"] >= f.ACK) & (sample["flags"] & f.ECHO == 0)], self.calibration).airtime
         self.gaps.configure(self.calibration, int(np.median(acks)) if len(acks) else 0)
         self._windows.configure(self.calibration.phy, self.gaps.handicap)
 
@@ -161,18 +158,16 @@ class SlotCounter:
     def _group(self, frames: Records) -> Counts:
         if not len(frames):
             return Counts.joined([])
-        start, airtime = place(frames, self.calibration, self._last_receiver)
+        start, airtime, to_end, _ = place(frames, self.calibration, self._last_receiver)
         self._last_receiver = int(frames["receiver"][-1])
         if self.earshot:
             audible = self.earshot.audible(frames, start, airtime, self.calibration.phy.slot)
-            frames, start, airtime = frames[audible], start[audible], airtime[audible]
+            frames, start, airtime, to_end = (column[audible] for column in (frames, start, airtime, to_end))
         self.transmissions += len(frames)
         if self._format == "ns-2":
             self.forwarding.add(frames)
         self._exchanges.configure(self.calibration, self.earshot.address if self.earshot else NONE)
-        return self._count(
-            self._exchanges.feed(frames, start, airtime, x.stamp_to_end(frames, start, airtime, self.calibration))
-        )
+        return self._count(self._exchanges.feed(frames, start, airtime, to_end))
 
     def _count(self, exchanges: Records, *, final: bool = False) -> Counts:
         self.gaps.fill(exchanges)

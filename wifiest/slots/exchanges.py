@@ -6,7 +6,7 @@ from wifiest._support.compiled import inner, kernel
 from wifiest.readers import frames as f
 from wifiest.readers.frames import NODE_ADDRESS, NONE, Record, Records, is_group
 from wifiest.slots.calibration import TOLERANCE
-from wifiest.slots.placement import Calibration, Times, sent_by_recorder
+from wifiest.slots.placement import Calibration, Times
 from wifiest.slots.tally import Tally
 
 EXCHANGE = np.dtype(
@@ -103,12 +103,6 @@ class Exchanges:
             exchanges[name] = self._settings[name][0]
         exchanges["flags"] |= np.uint16(self._settings["flags"][0] & EDCA)
         return exchanges
-
-
-def stamp_to_end(frames: Records, start: Times, airtime: Times, calibration: Calibration) -> Times:
-    if calibration.clock == "time":
-        return start + airtime - frames["time"]
-    return airtime * (calibration.complete & sent_by_recorder(frames, NONE))
 
 
 @kernel

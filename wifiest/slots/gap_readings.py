@@ -5,8 +5,6 @@ followed by a wait; or it is a lull. Each reading is weighed by how well it fits
 common it has been lately.
 """
 
-import math
-
 import numpy as np
 
 from wifiest._support.compiled import inner
@@ -14,6 +12,7 @@ from wifiest.readers.frames import Record
 from wifiest.slots.traffic import MEMORY, WAITS, collision_chance, contenders, learn_load
 
 _LEAST_WAIT_SHARE = 1e-12
+_RETRIAL = 8
 _OFF_GRID = 0.02  # the chance that a station keeps to a grid of its own
 _HASTY = 0.12  # under DCF, how often an access follows no idle slot, against following one
 _LONGEST_RUN = 14.0  # idle runs are followed up to this many mean lengths
@@ -35,11 +34,15 @@ def explain(
     plain = total
     if traffic.after_collision or (collide > 0 and len(span) and room > span[0, 0] * 1000):
         theirs = _after_wait(exchange, timing.colliders_wait, stay, collide, timing, traffic, below, span)
+        # Once the wait is known, the others are tried only now and then.
+        all_waits = traffic.waits[traffic.wait] < 0.9999 or traffic.seen % _RETRIAL == 0
         for choice in range(WAITS):
+            if not all_waits and choice != traffic.wait:
+                continue
             wait, share = timing.waits[choice], max(traffic.waits[choice], 0.003)
             fit, slots, count = _after_wait(exchange, wait, stay, collide, timing, traffic, below, span)
             late = (timing.colliders_wait - wait) / slot
-            first = min(1.5 * math.pow(stay, late), 0.8) if late > 0 else max(0.8 * stay * stay, 0.3)
+            first = min(1.5 * stay ** round(late), 0.8) if late > 0 else max(0.8 * stay * stay, 0.3)
             if contenders(traffic) <= 2:  # two stations have no bystander
                 first = 1.0
             fit, collider_fit = (1 - first) * fit, first * theirs[0]
@@ -50,9 +53,10 @@ def explain(
             unseen += share * (fit * count + collider_fit * theirs[2])
         fit, count = _roughly(room, tolerance, mean_run, collide, timing, traffic, len(span))
         total, idle, unseen = total + fit, idle + fit * (count + 1) * mean_run, unseen + fit * count
-        _learn_wait(traffic, total, fit)
+        if all_waits:
+            _learn_wait(traffic, total, fit)
     # The more collisions there are, the less likely it is that nobody had a frame.
-    lull = traffic.lull_share * math.pow(1 - collide, 12.0) * _lull_density(room, tolerance, slot, traffic)
+    lull = traffic.lull_share * (1 - collide) ** 12 * _lull_density(room, tolerance, slot, traffic)
     contended = (1 - traffic.lull_share) * (1 - collide)
     whole, lull_slots = contended * total + lull, _slots_in(room, tolerance, slot)
     idle, unseen, lull = contended * idle / whole, contended * unseen / whole, lull / whole
@@ -107,7 +111,7 @@ def _roughly(
     """A reading by mean lengths alone, for collisions of unusual length and for more of them than are tabulated."""
     cycle = traffic.opening + timing.difs + mean_run * timing.slot
     count = max(round((room - mean_run * timing.slot) / cycle), 1)
-    density = math.pow(collide, float(count)) * min(2 * tolerance, timing.slot) / cycle
+    density = collide**count * min(2 * tolerance, timing.slot) / cycle
     return density * (1.0 if count > rows else _OFF_GRID), float(count)
 
 
@@ -119,7 +123,7 @@ def _without_collision(room: int, tolerance: int, stay: float, timing: Record) -
     fit = on_grid + _OFF_GRID * min(2 * tolerance / slot, 1.0)
     if room < -tolerance:
         fit *= _OFF_GRID
-    return fit * (1 - stay) * (math.pow(stay, float(extra)) if extra >= 0 else _HASTY)
+    return fit * (1 - stay) * (stay**extra if extra >= 0 else _HASTY)
 
 
 @inner
@@ -134,7 +138,7 @@ def _with_collisions(
     if fewest > most:
         return 0.0, 0.0
     extra = max(fewest - least, 0)
-    chance = math.pow(1 - stay, float(runs)) * math.pow(stay, float(extra))  # negative binomial
+    chance = (1 - stay) ** runs * stay**extra  # negative binomial
     for run in range(1, runs):
         chance *= (extra + run) / run
     reach = min(tolerance, slot // 2)

@@ -12,7 +12,7 @@ from wifiest.slots.collision_lengths import CollisionLengths
 from wifiest.slots.gap_readings import explain
 from wifiest.slots.placement import Calibration
 from wifiest.slots.tally import Tally
-from wifiest.slots.traffic import TIMING, TRAFFIC, contenders, crowded_collisions, remember, silent_failures
+from wifiest.slots.traffic import TIMING, TRAFFIC, contenders, remember, silent_failures
 
 # What bystanders may wait after a collision, and the chance of each before any has been seen.
 WAIT_NAMES = ("DIFS", "an ACK's time and DIFS", "EIFS", "a long EIFS")
@@ -31,7 +31,7 @@ class Gaps:
         self._timing, self._traffic = np.zeros(1, TIMING), np.zeros(1, TRAFFIC)
         self._ns2 = ns2
         self._traffic["idle"], self._traffic["extra"], self._traffic["unseen"] = 4.0, 3.0, 0.25
-        self._traffic["lull_share"], self._traffic["lull_slots"] = 0.02, 300.0
+        self._traffic["lull_share"], self._traffic["lull_slots"], self._traffic["crowded"] = 0.02, 300.0, 0.2
         self._lengths = CollisionLengths()
         self._openings = np.zeros(_RECENT_OPENINGS, np.int32)
 
@@ -43,7 +43,7 @@ class Gaps:
         longest = phy.sifs + 304_000 + phy.difs if phy.signal_extension else eifs + phy.difs
         settings["slot"], settings["difs"], settings["window"] = phy.slot, phy.difs, phy.cw_min + 1
         settings["least_run"] = 0 if phy.edca else 1  # a frozen counter needs an idle slot to reach zero
-        settings["waits"] = phy.difs, phy.sifs + ack + phy.signal_extension + phy.difs, eifs, longest
+        settings["waits"] = phy.difs, phy.sifs + ack + phy.difs, eifs, longest
         settings["colliders_wait"] = longest if self._ns2 else phy.ack_timeout + phy.difs
         if not self._tally["unseen"] + self._tally["collisions"]:
             exact_host = calibration.clock == "time" and calibration.stamps in ("ns-3", "end")
@@ -160,7 +160,7 @@ def _impute(exchange: Record, timing: Record, traffic: Record) -> tuple[float, f
 def _check_collisions(exchange: Record, traffic: Record, unseen: float, tally: Record) -> None:
     """The idle runs say how many collisions and retries to expect if everyone hears everyone."""
     if traffic.lull_share < 0.05 and contenders(traffic) > 2:
-        share = crowded_collisions(traffic) * (1 - 1 / contenders(traffic))
+        share = traffic.crowded * (1 - 1 / contenders(traffic))
         tally.contended += 1 + unseen
         tally.expected_collisions += share * (1 + unseen)
         tally.contended_collisions += unseen + (exchange.outcome == x.COLLIDED and not exchange.flags & x.SURVIVED)

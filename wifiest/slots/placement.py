@@ -1,16 +1,23 @@
 """When each transmission was on the air, given a calibration."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wifiest.dcf.airtime import Mode
+from wifiest._support.compiled import inner, kernel
+from wifiest.dcf.airtime import Mode, airtime
 from wifiest.dcf.phy import PHYS, Phy
 from wifiest.readers import frames as f
-from wifiest.readers.frames import NONE, Records
+from wifiest.readers.frames import NONE, Record, Records, is_group
+from wifiest.slots.options import STAMPS
 
 Times = NDArray[np.int64]
+
+CLOCKS = ("time", "tsft", "timestamp")
+_START, _MPDU, _NS3 = map(STAMPS.index, ("start", "mpdu", "ns-3"))
 
 # Frames whose mode the trace does not state are sorted into classes that share one.
 UNICAST, RESPONSE, REQUEST, BASIC = range(4)
@@ -32,66 +39,70 @@ class Calibration:
     device: int = NONE  # the capturing station, if the frames do not say which are its own
     modes: dict[int, tuple[int, Mode]] = field(default_factory=dict)  # class: (family, mode)
 
+    @cached_property
+    def mode_table(self) -> np.ndarray:
+        table = np.zeros((_CLASSES, 5))
+        for its_class, (family, mode) in self.modes.items():
+            table[its_class] = (*mode, family)
+        return table
+
+
+@inner
+def mode_class(family: Any, mcs: Any, kind: Any, to_group: Any) -> Any:
+    """Written without branches, so that it serves for one frame and for columns."""
+    by_kind = _CLASS_OF_KIND[kind] + (BASIC - UNICAST) * ((kind == f.DATA) & to_group)
+    named = (family >= f.HT) & (family <= f.HE)
+    return by_kind + named * (_FIRST_MCS_CLASS + (np.int64(family) - f.HT) * 32 + np.int64(mcs) - by_kind)
+
 
 def mode_classes(frames: Records) -> Times:
-    by_kind = _CLASS_OF_KIND[frames["kind"]]
-    by_kind[(by_kind == UNICAST) & is_group(frames["receiver"])] = BASIC
-    by_mcs = _FIRST_MCS_CLASS + (frames["family"].astype(np.int64) - f.HT) * 32 + frames["mcs"]
-    return np.where((frames["family"] >= f.HT) & (frames["family"] <= f.HE), by_mcs, by_kind)
+    return mode_class(frames["family"], frames["mcs"], frames["kind"], is_group(frames["receiver"]))
 
 
-def class_mcs(mode_class: int) -> tuple[int, int] | None:
+def class_mcs(its_class: int) -> tuple[int, int] | None:
     """The family and MCS of a class, if it has them."""
-    family, mcs = divmod(mode_class - _FIRST_MCS_CLASS, 32)
+    family, mcs = divmod(its_class - _FIRST_MCS_CLASS, 32)
     return (f.HT + family, mcs) if family >= 0 else None
-
-
-def is_group(addresses: Times) -> NDArray[np.bool_]:
-    return addresses >> 40 & 0x101 == 1
 
 
 def needs_mode(frames: Records) -> NDArray[np.bool_]:
     return (frames["symbol"] == 0) & (frames["family"] != f.UNSUPPORTED)
 
 
-def airtimes(frames: Records, calibration: Calibration) -> tuple[Times, Times]:
-    """Each frame's time on the air without signal extension (0 if unknown), and its family."""
-    family = frames["family"].astype(np.int64)
-    mode = [frames[name] for name in ("preamble", "symbol", "symbol_bits", "extra_bits")]
-    if calibration.modes and (unstated := needs_mode(frames)).any():
-        table = np.zeros((5, _CLASSES))
-        for mode_class, (its_family, its_mode) in calibration.modes.items():
-            table[:, mode_class] = (*its_mode, its_family)
-        assumed = table[:, mode_classes(frames)]
-        mode = [np.where(unstated, guess, stated) for guess, stated in zip(assumed, mode, strict=False)]
-        family = np.where(unstated, assumed[4], family).astype(np.int64)
-    preamble, symbol, symbol_bits, extra_bits = mode
-    symbols = np.ceil((8.0 * frames["length"] + extra_bits) / np.maximum(symbol_bits, 1e-3))
-    computed = np.clip(preamble + symbol * symbols, 0, _LONGEST_AIRTIME).astype(np.int64)
-    return np.where(frames["airtime"] > 0, frames["airtime"], computed), family
+class Placement(NamedTuple):
+    start: Times  # on the calibration's clock; NONE where that has no reading
+    airtime: Times  # with signal extension; 0 if unknown
+    to_end: Times  # from the frame's stamp on the trace's own clock to its end
+    family: Times
 
 
-def sent_by_recorder(frames: Records, device: int, previous_receiver: int = NONE) -> NDArray[np.bool_]:
-    if device == NONE:
-        return frames["flags"] & f.SENT != 0
-    asked = np.concatenate([[previous_receiver], frames["receiver"][:-1]]) == device
-    answers = (frames["sender"] == NONE) & (frames["receiver"] != device) & asked
-    return (frames["sender"] == device) | answers
+def place(frames: Records, calibration: Calibration, previous_receiver: int = NONE) -> Placement:
+    placed, clock = np.empty((4, len(frames)), np.int64), CLOCKS.index(calibration.clock)
+    rules = (clock, STAMPS.index(calibration.stamps), calibration.device, calibration.phy.signal_extension)
+    _place(np.ascontiguousarray(frames), calibration.mode_table, rules, previous_receiver, placed)
+    return Placement(*placed)
 
 
-def place(frames: Records, calibration: Calibration, previous_receiver: int = NONE) -> tuple[Times, Times]:
-    """The start of each frame on the calibration's clock (NONE where that has no reading), and its airtime."""
-    airtime, family = airtimes(frames, calibration)
-    stamp = frames[calibration.clock]
-    if calibration.stamps == "start":
-        start = stamp.copy()
-    elif calibration.stamps == "mpdu":
-        start = stamp - frames["preamble"]
-    elif calibration.stamps == "end":
-        start = stamp - airtime
-    else:
-        start = np.where(sent_by_recorder(frames, calibration.device, previous_receiver), stamp, stamp - airtime)
-    if calibration.phy.signal_extension:
-        airtime += calibration.phy.signal_extension * ((family >= f.OFDM) & (airtime > 0))
-    start[stamp == NONE] = NONE
-    return start, airtime
+@kernel
+def _place(frames: Records, modes: np.ndarray, rules: tuple[int, int, int, int], asked: int, placed: Times) -> None:
+    clock, stamps, device, extension = rules
+    for index in range(len(frames)):
+        frame: Record = frames[index]
+        family, mode = (
+            int(frame.family),
+            (int(frame.preamble), int(frame.symbol), frame.symbol_bits, int(frame.extra_bits)),
+        )
+        if frame.symbol == 0 and family != f.UNSUPPORTED:
+            row = modes[mode_class(frame.family, frame.mcs, frame.kind, is_group(frame.receiver))]
+            family, mode = int(row[4]), (int(row[0]), int(row[1]), row[2], int(row[3]))
+        length = frame.airtime if frame.airtime > 0 else min(max(airtime(mode, frame.length), 0), _LONGEST_AIRTIME)
+        own = frame.flags & f.SENT != 0
+        if device != NONE:  # its frames are those that name it, and the responses to frames that were sent to it
+            own = frame.sender == device or (frame.sender == NONE and asked == device != frame.receiver)
+        asked = frame.receiver
+        at_start = stamps == _START or (stamps == _NS3 and own)
+        lead = 0 if at_start else mode[0] if stamps == _MPDU else length
+        stamp = frame.time if clock == 0 else frame.tsft if clock == 1 else frame.timestamp
+        length += extension if family >= f.OFDM and length else 0
+        placed[0, index], placed[1, index] = NONE if stamp == NONE else stamp - lead, length
+        placed[2, index], placed[3, index] = length - lead if clock == 0 else 0, family

@@ -100,7 +100,7 @@ def _domains(counter: SlotCounter) -> str | None:
             f"several collision domains. {effect}; {remedy}."
         )
     forwarded, packets = counter.forwarding.counts.tolist()
-    if forwarded >= max(0.1 * packets, 10) and not tally["beacons"]:
+    if forwarded >= max(0.02 * packets, 10) and not tally["beacons"]:
         return (
             f"{forwarded / packets:.0%} of the data frames are forwarded from another hop, so the network may span "
             f"several collision domains. All senders are counted together; {_ONE_VIEW}."

@@ -20,6 +20,7 @@ TRAFFIC = np.dtype(
         ("idle", "f8"),  # slots and unseen collisions in a contended gap
         ("unseen", "f8"),
         ("extra", "f8"),  # slots beyond `least_run` in a gap without a collision
+        ("crowded", "f8"),  # the share of collisions that goes with `extra`
         ("lull_share", "f8"),  # of gaps in which nobody had a frame for a while
         ("lull_slots", "f8"),
         ("opening", "f8"),  # the length of a first frame, and by how much two of them differ within an ACK time-out
@@ -41,6 +42,7 @@ TRAFFIC = np.dtype(
     align=True,
 )
 
+_LOGS = np.log(np.maximum(np.arange(SENDER_MEMORY + 1), 1))
 _CROWD = 14  # senders from which on their number no longer bounds the collisions
 
 
@@ -61,6 +63,8 @@ def remember(exchange: Record, timing: Record, traffic: Record, openings: np.nda
     openings[traffic.seen % len(openings)] = exchange.opening
     _count_sender(exchange.sender, traffic)
     traffic.seen += 1
+    if traffic.seen % 4 == 0 or traffic.seen < MEMORY:
+        traffic.crowded = _crowded_collisions(traffic)
     if exchange.outcome != x.COLLIDED and (exchange.mpdus or exchange.flags & x.ORPHAN):
         traffic.nameless += ((exchange.sender == NONE) - traffic.nameless) / MEMORY
         traffic.anonymous = traffic.nameless > (0.3 if traffic.anonymous else 0.6)
@@ -86,7 +90,7 @@ def contenders(traffic: Record) -> int:
 
 
 @inner
-def crowded_collisions(traffic: Record) -> float:
+def _crowded_collisions(traffic: Record) -> float:
     """The share of busy slots that are collisions, if a great many stations leave idle runs as short as the recent ones."""
     busy = min(1 / (1 + traffic.extra), 0.98)
     return 1 + (1 - busy) * math.log(1 - busy) / busy
@@ -100,8 +104,8 @@ def collision_chance(exchange: Record, traffic: Record) -> float:
         return 0.0
     # Any silence can pass for collisions, so they must show in other ways too: as short idle runs, as several
     # senders, as few lulls, and in Retry bits.
-    crowded = crowded_collisions(traffic)
-    ceiling = 0.85 if contenders(traffic) >= _CROWD else 0.01 + 0.16 * math.log(contenders(traffic))
+    crowded = traffic.crowded
+    ceiling = 0.85 if contenders(traffic) >= _CROWD else 0.01 + 0.16 * _LOGS[contenders(traffic)]
     chance = min(max(lately, 0.02), 0.02 + 1.3 * crowded) * (1.0 if crowded > 0.3 else (1 - traffic.lull_share) ** 2)
     if traffic.retries_known > 0.5:
         retries = silent_failures(traffic)

@@ -11,6 +11,7 @@ _REORDER_TIME = 50_000_000  # a record further back than this is a clock that wa
 _RECENT = 256
 _LONGEST_FRAME = 40_000_000
 _SAME_RECEPTION = 2_000_000
+_PROPAGATION = 10_000  # no two frames end closer together
 _NODES = 1 << 16
 _LONGEST_PSDU = 1 << 23
 
@@ -166,14 +167,15 @@ def _is_news(frame: Record, state: Record, recent: Records, heard_by: np.ndarray
                 frame.flags |= f.ECHO
                 frame.airtime, frame.length, frame.kind = max(delay, 0), earlier.length, earlier.kind
                 return already == 0
-            if delay < _SAME_RECEPTION and already != heard_by[place]:
+            if delay <= _PROPAGATION or (delay < _SAME_RECEPTION and already != heard_by[place]):
                 return False
             break
         if frame.receiver >= NODE_ADDRESS or frame.sender >= NODE_ADDRESS:
             return False  # ns-2 logs every send, and changes some fields on reception
-    recent[state.recent % _RECENT] = frame
-    heard_by[state.recent % _RECENT] = 0
-    state.recent += 1
+    if state.several_nodes or frame.flags & f.SENT or state.recent < _RECENT:  # one monitor repeats nothing
+        recent[state.recent % _RECENT] = frame
+        heard_by[state.recent % _RECENT] = 0
+        state.recent += 1
     return True
 
 

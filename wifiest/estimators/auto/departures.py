@@ -19,16 +19,19 @@ _GUESSES = DEPARTURES * len(_SHARES)
 _SILENTLY = 0.1  # the chance that a leaver's last frame is dropped rather than delivered
 _SPACING, _YOUTH, _MATURITY = 0.6, 2.5, 8.0  # of hypotheses, in turns
 _NEGLIGIBLE, _CERTAIN = 2e-3, 0.999
+_REFUTED = 0.03  # a hypothesis is dropped when the evidence has cut its chance by this factor
 
 _TICK, _PRIOR, _POSTERIOR = range(3)
 _WEIGHT, _SCALE, _MEAN = range(3)  # rows of the scratch table
 
 
 @inner
-def present_stations(memory: Memory, tables: Tables) -> tuple[float, float]:
-    """The mean and variance of the number of known saturated stations still there. Sets each one's chance."""
+def present_stations(memory: Memory, tables: Tables) -> tuple[float, float, float]:
+    """Set each watched station's chance of being there.
+
+    Returns the mean and variance of their number, and the chance that no group has left.
+    """
     channel: Record = memory.channel[0]
-    _propose(memory, turn(channel.stations, channel.window, tables))
     undisturbed = _weigh(memory, tables)
     weights, means = memory.scratch[_WEIGHT], memory.scratch[_MEAN]
     age = 0.0
@@ -60,14 +63,14 @@ def present_stations(memory: Memory, tables: Tables) -> tuple[float, float]:
     for guess in range(_GUESSES):
         spread += weights[guess] * (means[guess] - mean) ** 2
         memory.departures[guess // len(_SHARES), _PRIOR] *= not settle
-    return mean, spread
+    return mean, spread, undisturbed
 
 
 @inner
-def _propose(memory: Memory, one_turn: float) -> None:
+def propose_departure(memory: Memory, tables: Tables) -> None:
     """Add the present as a hypothesis, in place of the least likely of those that have had time to show."""
     channel: Record = memory.channel[0]
-    passed = channel.tick - channel.last_departure
+    passed, one_turn = channel.tick - channel.last_departure, turn(channel.stations, channel.window, tables)
     if passed < _SPACING * one_turn:
         return
     weakest, least = 0, 3.0
@@ -77,7 +80,9 @@ def _propose(memory: Memory, one_turn: float) -> None:
         if merit < least:
             weakest, least = index, merit
     memory.departures[weakest, _TICK] = channel.tick - min(passed / 2, one_turn * 2)
-    memory.departures[weakest, _PRIOR] = GROUP_HAZARD * min(passed, 4 * one_turn)
+    memory.departures[weakest, _PRIOR] = memory.departures[weakest, _POSTERIOR] = GROUP_HAZARD * min(
+        passed, 4 * one_turn
+    )
     channel.last_departure = channel.tick
 
 
@@ -111,8 +116,9 @@ def _weigh(memory: Memory, tables: Tables) -> float:
         kept += weights[guess]
     for guess in range(_GUESSES):
         weights[guess] /= kept
-    if undisturbed < 1e-9 * kept:
-        return 0.0
+    for departure in range(DEPARTURES):
+        if memory.departures[departure, _POSTERIOR] < _REFUTED * memory.departures[departure, _PRIOR]:
+            memory.departures[departure, _PRIOR] = 0.0
     return undisturbed / kept
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from wifiest.estimators.auto.silence import Tables, tables_for
+from wifiest.estimators.auto.silence import tables_for
 from wifiest.estimators.auto.state import ACCESS, ROW, fresh_memory
 from wifiest.estimators.auto.tracking import ROWS_PER_EXCHANGE, track
 from wifiest.estimators.base import Z_90, Estimator, Rows, make_rows
@@ -26,7 +26,7 @@ class Auto(Estimator):
     def __init__(self, *, smooth: bool = False) -> None:
         self._smooth = bool(smooth)
         self._memory = fresh_memory()
-        self._tables: Tables | None = None
+        self._tables: Records | None = None
         self._held_rows, self._held_accesses = [np.empty(0, ROW)], [np.empty(0, ACCESS)]
         self._nameless: NamelessFilter | None = None
         self._first_time: int | None = None
@@ -34,8 +34,8 @@ class Auto(Estimator):
     @property
     def stations(self) -> pd.DataFrame:
         """Each sender so far, the most competing first. docs/formats.md explains the columns."""
-        known = self._memory.stations[self._memory.stations["address"] != NONE]
-        span = max(int(self._memory.channel["now"][0]) - (self._first_time or 0), 1)
+        known = self._memory["stations"][self._memory["stations"]["address"] != NONE]
+        span = max(int(self._memory["channel"]["now"][0, 0]) - (self._first_time or 0), 1)
         columns = {
             "address": [address_text(address) for address in known["address"].tolist()],
             "competing": np.minimum(known["backlog_time"] / span, 1),
@@ -61,18 +61,18 @@ class Auto(Estimator):
 
     def _finish(self) -> Rows:
         parts = self._nameless.finish() if self._nameless else []
-        if self._tables:
+        if self._tables is not None:
             parts += self._track(np.empty(0, x.EXCHANGE), self._tables, final=True)
             rows, accesses = join(*self._held_rows), join(*self._held_accesses)
             del self._held_rows[1:], self._held_accesses[1:]
             if len(rows):
                 from wifiest.estimators.auto.hindsight import smooth
 
-                parts.append(_with_interval(smooth(rows, accesses, self._memory, self._tables)))
+                parts.append(_with_interval(smooth(rows, accesses, self._memory[0], self._tables[0])))
         return _merged(parts)
 
-    def _track(self, exchanges: Records, tables: Tables, *, final: bool) -> list[Rows]:
-        parts, channel = [], self._memory.channel[0]
+    def _track(self, exchanges: Records, tables: Records, *, final: bool) -> list[Rows]:
+        parts, channel = [], self._memory["channel"][0, 0]
         while len(exchanges) or final:
             rows = np.empty(min(len(exchanges), _ROW_BLOCK) + 2 * ROWS_PER_EXCHANGE, ROW)
             accesses = np.empty(len(exchanges) * self._smooth + 1, ACCESS)

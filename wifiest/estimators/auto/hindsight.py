@@ -26,7 +26,7 @@ def smooth(rows: Records, accesses: Records, memory: Memory, tables: Tables) -> 
     starts_run = saturated * (1 - accesses["continued"][:, SATURATED]) > 0.5
     arrival[starts_run] = _arrivals(accesses, np.flatnonzero(starts_run), arrival, end, memory, tables)
     arrival = np.where(accesses["first"], arrival, np.maximum(arrival, since))
-    last = memory.stations[memory.watched[: memory.channel["watched"][0]]]
+    last = memory["stations"][memory["watched"][: memory["channel"]["watched"][0]]]
     times = (rows["time"] - origin).astype(float)
     edges = np.append(times, times[-1] + 1000)
     edges[-2:] -= 2000 * (len(times) > 1) * (edges[-2] - edges[max(len(edges) - 3, 0)] > 3000)
@@ -83,7 +83,7 @@ def _arrivals(
 ) -> Floats:
     """When each run of deliveries began: with a group, if its first delivery fits one, or else shortly before that."""
     ticks, times = accesses["tick"][firsts], alone[firsts]
-    channel = memory.channel[0]
+    channel = memory["channel"][0]
     lone_rate = max(
         _LONE_ARRIVALS, 0.5 / np.median(np.diff(ticks, 1, prepend=-1e9)) * (len(ticks) > 200) if len(ticks) else 0
     )
@@ -93,11 +93,11 @@ def _arrivals(
             continue
         near = leader + np.flatnonzero(~assigned[leader : leader + _LARGEST_GROUP])
         level = int(accesses["level"][firsts[near[ticks[near] < ticks[leader] + 16 * channel["window"]]]].max())
-        points = np.sqrt(ticks[near] - ticks[leader] + 2) * tables.scale
+        points = np.sqrt(ticks[near] - ticks[leader] + 2) * tables["scale"]
         at_start = firsts[leader] == 0
         best, members = 0.0, near[:0]
         for table in (s.BETWEEN, s.RESIDUAL)[: 1 + at_start]:
-            density = tables.silence[table, channel["blur"], level, :, s.DENSITY]
+            density = tables["silence"][table, channel["blur"], level, :, s.DENSITY]
             odds = GROUP_SIZES[:, None] * np.interp(points, np.arange(len(density)), density) / lone_rate
             prior = 1.0 if at_start else GROUP_HAZARD * channel["window"] / np.maximum(GROUP_SIZES / 2, 1)
             score = np.log(prior * GROUP_PRIOR) - GROUP_SIZES + np.log1p(odds).sum(axis=1)

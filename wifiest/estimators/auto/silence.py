@@ -2,13 +2,13 @@
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wifiest._support.compiled import inner
 from wifiest.dcf.models import Floats, dcf_contention, stage_windows
+from wifiest.readers.frames import Record, Records
 
 # From one delivery to the next; the same without retries (broadcast); and from a random moment to the next delivery.
 BETWEEN, ONE_WAY, RESIDUAL = range(3)
@@ -26,15 +26,19 @@ _SLACK = 2.0  # ticks
 _STRETCH = np.array([1.0, 1.5, 2.5, 6.0])
 _STRETCH_WEIGHTS = np.array([[0.975, 0.018, 0.006, 0.001], [0.45, 0.38, 0.15, 0.02]])
 
-
-class Tables(NamedTuple):
-    silence: NDArray[np.float32]  # [table, blur, level, point, SURVIVAL or DENSITY]
-    crowd: Floats  # [stations, one of FAILURE to ATTEMPTS_PER_TICK]
-    scale: float
+_TABLES = np.dtype(
+    [
+        ("silence", "f4", (3, 2, LEVELS, _POINTS, 2)),  # table, blur, level, point, SURVIVAL or DENSITY
+        ("crowd", "f8", (_LARGEST_CROWD + 1, 4)),  # stations, one of FAILURE to ATTEMPTS_PER_TICK
+        ("scale", "f8"),  # from the square root of a silence to its point
+    ],
+    align=True,
+)
+Tables = Record
 
 
 @lru_cache(maxsize=8)
-def tables_for(cw_min: int, cw_max: int, edca: bool) -> Tables:
+def tables_for(cw_min: int, cw_max: int, edca: bool) -> Records:
     windows = stage_windows(cw_min, cw_max).astype(int)
     size = 1 << int(6 * windows.sum()).bit_length()
     failure = (np.arange(LEVELS) * LEVEL_STEP)[:, None]
@@ -44,7 +48,8 @@ def tables_for(cw_min: int, cw_max: int, edca: bool) -> Tables:
     scale = (_POINTS - 1) / math.sqrt(size - 1)
     silences = (np.arange(_POINTS) / scale) ** 2
     places = np.rint(np.maximum(silences - _SLACK, 0) / _STRETCH[:, None]).astype(int)
-    silence = np.empty((3, 2, LEVELS, _POINTS, 2), np.float32)
+    tables = np.zeros(1, _TABLES)
+    silence = tables["silence"][0]
     for table, chances in enumerate((between, one_way, residual)):
         survival, density = _at_least(chances)[:, places], chances[:, np.maximum(places, edca)] / _STRETCH[:, None]
         for which, values in enumerate((survival, density)):
@@ -54,7 +59,8 @@ def tables_for(cw_min: int, cw_max: int, edca: bool) -> Tables:
     per_access = 1 / crowd.busy - (not edca)
     attempts = -np.log1p(-np.minimum((1 - (not edca) / windows[0]) / per_access, 0.999))
     columns = [crowd.failures, per_access / np.maximum(1 - crowd.collisions, 1e-3), per_access, attempts]
-    return Tables(silence, np.column_stack(columns), scale)
+    tables["crowd"], tables["scale"] = np.column_stack(columns), scale
+    return tables
 
 
 def _time_to_delivery(windows: NDArray[np.int64], failure: Floats, size: int, edca: bool) -> Floats:
@@ -73,12 +79,12 @@ def _at_least(chances: Floats) -> Floats:
 
 @inner
 def level_of(failure: float) -> int:
-    return min(int(failure / LEVEL_STEP + 0.5), LEVELS - 1)
+    return int(min(failure / LEVEL_STEP + 0.5, LEVELS - 1)) if failure > 0 else 0
 
 
 @inner
 def crowd_row(stations: float) -> int:
-    return min(int(stations + 0.5), _LARGEST_CROWD)
+    return int(min(stations + 0.5, _LARGEST_CROWD)) if stations > 0 else 0
 
 
 @inner

@@ -1,11 +1,8 @@
 """What the filter remembers, and the priors it starts from."""
 
-from typing import NamedTuple
-
 import numpy as np
-from numpy.typing import NDArray
 
-from wifiest.readers.frames import Records
+from wifiest.readers.frames import NONE, Record, Records
 
 # A station's habit is the chance that a delivery empties its queue. That of SATURATED is learned from all stations.
 SATURATED, HABITS = 0, 4
@@ -68,7 +65,7 @@ CHANNEL = np.dtype(
     + [("previous", "f8", 3)]  # the first three of those before the latest exchange
     + [(name, "i8") for name in ("now", "row_time", "since_row", "exchanges", "watched", "newcomers", "rows", "logged")]
     + [(name, "i8") for name in ("window", "widest", "blur", "slot")]
-    + [("news", "?"), ("after_hole", "?"), ("starting", "?"), ("anonymous", "?")],
+    + [("news", "?"), ("calm", "?"), ("after_hole", "?"), ("starting", "?"), ("anonymous", "?")],
     align=True,
 )
 ROW = np.dtype([("time", "i8"), ("stations", "f8"), ("variance", "f8"), ("after_hole", "?")], align=True)
@@ -81,30 +78,27 @@ ACCESS = np.dtype(
     align=True,
 )
 
+# All of it is one record, so that compiled code passes a single pointer around.
+MEMORY = np.dtype(
+    [
+        ("channel", CHANNEL, (1,)),
+        ("stations", STATION, (MAX_STATIONS,)),
+        ("watched", "i8", (MAX_STATIONS,)),  # the stations that may be saturated
+        ("newcomers", NEWCOMER, (MAX_NEWCOMERS,)),  # a ring
+        ("history", "f8", (HISTORY, 3)),  # a ring of exchanges: tick, start, length
+        ("departures", "f8", (DEPARTURES, 3)),  # tick, prior chance, posterior chance
+        ("scratch", "f8", (3, 256)),
+    ],
+    align=True,
+)
+Memory = Record
 
-class Memory(NamedTuple):
-    channel: Records
-    stations: Records
-    watched: NDArray[np.int64]  # the stations that may be saturated
-    newcomers: Records  # a ring
-    history: NDArray[np.float64]  # a ring of exchanges: tick, start, length
-    departures: NDArray[np.float64]  # tick, prior chance, posterior chance
-    scratch: NDArray[np.float64]
 
-
-def fresh_memory() -> Memory:
-    channel, stations = np.zeros(1, CHANNEL), np.zeros(MAX_STATIONS, STATION)
-    stations["address"] = -1
+def fresh_memory() -> Records:
+    memories = np.zeros(1, MEMORY)
+    memories["stations"]["address"], memories["history"] = NONE, -1e18
+    channel = memories["channel"]
     channel["leaves"], channel["stays"] = 0.25, 1500.0
     channel["arrival_rate"], channel["saturated_share"] = 1 / 4000, 0.7
     channel["busy"], channel["ticks"], channel["starting"] = 1.0, 8.0, True
-    watched, newcomers = np.zeros(MAX_STATIONS, np.int64), np.zeros(MAX_NEWCOMERS, NEWCOMER)
-    return Memory(
-        channel,
-        stations,
-        watched,
-        newcomers,
-        np.full((HISTORY, 3), -1e18),
-        np.zeros((DEPARTURES, 3)),
-        np.zeros((3, 256)),
-    )
+    return memories

@@ -13,6 +13,7 @@ from wifiest.slots import exchanges as x
 _LONG_REST_SHARE = 0.05  # of a light station's rests, those that its usual rate does not explain
 LAST_FRAME = 0.75  # the chance that each delivery of a station told to stop is its last
 _BENEFIT = 1.03  # of the doubt: the silence tables are approximate, and the other habits would absorb their errors
+_BEYOND_DOUBT, _UNREMARKABLE = 0.995, 0.03  # the chance of SATURATED; the density of the silence times its length
 _PAUSE = 1.3  # exchanges
 _TIMEOUT_TICKS = 12.0  # that a sender may sit out after a failure
 _AFTER_FAILURE = 1e-3  # the chance that a failed attempt was nevertheless the last
@@ -86,12 +87,19 @@ def weigh_access(exchange: Record, station: Record, memory: Memory, tables: Tabl
     held = backlogged_silence(station, channel, tables, ticks, s.DENSITY)
     if single and not station.attempts_seen:
         # A first attempt follows one backoff, unless the frame before it was dropped or not recorded.
-        lost = channel.missed + math.pow(station.level * s.LEVEL_STEP, float(RETRY_LIMIT)) + 2e-3
+        lost = channel.missed + (station.level * s.LEVEL_STEP) ** RETRY_LIMIT + 2e-3
         held = one_backoff(channel.window + station.pause, channel.blur, ticks, s.DENSITY)
         held += lost * look_up(tables, s.RESIDUAL, channel.blur, station.level, ticks, s.DENSITY)
     elif exchange.retry == 1 and not single:
         first_try = (1 - station.level * s.LEVEL_STEP) * one_backoff(channel.window, channel.blur, ticks, s.DENSITY)
         held = max(held - first_try, 0.3 * held)  # not to zero: a BlockAck request resets the window of a retry
+    if (
+        station.habits[SATURATED] > _BEYOND_DOUBT
+        and station.leaving < 0.01
+        and held * max(ticks, channel.window) > _UNREMARKABLE
+    ):
+        _confirm_saturation(elapsed + exchange.busy, single, station, access)
+        return False
     rate = _rest_rate(station)
     if single:
         rested, service = _fresh_first_attempt(exchange, ticks, elapsed, rate, held, memory)
@@ -122,6 +130,20 @@ def weigh_access(exchange: Record, station: Record, memory: Memory, tables: Tabl
     station.rest_time = 0.95 * station.rest_time + rest * min(elapsed - access.service, 8 / rate)
     station.interval += (min(elapsed, 20 * station.interval) + exchange.busy - station.interval) / min(station.run, 16)
     return away > 20 * (rested + held)
+
+
+@inner
+def _confirm_saturation(interval: float, single: bool, station: Record, access: Record) -> None:
+    """The short cut for the commonest case: an ordinary silence of a station that is known to be saturated."""
+    total = 0.0
+    for habit in range(HABITS):
+        access.likelihood[habit], access.continued[habit] = 1 - EMPTYING[habit] * (0.6 if single else 0.3), 1.0
+        station.habits[habit] *= access.likelihood[habit]
+        total += station.habits[habit]
+    for habit in range(HABITS):
+        station.habits[habit] *= 1 / total
+    access.service = 0
+    station.interval += (interval - station.interval) / 16
 
 
 @inner

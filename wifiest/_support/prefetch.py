@@ -1,0 +1,23 @@
+"""Running a stage of a stream on another core."""
+
+from collections import deque
+from collections.abc import Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+
+_END: Any = object()
+
+
+def prefetched(items: Iterator[Item], depth: int = 3) -> Generator[Item, None, None]:
+    """The same items, of which a thread works out up to `depth` ahead. It must not wait on a pipe."""
+    pool = ThreadPoolExecutor(1)
+    try:
+        ahead = deque(pool.submit(next, items, _END) for _ in range(depth))
+        while (item := ahead.popleft().result()) is not _END:
+            ahead.append(pool.submit(next, items, _END))
+            yield item
+    finally:
+        pool.shutdown(cancel_futures=True)
+        getattr(items, "close", bool)()
