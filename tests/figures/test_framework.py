@@ -1,7 +1,7 @@
 import json
 import sys
 import types
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -120,6 +120,13 @@ def test_a_cluster_gives_the_same_data(cli, tmp_path):
 def test_a_long_run_tells_the_time_left(cli, tmp_path, monkeypatch):
     monkeypatch.setattr("wifiest.cli.figures._LOG_SECONDS", 0)
     assert "3 of 6 jobs done, about " in cli("figures", "-o", tmp_path, "--workers", 1).err
+
+
+def test_a_slow_paper_warns_before_a_full_run(cli, tmp_path, monkeypatch):
+    module = sys.modules["wifiest.figures.toy"]
+    monkeypatch.setattr(module, "PAPER", replace(module.PAPER, full_warning="It takes a day."))
+    assert "a day" not in cli("figures", "-o", tmp_path, "--workers", 1).err
+    assert cli("figures", "-o", tmp_path, "--workers", 1, "--full").err.count("It takes a day.") == 1
 
 
 def test_an_interrupted_run_resumes_and_redoes_a_damaged_job(tmp_path):

@@ -11,7 +11,9 @@ PAPER = Paper(
     "G. Bianchi and I. Tinnirello, Kalman filter estimation of the number of competing terminals in an IEEE 802.11 "
     "network, IEEE INFOCOM, 2003.",
     (FIG3, FIG4, FIG5, FIG6, FIG7, FIG8),
-    notes="The network is that of Table II, in the [built-in simulator](simulator.md), as station 1 sees it. Backoff "
+    notes="A station measures the collision probability p in windows of B slots. Equation (3) turns it into the number "
+    "of stations, n = f(p), and h is the inverse of f. W is the smallest contention window, which doubles m times.\n\n"
+    "The network is that of Table II, in the [built-in simulator](simulator.md), as station 1 sees it. Backoff "
     "counters tick in busy slots too, as the paper's model assumes. *Frozen* marks the runs in which they stop, as "
     "in the paper's section II and in real DCF. The paper gives neither W nor B for Figs. 4 to 8: ours are W = 16, "
     "which goes with Table II's slot time, and B = 100. Tracks show the first seed. A filter has *settled* when it "

@@ -168,7 +168,8 @@ FIG4 = Item(
     ],
     draw=_draw_step,
     claims=_step_claims,
-    notes="Both filters see the same run, with q = 10. The long memory is 0.999 and the short one 0.995.",
+    notes="Both filters see the same run, with q = 10. The long memory is 0.999 and the short one 0.995. The paper "
+    "gives no starting value, so ours starts as a plain average.",
     size=(8.0, 3.6),
 )
 

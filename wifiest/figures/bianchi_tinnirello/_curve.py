@@ -22,7 +22,7 @@ _FOOTNOTE_COUNTS = (5, 25)
 
 @dataclass(frozen=True)
 class Settings:
-    repeats: int = 5
+    repeats: int = 20  # one run of 1000 s gives n only to about 2%
     seconds: float = 1000.0
     counts: tuple[int, ...] = (2, 5, 10, 15, 25, 35, 50)
 
@@ -133,7 +133,7 @@ FIG3 = Item(
     name="fig3",
     title="Number of stations against the conditional collision probability",
     default=Settings(),
-    full=Settings(repeats=20, counts=(2, 3, *range(5, 51, 5))),
+    full=Settings(repeats=50, counts=(2, 3, *range(5, 51, 5))),
     jobs=_jobs,
     draw=_draw,
     claims=_claims,

@@ -199,8 +199,8 @@ FIG6 = Item(
     ],
     draw=_draw_noises,
     claims=_noise_claims,
-    notes="The filter starts from n = 1 and P = 100, as in the paper. The paper's R is zero there, so ours has a "
-    "floor.",
+    notes="The filter starts from n = 1 with a variance of 100, as in the paper. The paper's measurement variance R is "
+    "zero there, so ours has a floor.",
 )
 
 FIG7 = Item(
@@ -214,6 +214,7 @@ FIG7 = Item(
     ],
     draw=_draw_stairs,
     claims=_stair_claims,
-    notes="The change detector has v = 0.5, h = 10 and Q = 5. Its lower sum is min(0, g + s + v): as printed in (16), "
-    "both sums detect increases. The paper's text times the last two steps; the other times are ours.",
+    notes="The change detector has a drift v of 0.5 and a threshold of 10, and an alarm sets Q = 5. Its lower sum is "
+    "min(0, g + s + v): as printed in (16), both sums detect increases. The paper's text times the last two steps; "
+    "the other times are ours.",
 )

@@ -15,6 +15,7 @@ from wifiest.figures.krishnamurthy_moore._tracks import (
     at,
     draw_tracks,
     error,
+    legend_above,
     parameters,
     track,
 )
@@ -44,7 +45,7 @@ def _draw_online(figure: Figure, data: pd.DataFrame, _: Settings) -> None:
         for colour, name in zip(COLOURS, faster, strict=False):
             axes.plot(faster[name], color=colour, alpha=0.35, linewidth=1)
         axes.plot([], [], color="grey", alpha=0.5, linewidth=1, label="with gain 20")
-        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+        legend_above(axes)
 
 
 def _online_claims(data: pd.DataFrame, settings: Settings) -> list[Claim]:
@@ -82,9 +83,9 @@ def _draw_passes(figure: Figure, data: pd.DataFrame, _: Settings) -> None:
         draw_tracks(axes, data, kind, truths, label, clock="passes")
         for colour, name in zip(COLOURS, data.filter(regex=kind), strict=False):
             axes.axhline(data[f"online_{name}"].iloc[0], color=colour, linestyle="--", linewidth=1)
-        axes.plot([], [], "--", color="grey", linewidth=1, label="one online pass")
+        axes.plot([], [], "--", color="grey", linewidth=1, label="online")
         axes.set_xlabel("passes of Baum-Welch")
-        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+        legend_above(axes)
 
 
 def _pass_claims(data: pd.DataFrame, _: Settings) -> list[Claim]:

@@ -44,7 +44,9 @@ def _draw_forgetting(figure: Figure, data: pd.DataFrame, _: Settings) -> None:
         left.set_title(rf"(a) $\rho$ = {forgetting:g}")
         right.set_title(rf"(b) $\rho$ = {forgetting:g}")
     for axes in panels[0]:
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=3, columnspacing=0.8, handlelength=1)
+        axes.legend(
+            loc="lower right", bbox_to_anchor=(1, 0.97), ncols=4, columnspacing=0.7, handlelength=1, handletextpad=0.4
+        )
 
 
 def _forgetting_claims(data: pd.DataFrame, settings: Settings) -> list[Claim]:
@@ -100,7 +102,8 @@ def _draw_starts(figure: Figure, data: pd.DataFrame, _: Settings) -> None:
         else:
             draw_tracks(axes, data[data.start == start], LEVELS, range(4), "level")
         axes.set_title(f"({panel}) $a_{{ii}}(0)$ = {stay}, $q(0)$ = {', '.join(map(str, levels))}", fontsize=10)
-    figure.legend(figure.axes[0].lines[:4], [f"state {n}" for n in range(1, 5)], loc="outside lower center", ncols=4)
+    names = [*(f"state {n}" for n in range(1, 5)), "true"]
+    figure.legend(figure.axes[0].lines[:5], names, loc="outside lower center", ncols=5)
 
 
 def _start_claims(data: pd.DataFrame, settings: Settings) -> list[Claim]:
@@ -124,6 +127,7 @@ def _start_claims(data: pd.DataFrame, settings: Settings) -> list[Claim]:
 FIG5 = Item(
     name="fig5",
     title="Exponential forgetting",
+    notes="The upper row has no forgetting, and the lower row has the paper's forgetting factor.",
     default=Settings(3_000_000),
     full=Settings(3_000_000, repeats=20),
     jobs=lambda s: [Job(_forget, repeat=r, samples=s.samples) for r in range(s.repeats)],

@@ -15,6 +15,7 @@ from wifiest.figures.krishnamurthy_moore._tracks import (
     draw_tracks,
     error,
     label_samples,
+    legend_above,
     track,
 )
 from wifiest.hmm import GaussianHmm, Tone
@@ -55,8 +56,8 @@ def _draw_steady(figure: Figure, data: pd.DataFrame, _: Settings) -> None:
     left, right = figure.subplots(1, 2)
     draw_tracks(left, data, AMPLITUDES, (0.8, 0.5), "amplitude")
     draw_tracks(right, data, PHASES, (np.pi / 3, 0), "phase (rad)")
-    left.legend(loc="center right")
-    right.legend(loc="center right")
+    legend_above(left)
+    legend_above(right)
 
 
 def _steady_claims(data: pd.DataFrame, _: Settings) -> list[Claim]:
@@ -87,7 +88,7 @@ def _draw_jump(figure: Figure, data: pd.DataFrame, _: Settings) -> None:
         for forgets, run in data[data.repeat == 0].groupby("forgets"):
             axes.plot(run.k, run[f"{name}1"], label="with forgetting" if forgets else "without forgetting")
         truth = np.repeat([getattr(_BEFORE, name), getattr(_AFTER, name)], 2)
-        axes.plot([0, _JUMP, _JUMP, _SAMPLES], truth, ":", color=TRUTH_COLOUR, linewidth=1, label="true value")
+        axes.plot([0, _JUMP, _JUMP, _SAMPLES], truth, ":", color=TRUTH_COLOUR, linewidth=1, label="true")
         axes.set_ylabel(label)
         label_samples(axes)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)

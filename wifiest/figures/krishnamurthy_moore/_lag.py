@@ -91,8 +91,8 @@ def _draw_convergence(figure: Figure, data: pd.DataFrame, _: Settings) -> None:
         for lag, style in ((20, "-"), (2, "--")):
             curve = runs[runs.lag == lag].groupby("k").a11.mean()
             axes.plot(curve, style, color=colour, label=rf"$\sigma_w$ = {noise}, $\Delta_{{min}}$ = {lag}")
-    axes.axhline(_STAY, color=TRUTH_COLOUR, linestyle=":", linewidth=1, label="true value")
-    axes.set_ylabel("$a_{11}(k)$")
+    axes.axhline(_STAY, color=TRUTH_COLOUR, linestyle=":", linewidth=1, label="true")
+    axes.set_ylabel("probability of staying $a_{11}(k)$")
     label_samples(axes)
     figure.legend(loc="outside right center")
 

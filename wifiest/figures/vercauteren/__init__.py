@@ -13,6 +13,7 @@ PAPER = Paper(
     "neither the number of stations nor their on and off times. Ours are the observer, which is always on, and 19 "
     "stations that are on and off for exponential times with a mean of 60 s, with payloads of 1000 bytes and no "
     "RTS/CTS.\n\n"
+    "W, m and h(n), the collision probability with n stations, are as in Bianchi and Tinnirello. "
     "The [built-in simulator](simulator.md) runs it under two sets of rules. Under *the model's rules*, backoff "
     "counters tick in busy slots too. Under *ns-2's rules* they freeze, as in real DCF. With `--set simulator=ns-2`, "
     "real ns-2 (the program `ns`; Debian's package is `ns2`) makes the latter runs, and wifiest counts the slots in "

@@ -104,11 +104,13 @@ def _beats_kalman(where: str, errors: pd.DataFrame, *, otherwise: str) -> Claim:
 
 
 def _beats_smc(where: str, errors: pd.DataFrame) -> Claim:
+    gains = (errors["smc"] - errors["deterministic"]).groupby("repeat").mean()
     return Claim.check(
         f"The deterministic estimator is better than SMC ({where}).",
         f"MSE: {_listed(errors, ['deterministic', 'smc'])}.",
-        errors["deterministic"].mean() < errors["smc"].mean(),
-        otherwise="It keeps only the likeliest paths, which cuts off the tails of the posterior.",
+        gains.mean() > 2 * gains.sem(),
+        rule="by over two standard errors.",
+        otherwise="It is no better. Keeping only the likeliest paths cuts off the tails of the posterior.",
     )
 
 
@@ -170,7 +172,7 @@ TABLE1 = Item(
     draw=_draw,
     claims=_claims,
     notes="Model-based data is the same on-off count every 0.3 s, with binomial observations for W = 32. The states "
-    "are the counts up to `stations`, and the prior is wifiest's default, [sticky](hmm.md) one. SMC has 1000 "
+    "are the counts up to `stations`, and the prior is wifiest's default, sticky one. SMC has 1000 "
     "particles and the deterministic estimator 50; the EKF has Bianchi and Tinnirello's settings. Errors are averages "
     "over time.",
     size=(8.0, 6.8),
