@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import wifiest
+from tests.reporting.pages import plugin_log
 from wifiest.campaign import batch, table, traces
 
 pytestmark = pytest.mark.filterwarnings("ignore::wifiest.WifiestWarning")
@@ -183,3 +184,9 @@ def test_refusals_lose_nothing(cli, runs, words, status, message):
     assert (outcome.status, outcome.out) == (status, "")
     assert message in outcome.err
     assert {path: path.read_bytes() for path in Path().rglob("*.*")} == before
+
+
+def test_a_plugin_log_brings_its_own_truth(tmp_path):
+    (tmp_path / "wifiest.csv").write_text(plugin_log(stations=3))
+    row = batch(tmp_path).iloc[0]
+    assert (row["format"], row["truth"], row["senders"], row["successes"]) == ("ns-3 log", 3, 3, 600)

@@ -1,3 +1,4 @@
+import re
 import shutil
 import struct
 from functools import cache
@@ -57,6 +58,26 @@ def test_merged_files_equal_the_trace_of_all_nodes(scene, name, kind):
     assert (found.successes, found.collisions, found.inferred) == (whole.successes, whole.collisions, 0)
     assert found.idle == pytest.approx(whole.idle, rel=0.02)
     assert not any("leave out" in warning for warning in found.warnings)
+
+
+@pytest.mark.parametrize("later", [2, 20, 200])
+def test_the_coarse_stamps_of_long_text_traces_count_no_frame_twice(scene, tmp_path, later):
+    run = scene("bare, RTS, mixed sizes")
+    for path in [run.trace, *node_files(run, "tr")]:
+        text = re.sub(r"(?m)^(. )(\S+)", lambda line: f"{line[1]}{float(line[2]) + later:g}", path.read_text())
+        (tmp_path / path.name).write_text(text)
+    found = merged(sorted(tmp_path.glob("*-0.tr")))[1]
+    assert found.transmissions == len(pd.read_csv(run.transmissions))
+    if later < 100:
+        assert found.collisions == pytest.approx(wifiest.inspect(tmp_path / run.trace.name).collisions, rel=0.03)
+
+
+def test_a_crowd_of_bare_captures_needs_no_success_of_each_sender(tmp_path):
+    run = run_ns3(tmp_path, counts=[2, 70], step=0.05, pcap="bare", trace="all", per_node=True)
+    expected = wifiest.inspect(run.trace, end=0.06)
+    found = merged(node_files(run, "pcap"), end=0.06)[1]
+    assert (found.successes, found.collisions) == (expected.successes, expected.collisions)
+    assert merged(node_files(run, "tr")[1:], end=0.06)[1].transmissions == expected.transmissions
 
 
 def test_the_merge_does_not_depend_on_the_block_size(scene):

@@ -1,4 +1,4 @@
-"""Reading a report back, and making captures with beacons."""
+"""Reading a report back, and making small inputs."""
 
 import re
 import struct
@@ -63,3 +63,17 @@ def beacon_capture(ssid, *, link=127, snap=256, noisy_ssid=None):
         packet = radio + (data if number % 10 else beacon) + bytes(4)
         capture += struct.pack("<4I", 1_700_000_000, 2000 * number, len(packet[:snap]), len(packet)) + packet[:snap]
     return capture
+
+
+def plugin_log(stations):
+    """Stations that take turns for 600 successes."""
+    head = [
+        "# wifiest-ns3-log 1",
+        "time,event,devices,count,length,senders,frames,notes",
+        "0,device,0,,,,,node=0 interface=0 address=00:00:00:00:00:01",
+        "0,rules,0,,,,,slot=20000 cw_min=31 cw_max=1023 edca=0 handicap=11",
+        "0,start,0,0,0,,0,",
+        f"0,stations,0,{stations},,,,",
+    ]
+    turns = [f"{turn * 1_250_000},success,0,5,1100000,{2 + turn % stations},1,f" for turn in range(1, 601)]
+    return "\n".join([*head, *turns, "750000000,end,,,,,,", ""])

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import wifiest
-from tests.reporting.pages import AP, CLIENT, Page, beacon_capture
+from tests.reporting.pages import AP, CLIENT, Page, beacon_capture, plugin_log
 from wifiest.analysis.trace import TraceSummary
 from wifiest.dcf.simulator import Saturated, Scenario, Sniffer, simulate
 from wifiest.reporting import report
@@ -180,3 +180,9 @@ def test_refusals_lose_nothing(cli, tmp_path, monkeypatch):
     assert (junk.read_text(), page.read_text()) == ("junk", "earlier")
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     assert "Add -o" in cli("report", CAPTURE).err
+
+
+def test_a_plugin_log_brings_its_own_truth():
+    page = Page(report(io.BytesIO(plugin_log(stations=3).encode())).html)
+    assert page.paths("truth") and len(page.rows) == 4
+    assert "counted inside ns-3" in page.text

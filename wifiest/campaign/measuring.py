@@ -66,7 +66,7 @@ def measure(
     }
     warnings = list(found.warnings)
     try:
-        row |= {} if truth is None else _scores(estimates, read_truth(truth))
+        row |= {} if truth is None else _scores(estimates, read_truth(truth, observer=summary.options.observer))
     except InputError as error:
         warnings.append(f"The truth was not used. {error}")
     return row | {"warnings": " ".join(warnings) or None}

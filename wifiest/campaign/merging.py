@@ -10,7 +10,7 @@ import numpy as np
 from wifiest._support.errors import InputError
 from wifiest.analysis.trace import TraceSummary
 from wifiest.campaign.finding import node_of
-from wifiest.campaign.interleaving import interleave
+from wifiest.campaign.interleaving import COARSE, interleave
 from wifiest.campaign.survey import Survey, with_responders
 from wifiest.readers import frames as f
 from wifiest.readers import radio
@@ -43,14 +43,17 @@ class _MergedSummary(TraceSummary):
         self._heard: set[int] = set()
         self.cut_files = 0
 
-    def note_senders(self, frames: Records) -> Records:
+    def note_senders(self, frames: Records) -> None:
         self._with_file.update(np.unique(frames["sender"][frames["flags"] & f.SENT != 0]).tolist())
         self._heard.update(np.unique(frames["sender"]).tolist())
-        return frames
+
+    @property
+    def without_file(self) -> list[int]:
+        return list(self._heard - self._with_file - {f.NONE})
 
     @property
     def warnings(self) -> list[str]:
-        missing = len(self._heard - self._with_file - {f.NONE})
+        missing = len(self.without_file)
         partial = (
             f"The merged files leave out {missing:,} of the senders. Their collisions go partly uncounted, "
             "which can make the estimate low. Trace every node, or use the file of one node that does not compete."
@@ -140,11 +143,20 @@ def _as_recorded_by(member: _Member, source: Iterator[Records]) -> Iterator[Reco
         yield frames
 
 
+def _without_coarse_copies(frames: Records, without_file: list[int]) -> Records:
+    """Coarse stamps cannot pair a reception with its sender's record, so it is kept only where there may be none."""
+    copies = (frames["resolution"] > COARSE) & (frames["flags"] & f.SENT == 0)
+    if without_file:
+        copies &= ~np.isin(frames["sender"], [f.NONE, *without_file])
+    return frames.take(np.flatnonzero(~copies)) if copies.any() else frames
+
+
 def _counts(frames: Iterator[Records], summary: _MergedSummary, logs: list[ReadLog]) -> Iterator[Counts]:
     # Captures too follow ns-3's rule for stamps, which then need not be detected.
     counter = summary.counter = SlotCounter(summary.options, "ns-3")
     for chunk in frames:
-        yield summary.note(counter.feed(summary.note_senders(chunk)))
+        summary.note_senders(chunk)
+        yield summary.note(counter.feed(_without_coarse_copies(chunk, summary.without_file)))
     yield summary.note(counter.finish())
     total = summary.log
     total.format, total.detail = logs[0].format, logs[0].detail

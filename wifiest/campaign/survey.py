@@ -33,6 +33,20 @@ def with_responders(chunks: Iterator[Records]) -> Iterator[tuple[Records, NDArra
         yield frames, np.where(answers, askeds[:-1], frames["sender"])
 
 
+def _opens_transmission(frames: Records) -> NDArray[np.bool_]:
+    """False for the later subframes of an A-MPDU."""
+    return (np.diff(frames["time"], prepend=-1) != 0) | (np.diff(frames["node"], prepend=-1) != 0)
+
+
+def _twins(one: Records, other: Records) -> NDArray[np.bool_]:
+    """Whether `other` is a reception, in another file, of the frame that `one` records."""
+    twins = (one["node"] != other["node"]) & (other["time"] - one["time"] < _LONGEST_FRAME)
+    twins &= (other["flags"] & f.SENT == 0) & ((one["flags"] ^ other["flags"]) & f.RETRY == 0)
+    for name in _IDENTITY:
+        twins &= one[name] == other[name]
+    return twins
+
+
 class Survey:
     """Takes interleaved frames whose `node` is the index of their file and whose `sender` includes the responders."""
 
@@ -41,40 +55,43 @@ class Survey:
         self._frames = np.zeros(files, np.int64)
         self._frequency = np.zeros(files, np.int64)
         self._shared = np.zeros((files, files), np.int64)
+        self._introduced_by: dict[int, int] = {}  # by sender: the file with its earliest record
         self._first: Counter[tuple[int, int]] = Counter()  # by file and sender: how often its record came first
         self._later: Counter[tuple[int, int]] = Counter()
 
     def add(self, frames: Records) -> None:
-        further_subframe = (np.diff(frames["time"], prepend=-1) == 0) & (np.diff(frames["node"], prepend=-1) == 0)
-        frames = frames.take(np.flatnonzero(~further_subframe))
+        frames = frames.take(np.flatnonzero(_opens_transmission(frames)))
         self._frames += np.bincount(frames["node"], minlength=len(self._frames))
         self._frequency[frames["node"]] = frames["frequency"]
         one, other = frames[:-1], frames[1:]
-        delay = other["time"] - one["time"]
-        twins = (one["node"] != other["node"]) & (other["flags"] & f.SENT == 0) & (delay < _LONGEST_FRAME)
-        twins &= (one["flags"] ^ other["flags"]) & f.RETRY == 0
-        for name in _IDENTITY:
-            twins &= one[name] == other[name]
+        twins, delay = _twins(one, other), other["time"] - one["time"]
         leads = twins & (delay > _PROPAGATION)
         may_be_own = (one["flags"] & f.SENT != 0) | np.isin(one["node"], self._unmarked)
         twins &= ~leads | may_be_own
         np.add.at(self._shared, (one["node"][twins], other["node"][twins]), 1)
         if self._unmarked:
+            senders, earliest = np.unique(frames["sender"], return_index=True)
+            for sender, file in zip(senders.tolist(), frames["node"][earliest].tolist(), strict=True):
+                if sender != NONE:
+                    self._introduced_by.setdefault(sender, file)
             self._first += _by_file_and_sender(one, leads)
             self._later += _by_file_and_sender(one, twins & ~leads) + _by_file_and_sender(other, twins)
 
     @property
     def settled(self) -> bool:
-        known = self.devices(least_votes=_ENOUGH_VOTES)
-        return self._frames.max() >= _ENOUGH_FRAMES and not self.strangers() and known.keys() >= set(self._unmarked)
+        known = {file for file, sender in self.devices().items() if self._first[file, sender] >= _ENOUGH_VOTES}
+        return self._frames.max() >= _ENOUGH_FRAMES and not self.strangers() and known >= set(self._unmarked)
 
-    def devices(self, least_votes: int = 1) -> dict[int, int]:
-        """The address of each unmarked file's own device, if it has sent anything that another file holds."""
-        return {
-            file: sender
-            for (file, sender), votes in reversed(self._first.most_common())
-            if file in self._unmarked and votes >= max(least_votes, 10 * self._later[file, sender])
-        }
+    def devices(self) -> dict[int, int]:
+        """The address of each unmarked file's own device, if it sends.
+
+        A sender's very first record is in its own file, if it has one. If it has none, its frames tie in several files.
+        """
+        choices: dict[int, list[tuple[int, int]]] = {}
+        for sender, file in self._introduced_by.items():
+            if file in self._unmarked and self._first[file, sender] >= 10 * self._later[file, sender]:
+                choices.setdefault(file, []).append((self._first[file, sender], sender))
+        return {file: max(own)[1] for file, own in choices.items() if len(own) == 1 or max(own)[0]}
 
     def strangers(self) -> tuple[int, int] | None:
         """Two files on one channel that no chain of shared frames connects."""

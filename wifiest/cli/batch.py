@@ -102,8 +102,9 @@ def _value(text: str) -> Any:
 
 def _present(table: "pd.DataFrame", output: Path | None) -> None:
     if sys.stdout.isatty():
-        scores = [name for name in ("estimate", "truth", "mse", "senders", "seconds") if name in table]
-        labels = ["run"] if table["run"].is_unique else list(table.loc[:, :"estimate"])[:-1]
+        varied = [name for name in list(table.loc[:, :"estimate"])[1:-1] if table[name].nunique(dropna=False) > 1]
+        labels = varied if varied and "scenario" in table else ["run", *varied]
+        scores = [name for name in ("estimate", "truth", "mse", "senders") if name in table]
         shown = table.astype({"senders": float}).head(_SHOWN_ROWS)[[*labels, *scores]]
         print_table(shown, f"The first {_SHOWN_ROWS} of {len(table):,} runs" if len(table) > _SHOWN_ROWS else None)
     elif output is None:

@@ -70,7 +70,7 @@ class TimeAxis:
 
 
 def count_ticks(top: float) -> list[Tick]:
-    return _ticks(0, top, MaxNLocator(6, steps=[1, 2, 5, 10], integer=True), "{:g}")
+    return _ticks(0, top, MaxNLocator(8, steps=[1, 2, 5, 10], integer=True), "{:g}")
 
 
 def share_ticks(top: float) -> list[Tick]:

@@ -53,7 +53,7 @@ def gather(
     options, settings = split_options(settings)
     estimator = make_estimator(method, **settings)
     tracker = estimator if isinstance(estimator, Auto) else Auto()  # no other method tells stations apart
-    known = None if truth is None else read_truth(truth)
+    known = None if truth is None else read_truth(truth, observer=options.observer)
     outline, channel, senders = Outline(), ChannelBins(), SenderBins()
 
     def binned(counts: Iterator[Counts]) -> Iterator[Counts]:
@@ -72,7 +72,7 @@ def gather(
         tracker.finish()
         trace_format = summary.log.format
         if known is None and trace_format == PLUGIN_LOG:
-            known = read_truth(again())
+            known = read_truth(again(), observer=options.observer)
         estimates = outline.table.sort_values("time", kind="stable", ignore_index=True)
         findings = Findings(summary.inspection(), estimates, known, tracker.stations, channel, senders)
         if trace_format in ("pcap", "pcapng", "ns-3"):

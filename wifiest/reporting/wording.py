@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from wifiest.analysis.trace import Inspection
+from wifiest.readers.detect import PLUGIN_LOG
 
 _EVIDENCE = {
     "slots": "Time stamps are fine enough to count the idle slots between frames, which is the best evidence there is.",
@@ -15,16 +16,16 @@ _EVIDENCE = {
 
 
 def assumptions(found: Inspection) -> Iterator[str]:
-    if found.phy is None:
+    if found.format == PLUGIN_LOG:
+        yield "The slots were counted inside ns-3, as one device saw them, so none is inferred from time stamps."
+    elif found.phy is None:
         yield "The slot counts are taken as given. They name no station, so the estimate rests on the counts alone."
     else:
         yield _EVIDENCE[found.evidence]
         yield from _of_frames(found)
     access = "EDCA, all in the best-effort class" if found.edca else "DCF"
-    yield (
-        f"Stations are taken to use {access}, with a contention window from {found.cw_min} to {found.cw_max}. "
-        "If the network uses another, set --cw-min and --cw-max."
-    )
+    remedy = " If the network uses another, set --cw-min and --cw-max." * (found.format != PLUGIN_LOG)
+    yield f"Stations are taken to use {access}, with a contention window from {found.cw_min} to {found.cw_max}.{remedy}"
     yield "All stations are taken to hear each other. Those that the recorder cannot hear are not counted."
 
 
