@@ -41,7 +41,7 @@ def scene(tmp_path_factory):
 
 
 def node_files(run, kind):
-    return sorted((run.trace.parent / "nodes").glob(f"*.{kind}"))
+    return sorted((run.truth.parent / "nodes").glob(f"*.{kind}"))
 
 
 def merged(paths, block_bytes=None, **options):
@@ -78,6 +78,13 @@ def test_a_crowd_of_bare_captures_needs_no_success_of_each_sender(tmp_path):
     found = merged(node_files(run, "pcap"), end=0.06)[1]
     assert (found.successes, found.collisions) == (expected.successes, expected.collisions)
     assert merged(node_files(run, "tr")[1:], end=0.06)[1].transmissions == expected.transmissions
+
+
+def test_bare_captures_of_hidden_stations_each_find_their_device(tmp_path):
+    run = run_ns3(tmp_path, counts=8, step=0.6, rate=6, spread=70, pcap="bare", per_node=True, transmissions=True)
+    found = merged(node_files(run, "pcap"), end=0.3)[1]
+    assert not any("leave out" in warning for warning in found.warnings)
+    assert found.transmissions == (pd.read_csv(run.transmissions)["start"] < 0.3e9).sum()
 
 
 def test_the_merge_does_not_depend_on_the_block_size(scene):

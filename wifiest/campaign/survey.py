@@ -57,7 +57,7 @@ class Survey:
         self._shared = np.zeros((files, files), np.int64)
         self._introduced_by: dict[int, int] = {}  # by sender: the file with its earliest record
         self._first: Counter[tuple[int, int]] = Counter()  # by file and sender: how often its record came first
-        self._later: Counter[tuple[int, int]] = Counter()
+        self._tied: Counter[tuple[int, int]] = Counter()
 
     def add(self, frames: Records) -> None:
         frames = frames.take(np.flatnonzero(_opens_transmission(frames)))
@@ -74,8 +74,9 @@ class Survey:
             for sender, file in zip(senders.tolist(), frames["node"][earliest].tolist(), strict=True):
                 if sender != NONE:
                     self._introduced_by.setdefault(sender, file)
-            self._first += _by_file_and_sender(one, leads)
-            self._later += _by_file_and_sender(one, twins & ~leads) + _by_file_and_sender(other, twins)
+            # A retry repeats every field, so it can pass for a late reception of the attempt before it.
+            self._first += _by_file_and_sender(one, leads & (one["flags"] & f.RETRY == 0))
+            self._tied += _by_file_and_sender(one, twins & ~leads) + _by_file_and_sender(other, twins & ~leads)
 
     @property
     def settled(self) -> bool:
@@ -89,7 +90,7 @@ class Survey:
         """
         choices: dict[int, list[tuple[int, int]]] = {}
         for sender, file in self._introduced_by.items():
-            if file in self._unmarked and self._first[file, sender] >= 10 * self._later[file, sender]:
+            if file in self._unmarked and self._first[file, sender] >= 10 * self._tied[file, sender]:
                 choices.setdefault(file, []).append((self._first[file, sender], sender))
         return {file: max(own)[1] for file, own in choices.items() if len(own) == 1 or max(own)[0]}
 
