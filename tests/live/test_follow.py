@@ -116,3 +116,20 @@ def test_half_a_row_of_slot_counts_is_not_read(tmp_path):
     path.write_text(whole.read_text() + "1.5,10")
     with following(path, "ekf") as (_, finish):
         assert_same(finish(len(slots)), whole, method="ekf")
+
+
+@pytest.mark.parametrize("method", ["auto", "ekf"])
+def test_a_plugin_log_is_followed_to_its_last_window(tmp_path, method):
+    lines = [
+        "wifiest-ns3-log 1",
+        "time,event,devices,count,length,senders,frames,notes",
+        "0,device,0,,,,,node=0 interface=0 address=00:00:00:00:00:09",
+        "0,rules,0,,,,,slot=9000 cw_min=15 cw_max=1023 edca=0 handicap=0",
+        *(f"{300_000 * n},success,0,{n % 7},220000,{1 + n % 3:x},1,f" for n in range(1, 1011)),
+    ]
+    path, whole = tmp_path / "run.log", tmp_path / "whole.log"
+    whole.write_text("\n".join([*lines, "303000000,end,,,,,,\n"]))
+    path.write_text("\n".join([*lines, "3033"]))
+    with following(path, method) as (session, finish):
+        assert_same(finish(1011), whole, method=method)
+        assert not session.warnings()

@@ -70,18 +70,20 @@ def test_the_command_estimates_falls_to_zero_and_saves_every_frame(tap, traffic,
 def test_kernel_drops_are_missing_data_and_not_silence(tap, traffic, monkeypatch, frames_follow):
     monkeypatch.setattr(_interface, "KERNEL_BUFFER", 200_000)
     with listening(tap) as (session, rows):
-        tap.play(traffic[:1200])  # overflows early, and goes on for about a second
+        tap.play(traffic[:400])  # more than the buffer holds
+        hole_start = time.time()
+        tap.play(traffic[400:1200])
         hole_end = time.time()
         if frames_follow:
             for _ in range(3):
                 session._feed._socket.recv(1)  # makes room for the frame after the hole
             tap.send(traffic[1200][1])
-        taken = take_until(rows, lambda row: row.time > hole_end + 0.7)
+        taken = take_until(rows, lambda row: row.time > hole_end and row.stations < 0.5)
         received = session.summary.log.records
         assert f"dropped {1200 - received - 2 * frames_follow:,} frames" in session.warnings()["drops"]
     assert 50 < received < 400
-    assert not [row for row in taken if hole_end - 0.5 < row.time < hole_end]
-    assert taken[-1].stations < 0.5
+    assert not [row for row in taken if hole_start + 0.01 < row.time < hole_end]
+    assert taken[0].time < hole_start
 
 
 def test_an_interface_that_goes_down_gives_its_rows_first(tap, traffic):

@@ -58,6 +58,7 @@ def test_a_live_pipe_that_goes_silent_falls_to_zero():
     assert taken[-1].time < time.time()
 
 
+@pytest.mark.filterwarnings("ignore:The recording has")
 def test_frames_from_a_stretch_reported_as_silent_are_left_out_with_a_warning():
     frames = records(simulated((5,), 2.0))
     early, later = [r for r in frames if r[0] < 300_000], [r for r in frames if r[0] >= 300_000]

@@ -2,6 +2,7 @@
 
 import math
 import time
+from pathlib import Path
 from typing import Self
 
 import pandas as pd
@@ -75,7 +76,7 @@ class LiveView:
         session = self._session
         network = session.summary.inspection().describe()["Network"]
         replay = f"replay at {session.plan.speed:g}x, " * session.plan.replay
-        return Text.assemble((printable(session.summary.name), "bold"), (f"  {replay}{network}", "dim"))
+        return Text.assemble((printable(Path(session.summary.name).name), "bold"), (f"  {replay}{network}", "dim"))
 
     def _estimate(self, final: bool) -> Text:
         row = self._recent.row
@@ -119,7 +120,7 @@ class LiveView:
             table.add_column(name, justify="right", no_wrap=True)
         for sender in senders.itertuples():
             chance = [_share(chances.get(sender.address, math.nan))] * bool(chances)
-            cells = (f"{sender.rate:,.0f}", _share(sender.retries), _share(sender.airtime))
+            cells = (f"{sender.rate:,.0f}", _share(sender.retries), f"{sender.airtime:.1%}")
             table.add_row(
                 Text(sender.address), *chance, *cells, self._bar(sender.airtime / senders["airtime"].max(), 12)
             )

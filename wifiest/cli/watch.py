@@ -24,7 +24,7 @@ _ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP")
 @flag.with_flags(flag.TRACE_FLAGS, flag.METHOD_FLAGS)
 def command(
     file: Annotated[
-        str | None, typer.Argument(metavar="[FILE]", help="A capture, trace, log or slot counts; - for a pipe.")
+        str | None, typer.Argument(metavar="FILE", help="A capture, trace, log or slot counts; - for a pipe.")
     ] = None,
     interface: Annotated[
         str | None, typer.Option("--interface", "-i", metavar="NAME", help="Capture on this monitor-mode interface.")

@@ -17,6 +17,7 @@ from typing import Any
 
 from wifiest._support.errors import InputError, SettingError
 from wifiest._support.output import PathLike
+from wifiest.live._feed import pipe_command
 from wifiest.readers.stream import Source
 
 COMPRESSED = (".gz", ".xz", ".bz2", ".zst")
@@ -200,7 +201,7 @@ def _natural(path: Path) -> tuple[int, str]:
 
 def _standard_input() -> Any:
     if sys.stdin is None or sys.stdin.isatty():
-        raise SettingError("Nothing is piped in. Try: sudo tcpdump -i wlan0 -U --immediate-mode -w - | wifiest watch -")
+        raise SettingError(f"Nothing is piped in. Try: {pipe_command('wlan0')}")
     return getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
 
 

@@ -42,3 +42,7 @@ def monitor_command(interface: str) -> str:
         f"sudo ip link set {interface} down && sudo iw dev {interface} set type monitor && "
         f"sudo ip link set {interface} up"
     )
+
+
+def pipe_command(interface: str) -> str:
+    return f"sudo tcpdump -i {interface} -s 256 -U --immediate-mode -w - | wifiest watch -"

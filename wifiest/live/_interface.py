@@ -16,7 +16,7 @@ import numpy as np
 
 from wifiest._support.errors import InputError
 from wifiest.analysis.trace import TraceSummary
-from wifiest.live._feed import STEP, Delivery, Feed, monitor_command
+from wifiest.live._feed import STEP, Delivery, Feed, monitor_command, pipe_command
 from wifiest.live._saving import RECORD_HEADER, SavedCapture, pcap_header
 from wifiest.readers import frames as f
 from wifiest.readers import radio
@@ -200,8 +200,7 @@ def _listen(name: str) -> Any:
         if error.errno not in (errno.EPERM, errno.EACCES):
             raise InputError(f"Cannot capture on {name}: {error.strerror}. Check it with: iw dev") from error
         raise InputError(
-            f"No permission to capture on {name}. Let tcpdump alone be root: "
-            f"sudo tcpdump -i {shlex.quote(name)} -U --immediate-mode -w - | wifiest watch -"
+            f"No permission to capture on {name}. Let tcpdump alone be root: {pipe_command(shlex.quote(name))}"
         ) from error
     finally:
         log.disabled = was_disabled

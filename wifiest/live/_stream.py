@@ -14,12 +14,13 @@ from wifiest.live._clock import SourceClock
 from wifiest.live._feed import STEP, Delivery, Feed, monitor_command
 from wifiest.live._saving import SavedCapture
 from wifiest.readers.capture import decode_packets
-from wifiest.readers.detect import detect_format, read_frames
+from wifiest.readers.detect import PLUGIN_LOG, detect_format, read_frames
 from wifiest.readers.frames import AFTER_LOSS, Bytes, ReadLog, Records
 from wifiest.readers.pcap import read_packets
 from wifiest.readers.stream import ByteStream
 from wifiest.slots.counter import Counts
 from wifiest.slots.options import TraceOptions
+from wifiest.slots.plugin_log import LogReader
 from wifiest.slots.transmissions import join
 
 _CAPTURES, _TEXT_TRACES = ("pcap", "pcapng"), ("ns-2", "ns-3")
@@ -123,7 +124,7 @@ class StreamFeed(Feed):
                 return
             self._identify(stream)
             if log.format not in _CAPTURES + _TEXT_TRACES:
-                for counts in _read_counts(stream, self.summary, _BLOCK_BYTES):
+                for counts in self._counts(stream):
                     self._put(counts)
                 return
             for frames, unfinished in self._frames(stream):
@@ -142,6 +143,19 @@ class StreamFeed(Feed):
         if log.format not in ("", found):
             raise InputError(f"{stream.name} changed from {log.format} to {found}. Watch each kind of file by itself.")
         log.format, self.summary.compression = found, stream.compression
+
+    def _counts(self, stream: ByteStream) -> Iterator[Counts]:
+        log = self.summary.log
+        if log.format != PLUGIN_LOG:
+            yield from _read_counts(stream, self.summary, _BLOCK_BYTES)
+            return
+        reader = LogReader(stream.name, log, self.summary.options)
+        try:
+            yield from reader.read(stream, _BLOCK_BYTES)
+        except Stopped:
+            last_window, log.cut_off = reader.finish(), False
+            yield last_window
+            raise
 
     def _frames(self, stream: ByteStream) -> Iterator[tuple[Records, bool]]:
         """Chunks of frames, each with whether half a record follows it."""

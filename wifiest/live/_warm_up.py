@@ -10,6 +10,7 @@ from wifiest.readers.radio import RADIOTAP
 from wifiest.slots.options import TraceOptions
 
 _EXCHANGES = 60
+_ACCESS_RULES = ("a", "b", "n")  # the estimators work out a table for each
 _RADIOTAP = struct.pack("<HHIBB", 0, 10, 0b110, 0, 108)  # flags, and the rate of 54 Mb/s
 
 
@@ -21,6 +22,7 @@ def warm_up(estimator: Estimator) -> None:
         data, ack = b"\x08\x00\x2c\x00" + bytes(6) + sender + bytes(8), b"\xd4\x00\x00\x00" + sender
         for stamp, frame in ((end, _RADIOTAP + data), (end + 40_000, _RADIOTAP + ack)):
             capture += RECORD_HEADER.pack(0, stamp, len(frame), len(frame)) + frame
-    with open_trace(io.BytesIO(capture), TraceOptions()) as (_, counts):
-        for part in counts:
-            estimator._take(part)
+    for phy in _ACCESS_RULES:
+        with open_trace(io.BytesIO(capture), TraceOptions(phy=phy)) as (_, counts):
+            for part in counts:
+                estimator._take(part)
