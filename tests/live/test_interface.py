@@ -4,7 +4,8 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ import pytest
 from tests.live.captures import PATIENCE, records, simulated, take_until
 from tests.live.tap import ETHERNET, NAME, Unavailable, monitor_tap
 from wifiest import InputError, estimate
-from wifiest.live import _interface
+from wifiest.live import _interface, watch
 from wifiest.live._session import Plan, Session
 
 WATCH = [sys.executable, "-m", "wifiest", "watch"]
@@ -64,6 +65,21 @@ def test_the_command_estimates_falls_to_zero_and_saves_every_frame(tap, traffic,
     np.testing.assert_allclose(rows[: len(again)], again, rtol=0, atol=1e-6)
     decoded = subprocess.run([program("tshark"), "-r", saved, "-Y", "wlan"], capture_output=True, check=True)
     assert decoded.stdout.count(b"\n") == len(traffic)
+
+
+@pytest.mark.filterwarnings("ignore::wifiest.WifiestWarning")
+def test_tcpdump_feeds_a_pipe(tap, traffic, program):
+    command = [program("tcpdump"), "-i", NAME, "-s", "256", "-U", "--immediate-mode", "-w", "-"]
+    with tap.inside(subprocess.Popen, command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as tcpdump:
+        try:
+            take_until(tcpdump.stderr, lambda line: b"listening" in line)
+            next(watch(io.BytesIO(simulated())))  # compiled, so that the pipe is read in time
+            with ThreadPoolExecutor(1) as pool, closing(watch(tcpdump.stdout, duration=PATIENCE)) as rows:
+                playing = pool.submit(tap.play, traffic[:1200])
+                taken = take_until(rows, lambda row: playing.done() and row.stations < 0.1)
+        finally:
+            tcpdump.kill()
+    assert np.median([row.stations for row in taken if row.stations > 1]) == pytest.approx(6, abs=1)
 
 
 @pytest.mark.parametrize("frames_follow", [True, False])

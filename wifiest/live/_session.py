@@ -125,7 +125,8 @@ class Session:
         self.plan, self.method = plan, method
         self._options, settings = split_options(settings)
         self.estimator = make_estimator(method, **settings)
-        self._spare = make_estimator(method, **(settings | {"seed": 0}))  # leaves the caller's generator alone
+        settings["seed"] = 0  # so that warming up leaves the caller's generator alone
+        self._spare = make_estimator(method, **settings)
         self.stop = threading.Event()
         self._started, self._ended = time.monotonic(), False
         self._reviewed = -math.inf
