@@ -12,10 +12,13 @@ if TYPE_CHECKING:
     from wifiest.analysis.plots import plot_comparison, plot_estimate
     from wifiest.analysis.trace import Inspection
     from wifiest.analysis.truth import Accuracy, accuracy, read_truth
+    from wifiest.campaign import batch, sweep
     from wifiest.dcf.models import Contention, bianchi_contention, bianchi_stations, dcf_contention
     from wifiest.dcf.simulator import Scenario, Simulation, simulate
     from wifiest.estimators.base import Estimator
     from wifiest.estimators.methods import METHODS, make_estimator
+    from wifiest.live import watch
+    from wifiest.reporting import Report, report
 
 __all__ = [
     "METHODS",
@@ -26,6 +29,7 @@ __all__ = [
     "Estimator",
     "InputError",
     "Inspection",
+    "Report",
     "Scenario",
     "SettingError",
     "Simulation",
@@ -33,6 +37,7 @@ __all__ = [
     "__version__",
     "accuracy",
     "analyse",
+    "batch",
     "bianchi_contention",
     "bianchi_stations",
     "compare",
@@ -44,7 +49,10 @@ __all__ = [
     "plot_comparison",
     "plot_estimate",
     "read_truth",
+    "report",
     "simulate",
+    "sweep",
+    "watch",
 ]
 
 # Names are imported on first use, so that the command starts without numpy, numba and pandas.
@@ -54,10 +62,13 @@ _HOMES = {
     "analysis.plots": ("plot_comparison", "plot_estimate"),
     "analysis.trace": ("Inspection",),
     "analysis.truth": ("Accuracy", "accuracy", "read_truth"),
+    "campaign": ("batch", "sweep"),
     "dcf.models": ("Contention", "bianchi_contention", "bianchi_stations", "dcf_contention"),
     "dcf.simulator": ("Scenario", "Simulation", "simulate"),
     "estimators.base": ("Estimator",),
     "estimators.methods": ("METHODS", "make_estimator"),
+    "live": ("watch",),
+    "reporting": ("Report", "report"),
 }
 
 

@@ -17,7 +17,7 @@ PathLike = str | os.PathLike[str]
 
 def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None] = ()) -> None:
     """Refuse, before any work is done, an output that cannot be written or that would replace another file in use."""
-    sources = [Path(source) for source in inputs if source is not None]
+    sources = [Path("/dev/stdin" if source == "-" else source) for source in inputs if source is not None]
     taken: set[Path] = set()
     for path in (Path(output) for output in outputs if output is not None):
         if path.is_dir():

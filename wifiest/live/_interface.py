@@ -21,10 +21,9 @@ from wifiest.live._saving import RECORD_HEADER, SavedCapture, pcap_header
 from wifiest.readers import frames as f
 from wifiest.readers import radio
 from wifiest.readers.capture import decode_packets
-from wifiest.readers.frames import NONE, ReadLog, Records
+from wifiest.readers.frames import NONE, ReadLog, Records, join
 from wifiest.readers.pcap import PACKET
 from wifiest.slots.options import TraceOptions
-from wifiest.slots.transmissions import join
 
 KERNEL_BUFFER = 1 << 25  # the kernel doubles it, which holds about a second at 50,000 frames a second
 

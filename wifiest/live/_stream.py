@@ -15,13 +15,12 @@ from wifiest.live._feed import STEP, Delivery, Feed, monitor_command
 from wifiest.live._saving import SavedCapture
 from wifiest.readers.capture import decode_packets
 from wifiest.readers.detect import PLUGIN_LOG, detect_format, read_frames
-from wifiest.readers.frames import AFTER_LOSS, Bytes, ReadLog, Records
+from wifiest.readers.frames import AFTER_LOSS, Bytes, ReadLog, Records, join
 from wifiest.readers.pcap import read_packets
 from wifiest.readers.stream import ByteStream
 from wifiest.slots.counter import Counts
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.plugin_log import LogReader
-from wifiest.slots.transmissions import join
 
 _CAPTURES, _TEXT_TRACES = ("pcap", "pcapng"), ("ns-2", "ns-3")
 _BLOCK_BYTES = 1 << 20

@@ -90,6 +90,11 @@ def is_group(address: Any) -> Any:
     return address >> 40 & 0x101 == 1
 
 
+def join(*parts: Records) -> Records:
+    """Concatenate as raw bytes, which is many times faster than field by field."""
+    return np.concatenate([np.ascontiguousarray(part).view(np.uint8) for part in parts]).view(parts[0].dtype)
+
+
 @dataclass
 class ReadLog:
     """What a reader has met so far, apart from the frames."""

@@ -27,6 +27,8 @@ from wifiest.slots.placement import (
 
 TOLERANCE = 2000  # ns: propagation, and stamps rounded to microseconds
 _FEWEST_PAIRS = 3
+_GOOD_FIT = 0.5
+_EARLY_SLOTS = 10  # longer gaps may hold collisions, which shift the grid
 _HALF_CLOCK = Phy("p", slot=13_000, sifs=32_000, cw_min=15)
 
 
@@ -55,16 +57,25 @@ class _Sample:
         hits = np.abs(self.gaps(calibration) - calibration.phy.sifs) <= self.tolerance
         return float(hits[self.pairs].mean()) if self.pairs.any() else 0.0
 
+    def shortest_wait(self, calibration: Calibration) -> float:
+        """How long after DIFS the quickest accesses start."""
+        return float(np.quantile(self.gaps(calibration)[self.accesses], 0.03)) - calibration.phy.difs
+
     def grid_fit(self, calibration: Calibration) -> float:
-        """The share of accesses that start on an early slot boundary; one that starts too early counts against it."""
+        """The mean log odds that accesses start on early slot boundaries rather than at random. About 0.6 is good."""
         phy = calibration.phy
         wait, tolerance = self.gaps(calibration)[self.accesses] - phy.difs, self.tolerance[self.accesses]
-        on_grid = np.abs((wait + phy.slot // 2) % phy.slot - phy.slot // 2) <= tolerance
-        by_chance = np.minimum(2 * tolerance / phy.slot, 1)
-        surprise = (on_grid - by_chance) / np.maximum(1 - by_chance, 0.2)
+        if not len(wait):
+            return 0.0
+        reach = tolerance - TOLERANCE // 2
+        on_grid = np.abs((wait + phy.slot // 2) % phy.slot - phy.slot // 2) <= reach
+        odds = np.log(0.4 + 0.6 * on_grid / np.minimum(2 * reach / phy.slot, 1))
         early = wait < -tolerance
-        near = ~early & (wait < 64 * phy.slot)
-        return float((near * (surprise + 0.1) - 2.0 * early).mean()) if len(wait) else 0.0
+        # Frames that are taken for too short leave slots that nobody ever uses.
+        shortest = max(np.quantile(wait, 0.03), 0)
+        unused = np.clip((shortest - tolerance.max()) / phy.slot, 0, 8)
+        near = wait < shortest + _EARLY_SLOTS * phy.slot
+        return float(np.where(early, -3.0, (odds + 0.1) * near).mean() - 0.03 * unused)
 
 
 def calibrate(frames: Records, options: TraceOptions, trace_format: str, previous: Calibration) -> Calibration:
@@ -90,7 +101,7 @@ def calibrate(frames: Records, options: TraceOptions, trace_format: str, previou
         fits.sort(key=lambda fit: fit.phy.slot != previous.phy.slot)
     if found.timed and (accesses := sample.accesses.sum()) >= 8:
         scores = [sample.grid_fit(fit) + sample.sifs_fit(fit) for fit in fits]
-        return _clear_best(fits, scores, margin=1.5 / accesses**0.5)
+        return _clear_best(fits, scores, margin=1 / accesses**0.5)
     return fits[0]
 
 
@@ -200,6 +211,8 @@ def _with_searched_modes(sample: _Sample, found: Calibration, options: TraceOpti
     for mode_class in classes[np.argsort(-counts)[:3]].tolist():
         if counts[classes == mode_class] < 8 or (options.rate and mode_class not in (REQUEST, BASIC)):
             continue
+        if sample.grid_fit(found) > _GOOD_FIT and sample.shortest_wait(found) < found.phy.slot:
+            break
         candidates = rates.choices(mode_class, qos=bool((openers["flags"] & f.QOS).any()))
         if RESPONSE in found.modes and mode_class <= BASIC:
             candidates = [choice for choice in candidates if rates.band(choice) == rates.band(found.modes[RESPONSE])]

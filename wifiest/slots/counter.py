@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wifiest.readers import frames as f
-from wifiest.readers.frames import FRAME, NONE, Records
+from wifiest.readers.frames import FRAME, NONE, Records, join
 from wifiest.slots import exchanges as x
 from wifiest.slots.calibration import calibrate
 from wifiest.slots.channels import Channels
@@ -14,9 +14,10 @@ from wifiest.slots.window_check import WindowCheck
 from wifiest.slots.forwarding import Forwarding
 from wifiest.slots.gaps import Gaps
 from wifiest.slots.options import TraceOptions
+from wifiest.slots.ordering import Ordering
 from wifiest.slots.placement import Calibration, place
 from wifiest.slots.tally import Tally
-from wifiest.slots.transmissions import Transmissions, join
+from wifiest.slots.transmissions import Transmissions
 from wifiest.slots.windows import WINDOW, Windows
 
 # The first calibration looks ahead by this much; later ones use only the past.
@@ -26,7 +27,7 @@ SETTLING_TIME = 60_000_000  # how long after its stamp a record can still gain n
 _SAMPLE = 1024
 _REFRESH = 32768  # frames between looks at the frame lengths
 _LONGEST_CALIBRATION_PERIOD = 1 << 17
-_FOREVER = 1 << 62
+_FOREVER = 7 << 60
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class SlotCounter:
         self.forwarding = Forwarding()
         self.transmissions = 0
         self._format = trace_format
+        self.ordering = Ordering()
         self._assembler = Transmissions()
         self._exchanges = x.Exchanges(self.tally, options.bssid_address)
         self._windows = Windows(options.window, observed=options.observer is not None)
@@ -79,19 +81,22 @@ class SlotCounter:
             frames = frames[
                 (times >= round((start or 0) * 1e9)) & (times < (_FOREVER if end is None else round(end * 1e9)))
             ]
-        return self._take(self._assembler.feed(frames), NONE)
+        return self._take(self._assembler.feed(self.ordering.feed(frames)), NONE)
 
     def advance(self, now: int) -> Counts:
         """No frame stamped before `now` (ns on the trace's clock) is still to come."""
-        until = now - SETTLING_TIME
-        parts = [self._take(self._assembler.flush(until), until)]
+        settled = self.ordering.flush(now - SETTLING_TIME)
+        until = now - SETTLING_TIME + self.ordering.shift
+        parts = [self._take(self._assembler.feed(settled, until), until)]
         if self._waiting is None:
-            until = min(until, self._assembler.held_since or until) - SETTLING_TIME // 2
+            until = (
+                min(until, self._assembler.held_since or until, self.ordering.held_since or until) - SETTLING_TIME // 2
+            )
             parts.append(self._count(self._exchanges.flush(until, ticks=not self.channels.away)))
         return Counts.joined(parts)
 
     def finish(self) -> Counts:
-        rest = self._take(self._assembler.flush(_FOREVER), _FOREVER)
+        rest = self._take(self._assembler.feed(self.ordering.flush(_FOREVER), _FOREVER), _FOREVER)
         if self._waiting is not None:
             return rest
         return Counts.joined([rest, self._count(self._exchanges.flush(_FOREVER, ticks=False), final=True)])

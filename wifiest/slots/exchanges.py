@@ -335,8 +335,7 @@ def _close(settings: Record, state: Record, group: Records, out: Records, tally:
     exchange.busy = min(state.end - state.start, _UNKNOWN)
     if settings.bssid != NONE and not state.ours:
         exchange.flags |= FOREIGN
-    if 0 < state.quiet_from - exchange.time < _CLOCK_JUMP * 50:
-        exchange.time = state.quiet_from
+    exchange.time = max(exchange.time, state.quiet_from)
     state.quiet_from, state.ticks = exchange.time, 0
     for member in range(state.partners + 1):
         sender = group[member].sender

@@ -63,8 +63,10 @@ class Gaps:
     def handicap(self) -> int:
         """The slots by which a collision's senders resume later than the bystanders, or earlier if negative."""
         settings = self._timing[0]
+        if self._ns2 or self.wait[1] == self._timing["waits"][0, 2] + self._timing["difs"][0]:  # ns-2's, in which everyone waits alike
+            return 0
         # The sender of the shorter frame spends part of its time-out while the longer one is still on the air.
-        earlier = 0 if self._ns2 else self._traffic["overlap"][0] / 2
+        earlier = self._traffic["overlap"][0] / 2
         return round((settings["colliders_wait"] - earlier - self.wait[1]) / settings["slot"])
 
     def fill(self, exchanges: Records) -> None:
@@ -93,7 +95,7 @@ def _fill(
         unseen = 0.0
         if exchange.flags & x.MISSING:
             idle = 0.0
-            tally.missing += 1
+            tally.missing += exchange.outcome != x.QUIET
         elif exchange.outcome == x.QUIET:
             idle = exchange.gap / timing.slot
         elif not exchange.flags & x.TIMED:

@@ -29,9 +29,11 @@ def reading_warnings(log: ReadLog) -> Iterator[str]:
 def channel_warnings(counter: SlotCounter) -> Iterator[str]:
     if (exchanges := counter.tally["exchanges"]) < _FEW_EXCHANGES:
         yield f"Only {exchanges} exchanges were recorded, too few for more than a rough estimate. Record for longer."
-    for check in (_channels, _clock, _loss, _airtime, _domains, _capture, _window, _crowd, _names):
-        if exchanges and (message := check(counter)):
-            yield message
+    if exchanges:
+        # Hidden stations also look like capture and like a crowd, so only the first of these is named.
+        access = _domains(counter) or _capture(counter) or _crowd(counter)
+        checks = (_channels, _clock, _loss, _airtime, _window, _names)
+        yield from filter(None, [access, *(check(counter) for check in checks)])
 
 
 def _share(counter: SlotCounter, part: str, whole: str = "exchanges") -> float:
@@ -75,8 +77,13 @@ def _loss(counter: SlotCounter) -> str | None:
             "those, but slot counts are partly guessed, and a station that it never hears is not counted. "
             "It may be too far, lack the network's width or streams, or hear several collision domains at once."
         )
+    if steps := counter.ordering.steps_back:
+        return (
+            f"The clock is set back in {steps:,} place(s), as in joined files. Later times are shifted, by "
+            f"{counter.ordering.shift / 1e9:.3f} s in the end, so that they keep rising."
+        )
     if counter.tally["missing"] > 1 and counter.channels.hops <= 1:
-        return f"The recording has {counter.tally['missing'] - 1:,} holes, which are left out rather than read as idle."
+        return f"The recording is broken in {counter.tally['missing'] - 1:,} place(s). That time is left out, not read as idle."
     return None
 
 

@@ -15,15 +15,20 @@ _MATCH = 2500  # ns; covers propagation and rounding to microseconds
 DSSS_CHOICES = [(f.DSSS, dsss_mode(rate, short)) for short in (False, True) for rate in (1.0, 2.0, 5.5, 11.0)]
 OFDM_CHOICES = [(f.OFDM, ofdm_mode(float(rate), 20)) for rate in _OFDM_RATES]
 _NARROW_CHOICES = [(f.OFDM, ofdm_mode(rate / 2, 10)) for rate in _OFDM_RATES]
-_HT_CHOICES = [(f.HT, ht_mode(mcs, width, False, False, 0)) for width in (20, 40) for mcs in range(8)]
-_HE_CHOICES = [(f.HE, he_mode(mcs, 1, 20, guard, 8000)) for guard in (3200, 800) for mcs in range(12)]
+_HT_CHOICES = [
+    (f.HT, ht_mode(mcs, width, short, False, 0)) for width in (20, 40) for short in (False, True) for mcs in range(16)
+]
+_VHT_CHOICES = [(f.VHT, vht_mode(mcs, 1, width, False, False)) for width in (20, 40, 80) for mcs in range(10)]
+_HE_CHOICES = [
+    (f.HE, he_mode(mcs, 1, width, guard, 8000)) for width in (20, 40, 80) for guard in (3200, 800) for mcs in range(12)
+]
 NS2_DEFAULT: Choice = (f.DSSS, (192_000, 1, 0.001, -_NS2_PLCP_BITS))
 
 
 def choices(mode_class: int, *, qos: bool = False) -> list[Choice]:
     """The modes that a class may have, the likeliest first."""
     if (named := class_mcs(mode_class)) is None:
-        return DSSS_CHOICES + OFDM_CHOICES + _NARROW_CHOICES + (_HT_CHOICES + _HE_CHOICES) * qos
+        return DSSS_CHOICES + OFDM_CHOICES + _NARROW_CHOICES + (_HT_CHOICES + _VHT_CHOICES + _HE_CHOICES) * qos
     family, mcs = named
     widths, streams = (20, 40, 80, 160), (1, 2, 3, 4)
     if family == f.HT:

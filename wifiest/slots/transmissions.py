@@ -1,4 +1,4 @@
-"""Records to transmissions: in order, an A-MPDU's subframes as one, and each seen once however many nodes logged it."""
+"""Records to transmissions: an A-MPDU's subframes as one, and each seen once however many nodes logged it."""
 
 import numpy as np
 
@@ -6,8 +6,6 @@ from wifiest._support.compiled import inner, kernel
 from wifiest.readers import frames as f
 from wifiest.readers.frames import FRAME, NODE_ADDRESS, NONE, Record, Records
 
-_REORDER_DEPTH = 32
-_REORDER_TIME = 50_000_000  # a record further back than this is a clock that was reset
 _RECENT = 256
 _LONGEST_FRAME = 40_000_000
 _SAME_RECEPTION = 2_000_000
@@ -19,55 +17,24 @@ _STATE = np.dtype([("recent", "i8"), ("first_node", "i8"), ("several_nodes", "?"
 
 
 class Transmissions:
-    """Holds back the last few records, since later ones may belong before them or with them."""
+    """Holds back the last frame, since the next may be a further subframe of it."""
 
     def __init__(self) -> None:
-        self._held = np.empty(0, FRAME)
         self._state = np.zeros(1, _STATE)
         self._pending = np.zeros(1, FRAME)
         self._recent = np.zeros(_RECENT, FRAME)
         self._heard_by = np.zeros(_RECENT, np.int64)
         self._node_address = np.full(_NODES, NONE, np.int64)
 
-    def feed(self, frames: Records) -> Records:
-        frames = join(self._held, frames)
-        _reorder(frames, len(self._held))
-        ready = max(len(frames) - _REORDER_DEPTH, 0)
-        return self._release(frames, ready, -1)
-
-    def flush(self, until: int) -> Records:
-        """Release everything stamped up to `until`."""
-        later = np.flatnonzero(self._held["time"] > until)
-        return self._release(self._held, later[0] if len(later) else len(self._held), until)
-
     @property
     def held_since(self) -> int | None:
-        if self._state["pending"][0]:
-            return int(self._pending["time"][0])
-        return int(self._held["time"][0]) if len(self._held) else None
+        return int(self._pending["time"][0]) if self._state["pending"][0] else None
 
-    def _release(self, frames: Records, ready: int, until: int) -> Records:
-        self._held = frames[ready:].copy()
-        out = np.empty(ready + 1, FRAME)
+    def feed(self, frames: Records, until: int = NONE) -> Records:
+        """The transmissions that are whole, given that no record stamped up to `until` is still to come."""
+        out = np.empty(len(frames) + 1, FRAME)
         memory = (self._state, self._pending, self._recent, self._heard_by, self._node_address)
-        return out[: _assemble(frames[:ready], until, out, *memory)]
-
-
-def join(*parts: Records) -> Records:
-    """Concatenate as raw bytes, which is many times faster than field by field."""
-    return np.concatenate([np.ascontiguousarray(part).view(np.uint8) for part in parts]).view(parts[0].dtype)
-
-
-@kernel
-def _reorder(frames: Records, first_new: int) -> None:
-    raw = frames.view(np.int64)
-    words = frames.itemsize // 8
-    for index in range(max(first_new, 1), len(frames)):
-        at = index
-        while at > max(index - _REORDER_DEPTH, 0) and 0 < frames[at - 1].time - frames[at].time < _REORDER_TIME:
-            for word in range(at * words, (at + 1) * words):
-                raw[word], raw[word - words] = raw[word - words], raw[word]
-            at -= 1
+        return out[: _assemble(frames, until, out, *memory)]
 
 
 @kernel

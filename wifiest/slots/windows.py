@@ -184,8 +184,7 @@ def _is_new(sender: int, serial: int, senders: np.ndarray) -> bool:
 @inner
 def _emit(settings: Record, state: Record, windows: Records, out: Records) -> None:
     window: Record = windows[0]
-    behind = 0 <= state.last_time - state.now < 1_000_000_000
-    window.time = state.last_time = state.last_time + _ROW_SPACING if behind else state.now
+    window.time = state.last_time = max(state.last_time + _ROW_SPACING, state.now)
     window.cw_min, window.cw_max, window.edca = settings.cw_min, settings.cw_max, settings.edca
     window.handicap = settings.handicap
     if not state.untimed or not window.busy:

@@ -30,6 +30,7 @@ def count_ticks(exchange: Record, idle: float, channel: Record, tables: Tables) 
     channel.exchange_time += (exchange.busy + exchange.slot - channel.exchange_time) / _MEMORY
     channel.slot_time = exchange.slot + channel.busy_time / max(channel.ticks, 0.25 * channel.busy)
     channel.missed += (0.2 * (exchange.flags & x.ORPHAN != 0) - channel.missed) / (8 * _MEMORY)
+    channel.answers += ((exchange.outcome == x.DELIVERED) - channel.answers) / _MEMORY
     channel.arrival_rate = max(channel.arrival_rate * (1 - min(ticks * 5e-5, 0.5)), 1e-5)
     channel.previous[0], channel.previous[1] = channel.all_ticks, channel.all_busy
     channel.previous[2] = channel.all_collided

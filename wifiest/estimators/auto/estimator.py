@@ -9,10 +9,9 @@ from wifiest.estimators.auto.silence import tables_for
 from wifiest.estimators.auto.state import ACCESS, ROW, fresh_memory
 from wifiest.estimators.auto.tracking import ROWS_PER_EXCHANGE, track
 from wifiest.estimators.base import Z_90, Estimator, Rows, make_rows
-from wifiest.readers.frames import NONE, Records, address_text
+from wifiest.readers.frames import NONE, Records, address_text, join
 from wifiest.slots import exchanges as x
 from wifiest.slots.counter import Counts
-from wifiest.slots.transmissions import join
 
 if TYPE_CHECKING:
     from wifiest.estimators.auto.nameless import NamelessFilter

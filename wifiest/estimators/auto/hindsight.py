@@ -29,7 +29,6 @@ def smooth(rows: Records, accesses: Records, memory: Memory, tables: Tables) -> 
     last = memory["stations"][memory["watched"][: memory["channel"]["watched"][0]]]
     times = (rows["time"] - origin).astype(float)
     edges = np.append(times, times[-1] + 1000)
-    edges[-2:] -= 2000 * (len(times) > 1) * (edges[-2] - edges[max(len(edges) - 3, 0)] > 3000)
     still = (last["last_time"] - origin).astype(float), np.full(len(last), edges[-1] + 2000)
 
     def average(held: Floats, fresh: Floats, open_ended: Floats) -> Floats:
@@ -40,12 +39,14 @@ def smooth(rows: Records, accesses: Records, memory: Memory, tables: Tables) -> 
     light = average(continued * (1 - saturated), (1 - continued) * (1 - saturated), 0 * last["chance"])
     doubt = average(continued * (1 - continued), 0.25 * (1 - continued), last["chance"] * (1 - last["chance"]))
     smoothed = rows.copy()
-    smoothed["stations"] = np.maximum(stations, 0)
+    smoothed["stations"] = np.clip(stations, 0, len(np.unique(accesses["station"])))
     smoothed["variance"] = (
         np.maximum(doubt + 0.6 * light, 0) + np.gradient(stations) ** 2 / 4 if len(rows) > 1 else doubt
     )
-    blind = np.flatnonzero(rows["after_hole"][2:]) + 1  # these rows would average over time that was not recorded
-    smoothed["stations"][blind], smoothed["variance"][blind] = stations[blind - 1], smoothed["variance"][blind - 1]
+    # These rows would average over time that was not recorded.
+    blind = np.flatnonzero(np.append(rows["after_hole"][1:], True)[1:]) + 1
+    for name in ("stations", "variance"):
+        smoothed[name][blind] = smoothed[name][blind - 1]
     return smoothed
 
 
@@ -84,9 +85,7 @@ def _arrivals(
     """When each run of deliveries began: with a group, if its first delivery fits one, or else shortly before that."""
     ticks, times = accesses["tick"][firsts], alone[firsts]
     channel = memory["channel"][0]
-    lone_rate = max(
-        _LONE_ARRIVALS, 0.5 / np.median(np.diff(ticks, 1, prepend=-1e9)) * (len(ticks) > 200) if len(ticks) else 0
-    )
+    lone_rate = max(_LONE_ARRIVALS, 0.5 * len(ticks) / max(channel["tick"], 1.0))
     assigned = np.zeros(len(ticks), bool)
     for leader in range(len(ticks)):
         if assigned[leader]:

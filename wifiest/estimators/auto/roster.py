@@ -76,6 +76,7 @@ def _enrol(exchange: Record, station: Record, channel: Record) -> None:
     station.address, station.first_time = exchange.sender, exchange.time
     station.retried = station.checked = station.rests = station.rest_time = station.backlog_time = 0.0
     station.accesses = station.frames = station.retries = station.with_retry_bit = station.airtime = station.stage = 0
+    station.unanswered = 0
     station.interval = 4 * (1 + channel.stations) * channel.exchange_time
     for back in range(len(station.deliveries)):
         station.deliveries[back] = -1e18

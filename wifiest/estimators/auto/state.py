@@ -40,6 +40,7 @@ STATION = np.dtype(
         ("run", "i8"),  # accesses since it arrived
         ("arrival", "i8"),  # its number among the newcomers
         ("stage", "i8"),  # failed attempts of its present frame, where they can be seen
+        ("unanswered", "i8"),  # the same where a response may just have been missed
         ("table", "i8"),  # which silence table applies to it
         ("level", "i8"),  # and at which failure probability
         *(
@@ -61,7 +62,7 @@ CHANNEL = np.dtype(
     [(name, "f8") for name in ("tick", "stations", "retried", "checked", "busy", "ticks", "busy_time", "slot_time")]
     + [(name, "f8") for name in ("leaves", "stays", "arrival_rate", "saturated_share", "group_rate", "failure")]
     + [(name, "f8") for name in ("light_time", "light_span", "exchange_time", "missed", "last_departure")]
-    + [(name, "f8") for name in ("all_ticks", "all_busy", "all_collided", "slack", "longest", "persistent")]
+    + [(name, "f8") for name in ("all_ticks", "all_busy", "all_collided", "slack", "longest", "answers", "persistent")]
     + [("previous", "f8", 3)]  # the first three of those before the latest exchange
     + [(name, "i8") for name in ("now", "row_time", "since_row", "exchanges", "watched", "newcomers", "rows", "logged")]
     + [(name, "i8") for name in ("window", "widest", "blur", "slot")]

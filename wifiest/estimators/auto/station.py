@@ -14,7 +14,7 @@ _LONG_REST_SHARE = 0.05  # of a light station's rests, those that its usual rate
 LAST_FRAME = 0.75  # the chance that each delivery of a station told to stop is its last
 _BENEFIT = 1.03  # of the doubt: the silence tables are approximate, and the other habits would absorb their errors
 _BEYOND_DOUBT, _UNREMARKABLE = 0.995, 0.03  # the chance of SATURATED; the density of the silence times its length
-_PAUSE = 1.3  # exchanges
+_PAUSE = 2.0  # exchanges
 _TIMEOUT_TICKS = 12.0  # that a sender may sit out after a failure
 _AFTER_FAILURE = 1e-3  # the chance that a failed attempt was nevertheless the last
 
@@ -34,10 +34,11 @@ def _window(station: Record, channel: Record) -> float:
 
 @inner
 def backlogged_silence(station: Record, channel: Record, tables: Tables, ticks: float, which: int) -> float:
-    usual = look_up(tables, station.table, channel.blur, station.level, ticks - station.pause, which)
+    widening = 1 / (1 << station.unanswered)  # each attempt that got no response may have doubled its window
+    usual = look_up(tables, station.table, channel.blur, station.level, (ticks - station.pause) * widening, which)
     if station.attempts_seen:
         return one_backoff(_window(station, channel), channel.blur, ticks, which) + 1e-3 * usual
-    return usual
+    return usual * widening if which == s.DENSITY else usual
 
 
 @inner
@@ -215,10 +216,11 @@ def note_access(exchange: Record, station: Record, channel: Record) -> None:
         station.retries += retry
         station.with_retry_bit += 1
     station.stage = min(station.stage + 1, RETRY_LIMIT) if failed and complete and not one_way else 0
+    station.unanswered = min(station.unanswered + 1, 4) if failed and not complete and channel.answers > 0.3 else 0
     station.attempts_seen, station.table = complete, s.ONE_WAY if one_way else s.BETWEEN
     station.level = failure_level(station, channel)
     station.last_tick, station.last_time, station.last_heard = channel.tick, exchange.time, exchange.time
-    # An aggregate can drain the queue of a source that never stops, which then misses about one exchange.
+    # An aggregate can drain the queue of a source that never stops, which then misses an exchange or two.
     station.pause = _PAUSE * exchange.busy / channel.slot_time if exchange.mpdus > 1 else 0.0
     station.run += 1
     station.accesses += 1

@@ -1,0 +1,70 @@
+import itertools
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import wifiest
+from tests import captures as c
+from tests.peers import run_ns3
+from wifiest.slots.placement import Calibration, place
+from wifiest.slots.transmissions import Transmissions
+
+SIZES = (28, 100, 777, 1536)
+HEADERS = {
+    "b": [c.radiotap(rate=r, flags=0x10 | short, frequency=2412) for r in (2, 5.5, 11) for short in (0, 2)] + [c.radiotap(rate=1, frequency=2412)],
+    "a": [c.radiotap(rate=r) for r in (6, 9, 12, 18, 24, 36, 48, 54)],
+    "n": [c.radiotap(mcs=(0x7F, flags, mcs)) for mcs in (0, 3, 7, 12, 15, 23, 31) for flags in (0, 4)] + [c.radiotap(mcs=(0x7F, 0x20, 5))],
+    "ac": [c.radiotap(vht=(0x45, guard, width, mcs << 4 | streams)) for guard in (0, 4) for width in (0, 1, 4) for mcs in (0, 4, 8) for streams in (1, 2)],
+}  # fmt: skip
+
+
+def airtimes(capture):
+    return place(Transmissions().feed(c.frames_of(capture)[0], 1 << 62), Calibration()).airtime
+
+
+# tshark rounds to whole microseconds, takes 40 MHz HT for twice 20 MHz and greenfield for 4 us longer.
+# For VHT it divides bits by the rate, without whole symbols or the delimiter.
+@pytest.mark.parametrize(("phy", "below", "above"), [("b", 0, 0), ("a", 0, 0), ("n", 0.5, 0.5), ("ac", 0, 14)])
+def test_against_tshark(program, tmp_path, phy, below, above):
+    cases = itertools.product(HEADERS[phy], SIZES)
+    capture = c.pcap([c.Packet(n * 10**8, header + c.data_frame(1, size)) for n, (header, size) in enumerate(cases)])
+    (tmp_path / "all.pcap").write_bytes(capture)
+    words = [program("tshark"), "-r", tmp_path / "all.pcap", "-T", "fields", "-e", "wlan_radio.duration"]
+    theirs = np.array(subprocess.run(words, capture_output=True, check=True).stdout.split(), float)
+    excess = airtimes(capture) / 1000 - theirs
+    assert -below <= excess.min()
+    assert excess.max() <= above
+
+
+# ns-3.37 leaves out VHT-SIG-B for a single user, and takes HE's packet extension and training a little differently.
+@pytest.mark.parametrize(
+    ("settings", "excess"),
+    [
+        ({"standard": "b", "rate": 5.5}, 0),
+        ({"standard": "a", "rate": 18}, 0),
+        ({"standard": "g", "rate": 36}, -6000),  # the signal extension
+        ({"standard": "n", "mcs": 4, "width": 40, "streams": 2, "aggregate": 5}, 0),
+        ({"standard": "ac", "mcs": 8, "width": 80, "aggregate": 5}, 4000),
+        ({"standard": "ax", "mcs": 9, "width": 40, "guard": 1600, "aggregate": 5}, 0),
+    ],
+    ids=str,
+)
+def test_against_ns3(tmp_path, settings, excess):
+    run = run_ns3(tmp_path, counts=1, step=0.1, payload=(100, 1400), pcap="radiotap", transmissions=True, **settings)
+    theirs, ours = pd.read_csv(run.transmissions), airtimes(run.pcap.read_bytes())
+    data = theirs["kind"].str.contains("DATA").to_numpy()[: len(ours)]
+    assert data.sum() > 20
+    np.testing.assert_array_equal((ours - theirs["duration"][: len(ours)])[data], excess)
+
+
+def test_frames_of_unknown_airtime_are_counted_and_reported():
+    packets = c.packets_of(c.sample("ns3-a54.pcap.gz"))[:2000]
+    newer = [
+        c.rewrapped(p, c.radiotap(eht=True)) if p.length > 1000 and n % 10 == 0 else p for n, p in enumerate(packets)
+    ]
+    inspection = c.quietly(wifiest.inspect, c.pcap(newer))
+    assert inspection.unknown_airtime == 200
+    assert [message for message in inspection.warnings if "200 of 2,000 frames have an unknown airtime" in message]
+    assert c.quietly(wifiest.estimate, c.pcap(newer))["stations"].median() == pytest.approx(2, abs=0.2)
