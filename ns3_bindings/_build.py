@@ -95,7 +95,8 @@ def build(
     module = compiled_module(prebuilt)
     libraries = prebuilt.link_flags([name for name in prebuilt.libraries if name != "wifiest"])
     with replacing(program) as scratch:
-        inputs = [f"-I{module}", *map(str, files), str(module / "wifiest.o")]
+        # The linker keeps the first copy of each template, and the module's are optimised.
+        inputs = [f"-I{module}", str(module / "wifiest.o"), *map(str, files)]
         _compile([*prebuilt.compile_flags, *inputs, *flags, *libraries, "-o", scratch], str(sources[0]))
     return program
 

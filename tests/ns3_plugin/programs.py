@@ -14,6 +14,9 @@ from ns3_bindings._build import find_ns3
 from ns3_bindings._install import MODULE
 from tests.peers import ns3 as peer
 from wifiest import InputError
+from wifiest.analysis.trace import open_trace
+from wifiest.slots.counter import Counts
+from wifiest.slots.options import TraceOptions
 
 DRIVER = Path(__file__).with_name("driver.cc")
 RELEASES = ("system", "pypi")
@@ -55,3 +58,8 @@ def run_with_plugin(folder, *, run="all", log=None, environment=(), **scene):
         mock.patch.object(peer, "scene_program", lambda release: built(DRIVER, release)),
     ):
         return peer.run_ns3(folder, **scene), log
+
+
+def counts_of(log, *, block_bytes=1 << 16, **options):
+    with open_trace(log, TraceOptions(**options), block_bytes=block_bytes) as (_, parts):
+        return Counts.joined(list(parts))

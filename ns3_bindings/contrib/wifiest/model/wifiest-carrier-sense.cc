@@ -20,16 +20,16 @@ CarrierSense::CarrierSense(Ptr<Medium> medium, uint32_t radio, SlotCounter& coun
 }
 
 void
-CarrierSense::NotifyState(Time start, Time duration, WifiPhyState state)
+CarrierSense::NotifyPeriod(const Period& period)
 {
-    const Time end = start + duration;
+    const auto& [start, end, state, failed] = period;
     switch (state)
     {
     case WifiPhyState::IDLE:
         NotifyIdle(start, end);
         break;
     case WifiPhyState::RX:
-        m_counter.NotifyReception(end, end != m_lastError);
+        m_counter.NotifyReception(end, !failed);
         break;
     case WifiPhyState::SWITCHING:
         m_earshot.clear();
@@ -44,12 +44,6 @@ CarrierSense::NotifyState(Time start, Time duration, WifiPhyState state)
     default:
         break;
     }
-}
-
-void
-CarrierSense::NotifyError()
-{
-    m_lastError = Simulator::Now();
 }
 
 void

@@ -24,10 +24,7 @@ class CarrierSense
     CarrierSense(Ptr<Medium> medium, uint32_t radio, SlotCounter& counter);
 
     /// Take a period from the PHY's State trace source.
-    void NotifyState(Time start, Time duration, WifiPhyState state);
-
-    /// The payload that ends now could not be decoded.
-    void NotifyError();
+    void NotifyPeriod(const Period& period);
 
     /// The PHY is idle now, which it would not report until it is next busy.
     void NotifyStillIdle();
@@ -47,7 +44,6 @@ class CarrierSense
     SlotCounter& m_counter;                     //!< Where they go
     uint64_t m_next;                            //!< The first that is not yet passed on
     Time m_busySince;                           //!< The end of the last idle period
-    Time m_lastError;                           //!< The end of the last payload that failed
     Time m_detection;                           //!< The longest that a PHY takes to sense a frame
     std::vector<std::optional<bool>> m_earshot; //!< By radio
 };

@@ -63,7 +63,7 @@ GetAccessesPerTick(const Rules& rules, double n)
 {
     double low = 0;
     double high = 1;
-    for (int step = 0; step < BISECTIONS; step++)
+    for (int step = 0; step < BISECTIONS && n > 1; step++)
     {
         const double p = (low + high) / 2;
         const double failure = 1 - std::pow(1 - GetAttemptRates(rules, n, p).contended, n - 1);
@@ -75,35 +75,36 @@ GetAccessesPerTick(const Rules& rules, double n)
 
 } // namespace
 
-const DcfModel&
+DcfModel&
 DcfModel::For(const Rules& rules)
 {
     static std::map<std::tuple<uint32_t, uint32_t, bool, int32_t>, DcfModel> models;
-    const auto key = std::make_tuple(rules.cwMin, rules.cwMax, rules.edca, rules.handicap);
-    auto found = models.find(key);
-    return (found != models.end() ? found : models.emplace(key, DcfModel(rules)).first)->second;
+    DcfModel& model = models[{rules.cwMin, rules.cwMax, rules.edca, rules.handicap}];
+    model.m_rules = rules;
+    return model;
 }
 
-DcfModel::DcfModel(const Rules& rules)
+void
+DcfModel::Extend()
 {
-    const double afterIdleSlot = rules.edca ? 1 : 1 - 1.0 / (rules.cwMin + 1);
-    double highest = 0;
-    for (size_t point = 0; point < GRID_POINTS; point++)
-    {
-        // Less than one station is one that is backlogged part of the time.
-        const double n = std::expm1(GRID_STEP * point);
-        const double accesses = GetAccessesPerTick(rules, std::max(n, 1.0)) * std::min(n, 1.0);
-        highest = std::clamp(accesses * afterIdleSlot, highest, 0.9999);
-        m_stations.push_back(n);
-        m_chances.push_back(highest);
-    }
+    // Less than one station is one that is backlogged part of the time.
+    const double n = std::expm1(GRID_STEP * m_stations.size());
+    const double accesses = GetAccessesPerTick(m_rules, std::max(n, 1.0)) * std::min(n, 1.0);
+    const double afterIdleSlot = m_rules.edca ? 1 : 1 - 1.0 / (m_rules.cwMin + 1);
+    const double least = m_chances.empty() ? 0 : m_chances.back();
+    m_stations.push_back(n);
+    m_chances.push_back(std::clamp(accesses * afterIdleSlot, least, 0.9999));
 }
 
 std::pair<double, double>
-DcfModel::GetChanceAndSlope(double stations) const
+DcfModel::GetChanceAndSlope(double stations)
 {
     const auto below = static_cast<size_t>(std::log1p(stations) / GRID_STEP + 1e-9);
     const size_t point = std::min(below, GRID_POINTS - 2);
+    while (m_chances.size() < point + 2)
+    {
+        Extend();
+    }
     const double slope =
         (m_chances[point + 1] - m_chances[point]) / (m_stations[point + 1] - m_stations[point]);
     return {m_chances[point] + slope * (stations - m_stations[point]), slope};

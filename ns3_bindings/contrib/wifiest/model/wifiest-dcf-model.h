@@ -21,16 +21,17 @@ class DcfModel
   public:
     static constexpr double MAX_STATIONS = 1023; //!< The end of the table
 
-    /// @return the model for these rules, which is worked out once and then shared
-    static const DcfModel& For(const Rules& rules);
+    /// @return the model for these rules, which all filters share
+    static DcfModel& For(const Rules& rules);
 
     /// @return h(n) and its derivative
-    std::pair<double, double> GetChanceAndSlope(double stations) const;
+    std::pair<double, double> GetChanceAndSlope(double stations);
 
   private:
-    /// Tabulate the model for these rules.
-    explicit DcfModel(const Rules& rules);
+    /// Add the next point to the table, which grows only as far as it is used.
+    void Extend();
 
+    Rules m_rules;                  //!< The rules
     std::vector<double> m_stations; //!< Equal steps of log(1 + n)
     std::vector<double> m_chances;  //!< h(n) at each
 };

@@ -21,8 +21,8 @@ namespace wifiest
 namespace
 {
 
-constexpr uint64_t WAITING_ROWS = 64;
-constexpr size_t BLOCK_BYTES = 8192;
+constexpr uint64_t WAITING_ROWS = 128;
+constexpr size_t BLOCK_BYTES = 16384;
 
 constexpr const char* HEAD =
     "# wifiest-ns3-log 1\ntime,event,devices,count,length,senders,frames,notes\n";
@@ -133,10 +133,10 @@ LogWriter::Start(const std::vector<Ptr<NetDevice>>& devices)
     for (Observer& observer : m_observers)
     {
         Monitor& monitor = *observer.monitor;
+        monitor.AddRecorder(
+            [&observer](const Exchange& exchange) { observer.NotifyExchange(exchange); });
         observer.NotifyExchange(Exchange{Exchange::START, Simulator::Now()});
         observer.NotifyBacklog(0, monitor.GetBacklog());
-        monitor.TraceConnectWithoutContext("Exchange",
-                                           MakeCallback(&Observer::NotifyExchange, &observer));
         monitor.TraceConnectWithoutContext("Backlog",
                                            MakeCallback(&Observer::NotifyBacklog, &observer));
         if (m_isLive)

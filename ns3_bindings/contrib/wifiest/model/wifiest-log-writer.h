@@ -60,7 +60,7 @@ class LogWriter : public SimpleRefCount<LogWriter>
     /// One device, and the sinks of its monitor's trace sources.
     struct Observer
     {
-        /// Sink of Exchange.
+        /// The recorder of exchanges.
         void NotifyExchange(const Exchange& exchange);
         /// Sink of Backlog.
         void NotifyBacklog(uint32_t before, uint32_t after);

@@ -21,6 +21,20 @@ namespace wifiest
 namespace
 {
 
+/// @return a callback without the wrapper of Callback's constructor, which copies each argument
+/// again
+template <typename... Arguments, typename Function>
+Callback<void, Arguments...>
+MakeSink(Function function)
+{
+    using Impl = CallbackImpl<void, Arguments...>;
+    // A component of its own keeps Disconnect() from taking it for another callback.
+    const CallbackComponentVector identity{
+        std::make_shared<CallbackComponent<Function, false>>(function)};
+    const Ptr<Impl> impl = Create<Impl>(function, identity);
+    return Callback<void, Arguments...>(impl);
+}
+
 /// @return a number that PHYs share if they have the same band and channel number
 uint16_t
 GetTuning(const WifiPhy& phy)
@@ -114,11 +128,25 @@ void
 Medium::Attach(Ptr<WifiNetDevice> device, Ptr<WifiPhy> phy)
 {
     m_numbers[PeekPointer(phy)] = m_radios.size();
-    Radio& radio = m_radios.emplace_back(Radio{this, PeekPointer(phy), GetTuning(*phy)});
+    Radio& radio = m_radios.emplace_back();
+    radio.medium = this;
+    radio.phy = PeekPointer(phy);
+    radio.tuning = GetTuning(*phy);
     radio.sending.radio = m_radios.size() - 1;
     radio.sending.from = device->GetMac()->GetAddress();
-    phy->TraceConnectWithoutContext("PhyTxPsduBegin", MakeCallback(&Radio::NotifySending, &radio));
-    phy->GetState()->TraceConnectWithoutContext("State", MakeCallback(&Radio::NotifyState, &radio));
+    const auto onSending = MakeSink<WifiConstPsduMap, WifiTxVector, double>(
+        [&radio](const WifiConstPsduMap& psdus, const WifiTxVector& txVector, double) {
+            radio.NotifySending(psdus, txVector);
+        });
+    const auto onState = MakeSink<Time, Time, WifiPhyState>(
+        [&radio](const Time& start, const Time& duration, WifiPhyState state) {
+            if (state != WifiPhyState::CCA_BUSY)
+            {
+                radio.NotifyState(start, duration, state);
+            }
+        });
+    phy->TraceConnectWithoutContext("PhyTxPsduBegin", onSending);
+    phy->GetState()->TraceConnectWithoutContext("State", onState);
     for (const auto& queue : GetQueues(device->GetMac()))
     {
         queue->TraceConnectWithoutContext("PacketsInQueue",
@@ -140,10 +168,20 @@ Medium::AreTunedAlike(uint32_t first, uint32_t second) const
 }
 
 void
-Medium::AddListener(Listener listener)
+Medium::SetListener(uint32_t radio, Listener* listener)
 {
-    listener.onBacklog(m_backlog[m_radios[listener.radio].tuning]);
-    m_listeners.push_back(std::move(listener));
+    m_radios[radio].listener = listener;
+    m_radios[radio].phy->GetState()->TraceConnectWithoutContext(
+        "RxError",
+        MakeCallback(&Radio::NotifyError, &m_radios[radio]));
+    m_monitored.push_back(&m_radios[radio]);
+    listener->NotifyBacklog(m_backlog[m_radios[radio].tuning]);
+}
+
+void
+Medium::Flush(uint32_t radio)
+{
+    m_radios[radio].batch = m_radios[radio].listener->TakePeriods(m_radios[radio].periods);
 }
 
 void
@@ -152,9 +190,9 @@ Medium::Remember(const Transmission& transmission)
     m_history[m_sent++ % HISTORY] = transmission;
     if (m_sent % (HISTORY / 2) == 0)
     {
-        for (const Listener& listener : m_listeners)
+        for (const Radio* radio : m_monitored)
         {
-            listener.catchUp();
+            radio->listener->CatchUp();
         }
     }
 }
@@ -163,17 +201,17 @@ void
 Medium::ChangeBacklog(uint16_t tuning, int change)
 {
     const uint32_t stations = m_backlog[tuning] += change;
-    for (const Listener& listener : m_listeners)
+    for (const Radio* radio : m_monitored)
     {
-        if (m_radios[listener.radio].tuning == tuning)
+        if (radio->tuning == tuning)
         {
-            listener.onBacklog(stations);
+            radio->listener->NotifyBacklog(stations);
         }
     }
 }
 
 void
-Medium::Radio::NotifySending(WifiConstPsduMap psdus, WifiTxVector txVector, double /* power */)
+Medium::Radio::NotifySending(const WifiConstPsduMap& psdus, const WifiTxVector& txVector)
 {
     const WifiPsdu& psdu = *psdus.begin()->second;
     const WifiMacHeader& header = psdu.GetHeader(0);
@@ -190,7 +228,7 @@ Medium::Radio::NotifySending(WifiConstPsduMap psdus, WifiTxVector txVector, doub
 }
 
 void
-Medium::Radio::NotifyState(Time start, Time duration, WifiPhyState state)
+Medium::Radio::NotifyState(const Time& start, const Time& duration, WifiPhyState state)
 {
     if (isSwitching) // the PHY knows its new channel only after it has announced the switch
     {
@@ -205,6 +243,25 @@ Medium::Radio::NotifyState(Time start, Time duration, WifiPhyState state)
         sending.end = start + duration;
         medium->Remember(sending);
     }
+    else if (listener)
+    {
+        const Time end = start + duration;
+        periods.push_back({start, end, state, end == lastError});
+        const bool isRoutine = state == WifiPhyState::RX ||
+                               (state == WifiPhyState::IDLE && duration < medium->m_pause);
+        if (periods.size() >= batch || !isRoutine)
+        {
+            batch = listener->TakePeriods(periods);
+        }
+    }
+}
+
+void
+Medium::Radio::NotifyError(Ptr<const Packet> /* packet */, double /* snr */)
+{
+    // Whether State reports this reception before or afterwards depends on the version of ns-3.
+    lastError = Simulator::Now();
+    periods.push_back({lastError, lastError, WifiPhyState::RX, true});
 }
 
 void

@@ -9,13 +9,13 @@
 #include "ns3/wifi-tx-vector.h"
 
 #include <deque>
-#include <functional>
 #include <map>
 
 namespace ns3
 {
 
 class Channel;
+class Packet;
 class WifiNetDevice;
 class WifiPhy;
 
@@ -38,6 +38,15 @@ struct Transmission
     bool isRts;           //!< Whether it is an RTS
 };
 
+/// A stretch of time in one state, as a PHY reports it.
+struct Period
+{
+    Time start;         //!< When it began
+    Time end;           //!< When it ended, or will
+    WifiPhyState state; //!< The state
+    bool failed;        //!< Whether it is the reception of a payload that could not be decoded
+};
+
 /**
  * What all monitors on one ns3::Channel share: its recent transmissions, and who has frames
  * waiting.
@@ -47,12 +56,20 @@ struct Transmission
 class Medium : public Object
 {
   public:
-    /// What a monitor wants to be told.
-    struct Listener
+    /// What a monitor is told.
+    class Listener
     {
-        uint32_t radio;                          //!< The monitored radio
-        std::function<void()> catchUp;           //!< Old transmissions are about to be forgotten
-        std::function<void(uint32_t)> onBacklog; //!< The backlogged stations on its frequency
+      public:
+        virtual ~Listener() = default;
+        /**
+         * Take its PHY's latest periods, other than CCA_BUSY and TX, out of this vector.
+         * @return how many may gather before the next call
+         */
+        virtual uint32_t TakePeriods(std::vector<Period>& periods) = 0;
+        /// The number of backlogged stations on its frequency.
+        virtual void NotifyBacklog(uint32_t stations) = 0;
+        /// Old transmissions are about to be forgotten.
+        virtual void CatchUp() = 0;
     };
 
     /// @return the object TypeId
@@ -67,8 +84,11 @@ class Medium : public Object
     /// @return whether two radios have the same channel number
     bool AreTunedAlike(uint32_t first, uint32_t second) const;
 
-    /// Start telling a listener, at once of the present backlog.
-    void AddListener(Listener listener);
+    /// Start telling the listener of a radio, at once of the present backlog.
+    void SetListener(uint32_t radio, Listener* listener);
+
+    /// Give the listener of a radio the periods that have gathered.
+    void Flush(uint32_t radio);
 
     /// @return the serial number of the oldest transmission that is remembered
     uint64_t Begin() const
@@ -89,24 +109,30 @@ class Medium : public Object
     }
 
   private:
-    static constexpr uint64_t HISTORY = 4096; //!< Transmissions remembered
+    static constexpr uint64_t HISTORY = 1024; //!< Transmissions remembered
 
     /// One PHY, and the sinks of its trace sources.
-    struct Radio
+    struct alignas(64) Radio
     {
         /// Sink of PhyTxPsduBegin.
-        void NotifySending(WifiConstPsduMap psdus, WifiTxVector txVector, double power);
+        void NotifySending(const WifiConstPsduMap& psdus, const WifiTxVector& txVector);
         /// Sink of State.
-        void NotifyState(Time start, Time duration, WifiPhyState state);
+        void NotifyState(const Time& start, const Time& duration, WifiPhyState state);
         /// Sink of PacketsInQueue.
         void NotifyQueue(uint32_t before, uint32_t after);
+        /// Sink of RxError.
+        void NotifyError(Ptr<const Packet> packet, double snr);
 
-        Medium* medium;           //!< Its owner
-        WifiPhy* phy;             //!< The PHY
-        uint16_t tuning;          //!< Its band and channel number
-        Transmission sending{};   //!< Its latest transmission
-        uint32_t filledQueues{0}; //!< Its queues that hold a frame
-        bool isSwitching{false};  //!< Whether `tuning` is out of date
+        std::vector<Period> periods; //!< Not yet given to the listener
+        Listener* listener{nullptr}; //!< Its monitor, if any
+        Time lastError;              //!< The end of the last payload that could not be decoded
+        uint32_t batch{1};           //!< The periods that may gather
+        bool isSwitching{false};     //!< Whether `tuning` is out of date
+        uint16_t tuning{0};          //!< Its band and channel number
+        Medium* medium{nullptr};     //!< Its owner
+        WifiPhy* phy{nullptr};       //!< The PHY
+        Transmission sending{};      //!< Its latest transmission
+        uint32_t filledQueues{0};    //!< Its queues that hold a frame
     };
 
     /// Attach to the Wi-Fi devices of the channel that are not known yet.
@@ -121,8 +147,9 @@ class Medium : public Object
     std::deque<Radio> m_radios;                   //!< By number
     std::map<const WifiPhy*, uint32_t> m_numbers; //!< The number of each PHY
     std::map<uint16_t, uint32_t> m_backlog;       //!< Backlogged stations, by tuning
-    std::vector<Listener> m_listeners;            //!< The monitors
+    std::vector<const Radio*> m_monitored;        //!< Those with a listener
     std::vector<Transmission> m_history{HISTORY}; //!< A ring
+    Time m_pause{MilliSeconds(2)};                //!< An idle period that listeners hear of at once
     uint64_t m_sent{0};                           //!< Transmissions so far
     uint64_t m_devicesSeen{0};                    //!< The channel's size at the last search
 };

@@ -21,6 +21,7 @@ namespace
 {
 
 constexpr uint64_t LONG_SILENCE = 1024; // slots; more than any backoff, so one window holds them
+constexpr uint32_t BATCH_PERIODS = 48;
 constexpr uint32_t MAX_CW = 32767;
 
 /// @return the ACK's time in EIFS, which is a constant of the PHY up to ns-3.44
@@ -72,7 +73,7 @@ Monitor::GetTypeId()
                             "ns3::wifiest::Monitor::WindowTracedCallback")
             .AddTraceSource("Estimate",
                             "The Kalman filter's estimate of the number of competing stations.",
-                            MakeTraceSourceAccessor(&Monitor::m_estimate),
+                            MakeTraceSourceAccessor(&Monitor::m_estimateTrace),
                             "ns3::TracedValueCallback::Double")
             .AddTraceSource("Backlog",
                             "The true number of devices on the channel that have a frame waiting.",
@@ -99,46 +100,62 @@ Monitor::DoDispose()
 void
 Monitor::Attach(Ptr<WifiNetDevice> device, Ptr<KalmanFilter> filter)
 {
-    NS_ABORT_MSG_IF(m_sense, "wifiest: this monitor has a device already. Make one for each.");
+    NS_ABORT_MSG_IF(m_filter, "wifiest: this monitor has a device already. Make one for each.");
     const Ptr<WifiMac> mac = device->GetMac();
     m_rules.edca = mac->GetQosSupported();
     m_txop = m_rules.edca ? Ptr<Txop>(mac->GetQosTxop(m_tid)) : mac->GetTxop();
     m_phy = device->GetPhy();
     m_state = m_phy->GetState();
     m_filter = filter;
-    m_estimate = filter->GetStations();
-
-    const Ptr<Medium> medium = Medium::Of(m_phy->GetChannel());
-    const uint32_t radio = medium->FindRadio(m_phy);
-    m_sense.emplace(medium, radio, m_counter);
-    medium->AddListener({radio, [this] { CatchUp(); }, [this](uint32_t n) { m_backlog = n; }});
-    m_state->TraceConnectWithoutContext("State", MakeCallback(&Monitor::NotifyState, this));
-    m_state->TraceConnectWithoutContext("RxError", MakeCallback(&Monitor::NotifyError, this));
+    m_medium = Medium::Of(m_phy->GetChannel());
+    m_radio = m_medium->FindRadio(m_phy);
+    m_sense.emplace(m_medium, m_radio, m_counter);
+    m_medium->SetListener(m_radio, this);
     ReadRules();
     m_counter.Start(Simulator::Now());
     Simulator::ScheduleDestroy(&Monitor::Finish, Ptr<Monitor>(this));
 }
 
 void
-Monitor::NotifyState(Time start, Time duration, WifiPhyState state)
+Monitor::AddRecorder(std::function<void(const Exchange&)> recorder)
 {
-    if (state != WifiPhyState::CCA_BUSY && !std::exchange(m_isCounting, true))
+    CatchUp();
+    m_recorders.push_back(std::move(recorder));
+}
+
+uint32_t
+Monitor::TakePeriods(std::vector<Period>& periods)
+{
+    if (!std::exchange(m_isCounting, true))
     {
-        m_sense->NotifyState(start, duration, state);
+        for (size_t index = 0; index < periods.size(); index++) // a sink may add to them
+        {
+            m_sense->NotifyPeriod(Period(periods[index]));
+        }
+        periods.clear();
         m_isCounting = false;
     }
+    // With many monitors, taking turns at every frame costs more in cache misses than the work.
+    const bool isWatched =
+        !m_exchangeTrace.IsEmpty() || !m_windowTrace.IsEmpty() || !m_estimateTrace.IsEmpty();
+    return isWatched ? 1 : BATCH_PERIODS;
 }
 
 void
-Monitor::NotifyError(Ptr<const Packet> /* packet */, double /* snr */)
+Monitor::NotifyBacklog(uint32_t stations)
 {
-    m_sense->NotifyError();
+    m_backlog = stations;
 }
 
 void
 Monitor::CatchUp()
 {
-    if (m_state && m_state->IsStateIdle() && !std::exchange(m_isCounting, true))
+    if (!m_state)
+    {
+        return;
+    }
+    m_medium->Flush(m_radio);
+    if (m_state->IsStateIdle() && !std::exchange(m_isCounting, true))
     {
         m_sense->NotifyStillIdle();
         m_isCounting = false;
@@ -155,6 +172,8 @@ Monitor::Finish()
         m_counter.Finish(Simulator::Now());
     }
     m_state = nullptr;
+    m_sense.reset(); // the channel keeps its PHYs alive, and they their open captures
+    m_medium = nullptr;
 }
 
 void
@@ -177,15 +196,20 @@ Monitor::ReadRules()
 void
 Monitor::Count(const Exchange& exchange)
 {
-    if (m_phy)
+    const bool isBusy = exchange.outcome <= Exchange::COLLISION;
+    if (m_rulesAreStale && m_phy)
     {
         ReadRules();
+        m_rulesAreStale = !isBusy;
     }
-    const bool isBusy = exchange.outcome <= Exchange::COLLISION;
     const bool collided = exchange.outcome == Exchange::COLLISION;
     m_totals.idle += exchange.idleSlots;
     m_totals.busy += isBusy;
     m_totals.collisions += collided;
+    for (const auto& recorder : m_recorders)
+    {
+        recorder(exchange);
+    }
     m_exchangeTrace(exchange);
     for (uint64_t idle = exchange.idleSlots; idle > 0;)
     {
@@ -214,8 +238,10 @@ Monitor::CloseWindow()
     const Counts window = std::exchange(m_window, {});
     if (window.idle + window.busy > 0 && m_phy) // sinks must not act on a device that is gone
     {
+        m_rulesAreStale = true;
+        const double before = m_filter->GetStations();
         m_filter->Update(window, m_rules);
-        m_estimate = m_filter->GetStations();
+        m_estimateTrace(before, m_filter->GetStations());
         m_windowTrace(window);
     }
 }
@@ -224,7 +250,7 @@ double
 Monitor::GetEstimate()
 {
     CatchUp();
-    return m_estimate;
+    return m_filter->GetStations();
 }
 
 double

@@ -15,7 +15,6 @@
 namespace ns3
 {
 
-class Packet;
 class Txop;
 class WifiPhyStateHelper;
 
@@ -28,7 +27,7 @@ namespace wifiest
  * A monitor only listens to trace sources: it sends nothing, draws no random number and sets no
  * timer. WifiestHelper aggregates it to its device.
  */
-class Monitor : public Object
+class Monitor : public Object, private Medium::Listener
 {
   public:
     /// @return the object TypeId
@@ -52,8 +51,12 @@ class Monitor : public Object
     /// @return the true number of devices on this channel that have a frame waiting
     uint32_t GetBacklog() const;
 
-    /// @return the rules of access, as they were at the latest exchange
+    /// @return the rules of access, which are read from the device after each window
     const Rules& GetRules() const;
+
+    /// Call `recorder` with each exchange. Unlike a trace sink, it may be called a few exchanges
+    /// late.
+    void AddRecorder(std::function<void(const Exchange&)> recorder);
 
     /// Signature of the trace source Exchange.
     typedef void (*ExchangeTracedCallback)(const Exchange& exchange);
@@ -65,12 +68,10 @@ class Monitor : public Object
     void DoDispose() override;
 
   private:
-    /// Sink of the PHY's State.
-    void NotifyState(Time start, Time duration, WifiPhyState state);
-    /// Sink of the PHY's RxError.
-    void NotifyError(Ptr<const Packet> packet, double snr);
-    /// Count up to now, if the channel is idle.
-    void CatchUp();
+    uint32_t TakePeriods(std::vector<Period>& periods) override;
+    void NotifyBacklog(uint32_t stations) override;
+    void CatchUp() override;
+
     /// Count up to now, which is the end.
     void Finish();
     /// Read the device's intervals and contention window.
@@ -86,18 +87,22 @@ class Monitor : public Object
     Ptr<WifiPhy> m_phy;                  //!< The device's PHY
     Ptr<WifiPhyStateHelper> m_state;     //!< Its state
     Ptr<Txop> m_txop;                    //!< Its channel access function
+    Ptr<Medium> m_medium;                //!< Its channel
+    uint32_t m_radio{0};                 //!< Its number there
     Ptr<KalmanFilter> m_filter;          //!< The estimator
     SlotCounter m_counter;               //!< Makes exchanges
     std::optional<CarrierSense> m_sense; //!< Feeds the counter
     bool m_isCounting{false};            //!< Guards against sinks that ask for the estimate
+    bool m_rulesAreStale{true};          //!< Whether a window has closed since the rules were read
     Rules m_rules;                       //!< The rules of access
     Counts m_window;                     //!< The window being filled
     Counts m_totals;                     //!< Since the start
 
-    TracedCallback<const Exchange&> m_exchangeTrace; //!< Each exchange
-    TracedCallback<const Counts&> m_windowTrace;     //!< Each window
-    TracedValue<double> m_estimate;                  //!< The estimate
-    TracedValue<uint32_t> m_backlog;                 //!< The truth
+    std::vector<std::function<void(const Exchange&)>> m_recorders; //!< The logs
+    TracedCallback<const Exchange&> m_exchangeTrace;               //!< Each exchange
+    TracedCallback<const Counts&> m_windowTrace;                   //!< Each window
+    TracedCallback<double, double> m_estimateTrace;                //!< The old and the new estimate
+    TracedValue<uint32_t> m_backlog;                               //!< The truth
 };
 
 } // namespace wifiest

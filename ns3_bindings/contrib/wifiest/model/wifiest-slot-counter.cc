@@ -21,7 +21,8 @@ constexpr double HANDICAP_MEMORY = 128; // collisions
 } // namespace
 
 SlotCounter::SlotCounter(std::function<void(const Exchange&)> report)
-    : m_report(std::move(report))
+    : m_report(std::move(report)),
+      m_shortestSilence(MilliSeconds(SILENCE_MILLISECONDS))
 {
 }
 
@@ -244,11 +245,11 @@ SlotCounter::GetHandicap() const
 void
 SlotCounter::ReportSilence(Time until)
 {
-    while (true)
+    while (until - m_exchange.end > m_shortestSilence)
     {
         const uint32_t doublings = std::max(m_silences, STEADY_SILENCES) - STEADY_SILENCES;
-        const Time time = m_exchange.end +
-                          MilliSeconds(SILENCE_MILLISECONDS << std::min(doublings, MAX_DOUBLINGS));
+        const Time time = m_exchange.end + TimeStep(m_shortestSilence.GetTimeStep()
+                                                    << std::min(doublings, MAX_DOUBLINGS));
         if (time >= until)
         {
             return;

@@ -71,6 +71,7 @@ class SlotCounter
     uint64_t TakeIdleSlots(Time until);
 
     std::function<void(const Exchange&)> m_report; //!< Where exchanges go
+    Time m_shortestSilence;                        //!< That is reported by itself
     Timing m_timing;                               //!< The intervals
     Time m_slack;                                  //!< Room for the propagation delay
 

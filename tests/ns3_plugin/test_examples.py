@@ -1,0 +1,78 @@
+"""The examples, as a user runs them."""
+
+import io
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import wifiest
+from ns3_bindings._install import MODULE
+from tests.ns3_plugin.programs import built, require
+
+# After the example, in the same interpreter, since ns-3's bindings take long to load.
+MORE_FROM_PYTHON = """
+import runpy, sys, wifiest
+from ns3_bindings import LiveEstimator, enable_log, load
+
+ns, extra = load(), []
+
+def attach():
+    device = ns.NodeList.GetNode(3).GetDevice(0)
+    extra.append(LiveEstimator(device, method="smc", seed=1))
+    wired = ns.SimpleNetDeviceHelper().Install(ns.NodeList.GetNode(0))
+    for mistake in (lambda: LiveEstimator(wired.Get(0)), lambda: enable_log("no/log.csv", ns.NetDeviceContainer(device))):
+        try:
+            mistake()
+        except wifiest.InputError as error:
+            print(error)
+
+def log_and_attach(path, devices):
+    enable_log(path, devices)
+    attach()
+
+import ns3_bindings
+ns3_bindings.enable_log = log_and_attach
+runpy.run_path(sys.argv[1])
+extra[0].estimates.to_csv("smc.csv", index=False)
+"""
+
+
+def printed(words, folder):
+    done = subprocess.run(words, cwd=folder, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr[-3000:]
+    return done.stdout
+
+
+def test_the_simple_example_gives_a_log_that_is_its_own_truth(tmp_path, cli):
+    live = pd.read_csv(io.StringIO(printed([built("wifiest-simple")], tmp_path)))
+    assert live["truth"].tolist() == [3, 3, 12, 12, 6, 6]
+    log = tmp_path / "wifiest.csv"
+    offline = wifiest.estimate(log, method="ekf")
+    latest = np.searchsorted(offline["time"], live["time"]) - 1
+    np.testing.assert_allclose(live["estimate"], offline["stations"][latest], rtol=0, atol=0.051)
+    outcome = cli("compare", log, "--truth", log, "--method", "ekf", "--method", "addresses", "--observer", 4)
+    assert outcome.status == 0, outcome.err
+    assert pd.read_csv(io.StringIO(outcome.out))["bias"].abs().max() < 0.15
+
+
+def test_a_window_set_from_the_estimate_does_as_well_as_one_set_from_the_truth(tmp_path):
+    words = [built("wifiest-adaptive-cw"), "--stations=30", "--duration=0.3s"]
+    (throughput,) = pd.read_csv(io.StringIO(printed(words, tmp_path))).itertuples()
+    assert throughput.estimate > 1.1 * throughput.standard
+    assert throughput.estimate == pytest.approx(throughput.truth, rel=0.04)
+
+
+def test_estimators_run_inside_a_python_simulation(tmp_path):
+    require("pypi")
+    out = printed([sys.executable, "-c", MORE_FROM_PYTHON, MODULE / "examples/wifiest-live.py"], tmp_path)
+    assert "is an ns3::SimpleNetDevice, not a Wi-Fi device" in out
+    assert "no/log.csv does not exist" in out
+    shown = [float(line.split()[2]) for line in out.splitlines() if line.endswith(" stations")]
+    assert (shown[0], shown[-1]) == pytest.approx((2, 6), rel=0.05)
+    log = tmp_path / "wifiest.csv"
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "estimates.csv"), wifiest.estimate(log), rtol=1e-9)
+    offline = wifiest.estimate(log, method="smc", seed=1, observer=3)
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "smc.csv"), offline, rtol=1e-9)

@@ -1,0 +1,144 @@
+"""The log's reader, on logs written out here."""
+
+import gzip
+import io
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import wifiest
+from tests.ns3_plugin.programs import counts_of
+from wifiest import InputError, SettingError
+from wifiest.slots import exchanges as x
+
+LOG = b"""# wifiest-ns3-log 1
+time,event,devices,count,length,senders,frames,notes
+0,device,0,,,,,node=4 interface=0 address=00:00:00:00:00:01
+0,device,1,,,,,node=7 interface=0 address=00:00:00:00:00:1a
+0,device,2,,,,,node=9 interface=0 address=00:00:00:00:00:03
+0,device,3,,,,,node=9 interface=1 address=00:00:00:00:00:04
+0,rules,0-3,,,,,slot=9000 cw_min=15 cw_max=1023 edca=0 handicap=5
+0,start,0-3,0,0,,0,
+0,stations,0-3,0,,,,
+900000,stations,0-2,1,,,,
+900000,stations,0-2,2,,,,
+1154000,success,0-2,100,220000,1a,1,f
+1453000,success,0 2,5,220000,3,1,r
+1453000,unanswered,1,6,176000,3,1,r
+2985000,rules,0-1,,,,,slot=9000 cw_min=31 cw_max=255 edca=0 handicap=-2
+2985000,collision,0-2,10,1408000,3 1a,1,o
+2985000,stations,0-2,1,,,,
+3082000,quiet,0-3,7,0,,0,
+3100000,end,,,,,,
+"""
+
+
+def read(text=LOG, **options):
+    return counts_of(io.BytesIO(text), **options)
+
+
+def test_rows_become_exchanges():
+    exchanges = read().exchanges
+    assert exchanges["outcome"].tolist() == [x.DELIVERED, x.DELIVERED, x.COLLIDED, x.PARTNER, x.QUIET]
+    assert exchanges["sender"].tolist() == [26, 3, 3, 26, -1]
+    assert exchanges["gap"].tolist() == [934_000, 79_000, 124_000, 0, 97_000]
+    assert exchanges["retry"].tolist() == [0, 1, -1, -1, -1]
+    assert exchanges["cw_min"].tolist() == [15, 15, 31, 31, 31]
+
+
+def test_windows_hold_every_slot():
+    table = wifiest.count_slots(io.BytesIO(LOG), window=60)
+    assert table[["slots", "busy", "collisions", "cw_max", "handicap"]].to_numpy().tolist() == [
+        [60, 0, 0, 1023, 5],
+        [58 + 2, 3, 1, 255, -2],
+        [5, 0, 0, 255, -2],
+    ]
+
+
+@pytest.mark.parametrize("observer", [7, "7", "00:00:00:00:00:1A"])
+def test_the_observer_chooses_the_device(observer):
+    totals = wifiest.count_slots(io.BytesIO(LOG), observer=observer).sum(numeric_only=True)
+    assert totals[["idle", "own_successes", "own_collisions"]].tolist() == [123, 1, 1]
+
+
+def test_start_end_and_contention_window_apply():
+    counts = read(start=0.0012, end=0.003, cw_min=63)
+    assert counts.windows[["idle", "busy", "cw_min"]].tolist() == [(15, 2, 63)]
+
+
+def test_the_log_is_its_own_truth():
+    assert wifiest.read_truth(io.BytesIO(LOG)).to_numpy().tolist() == [[0, 0], [0.0009, 2], [0.002985, 1], [0.0031, 0]]
+    elsewhere = wifiest.read_truth(io.BytesIO(LOG), observer="00:00:00:00:00:04")
+    assert elsewhere["stations"].tolist() == [0, 0]
+
+
+@pytest.mark.parametrize(
+    "text", [gzip.compress(LOG), b"\xef\xbb\xbf" + LOG.replace(b"\n", b"\r\n"), LOG[:-1], LOG + b"\n"]
+)
+def test_other_ways_of_saving_read_the_same(text):
+    assert read(text).exchanges.tolist() == read().exchanges.tolist()
+    assert wifiest.inspect(io.BytesIO(text)).warnings == ()
+
+
+@pytest.mark.parametrize("block_bytes", [1, 7, 100])
+def test_the_size_of_the_pieces_does_not_matter(block_bytes):
+    pieces, whole = read(block_bytes=block_bytes), read()
+    assert (pieces.exchanges.tolist(), pieces.windows.tolist()) == (whole.exchanges.tolist(), whole.windows.tolist())
+
+
+def test_a_log_cut_anywhere_reads_up_to_its_last_whole_row():
+    for size in range(LOG.index(b"1453000"), LOG.index(b"3100000,end")):
+        whole_rows = LOG[: LOG.rindex(b"\n", 0, size) + 1]
+        assert read(LOG[:size]).exchanges.tolist() == read(whole_rows).exchanges.tolist()
+        assert "cut off" in wifiest.inspect(io.BytesIO(LOG[:size])).warnings[0]
+
+
+def test_a_damaged_row_is_skipped_with_a_warning():
+    inspection = wifiest.inspect(io.BytesIO(LOG.replace(b"0 2,5,", b"0 2,five,")))
+    assert (inspection.idle, inspection.successes) == (117, 1)
+    assert "Skipped 1 damaged" in inspection.warnings[0]
+
+
+def test_times_of_years_keep_their_nanoseconds():
+    late = LOG.replace(b"3082000,quiet", b"123456789012345678,quiet")
+    assert read(late).exchanges["time"][-1] == 123456789012345678
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "complaint"),
+    [
+        (LOG.replace(b"log 1", b"log 2"), {}, "version 2, but this wifiest reads version 1"),
+        (LOG.replace(b"log 1", b"log"), {}, "no version"),
+        (LOG.replace(b"count,length", b"length,count"), {}, "line 2: the columns must be"),
+        (LOG[:100], {}, "ends before its first counts"),
+        (LOG.replace(b"0,device", b"0,gadget"), {}, "names no device"),
+        (LOG.replace(b"cw_max=255", b"cw_max=7"), {}, "impossible rules"),
+        (LOG.replace(b"0,rules,0-3", b"0,rules,1-3"), {}, "before any rules"),
+        (LOG, {"observer": 5}, "Choose a node from 4, 7, 9"),
+        (LOG, {"observer": 9}, "Give 00:00:00:00:00:03 or 00:00:00:00:00:04"),
+        (LOG, {"start": 5}, "Widen the range"),
+    ],
+)
+def test_bad_input_gets_cause_and_remedy(text, options, complaint):
+    with pytest.raises(InputError, match=complaint):
+        read(text, **options)
+
+
+def test_options_for_frames_are_refused():
+    with pytest.raises(SettingError, match="rate needs frames"):
+        read(rate=54)
+
+
+@given(st.lists(st.tuples(st.integers(20, len(LOG) - 1), st.sampled_from(b", -\n09af\xff")), max_size=8))
+def test_garbled_logs_give_sound_counts_or_a_clear_error(changes):
+    text = bytearray(LOG)
+    for place, byte in changes:
+        text[place] = byte
+    try:
+        windows = read(bytes(text)).windows
+    except InputError as error:
+        assert str(error).endswith(".")
+    else:
+        np.testing.assert_array_equal(windows["idle"] + windows["busy"], windows["slots"])
