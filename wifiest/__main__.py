@@ -1,6 +1,4 @@
-import sys
-
-from wifiest.cli import main
+from wifiest.cli import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    run()

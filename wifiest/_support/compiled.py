@@ -25,8 +25,12 @@ def compiler(**options: Any) -> Callable[[Function], Function]:
             return cast(Function, numba.njit(**settings)(function))
         # numba watches only the function's own file, though it compiles in what that calls from others.
         with suppress(AttributeError, OSError, TypeError):
-            index = cast(Any, dispatcher)._cache._cache_file
+            store = cast(Any, dispatcher)._cache
+            index = store._cache_file
             index._source_stamp = (index._source_stamp, _newest_source(function.__module__))
+            if options.get("_nrt") is False:
+                # Before reading its cache numba readies the whole compiler, half a second that such code does not need.
+                store.load_overload = store._load_overload
         return cast(Function, dispatcher)
 
     return decorate
@@ -53,5 +57,10 @@ kernel = compiler(_nrt=False)
 
 
 def inner(function: Function) -> Function:
-    """A plain function that compiled code may also call. It allocates nothing, and compiles far faster than a kernel."""
-    return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
+    """A plain function that compiled code may call too. It allocates nothing, and compiles faster than a kernel."""
+    return cast(Function, register_jitable(_nrt=False, error_model="numpy", fastmath=False)(function))
+
+
+def statistical(function: Function) -> Function:
+    """Like `inner`, for arithmetic whose last bit does not matter: a division may become a multiplication."""
+    return cast(Function, register_jitable(_nrt=False, error_model="numpy", fastmath={"arcp", "contract"})(function))

@@ -2,10 +2,10 @@
 
 import os
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any
 
 from wifiest._support.errors import InputError, SettingError
 
@@ -55,13 +55,15 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 def write_csv(table: "pd.DataFrame", stream: IO[str], *, header: bool = True) -> None:
     """Write CSV in which no text cell can be taken for a spreadsheet formula."""
-    if len(table.columns) > 1 and all(kind.name in ("float64", "int64") for kind in table.dtypes) and not header:
-        rows = zip(*(map(repr, column.tolist()) for _, column in table.items()), strict=True)  # much faster than pandas
-        stream.write("".join([",".join(row) + "\n" for row in rows]).replace("nan", ""))
-        return
     texts = table.select_dtypes(exclude=["number", "bool"]).columns
     safe = table.assign(**{name: table[name].astype(object).map(_as_text) for name in texts})
     safe.to_csv(stream, index=False, header=header, lineterminator="\n")
+
+
+def write_numbers(columns: Mapping[str, Any], stream: IO[str], *, header: bool) -> None:
+    """What `write_csv` gives for arrays of numbers, without loading pandas and several times faster."""
+    rows = zip(*(map(repr, column.tolist()) for column in columns.values()), strict=True)
+    stream.write((",".join(columns) + "\n") * header + "\n".join([*map(",".join, rows), ""]).replace("nan", ""))
 
 
 def save_csv(table: "pd.DataFrame", path: PathLike) -> None:

@@ -1,5 +1,7 @@
 """The one place that reads users' CSV and TOML files, as people and spreadsheets save them."""
 
+from __future__ import annotations
+
 import csv
 import re
 import tomllib
@@ -9,11 +11,11 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from wifiest._support import _numerals as numerals
 from wifiest._support._header import REMARK, Header, find_header
 from wifiest._support._text import Source, quoted, source_name, text_blocks
+from wifiest._support.deferred import pd
 from wifiest._support.errors import InputError
 
 __all__ = ["Source", "read_table", "read_table_chunks", "read_toml", "source_name"]

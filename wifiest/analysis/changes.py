@@ -1,7 +1,12 @@
 """The moments at which an estimate moves to a new level and stays there."""
 
+from __future__ import annotations
+
+from itertools import pairwise
+
 import numpy as np
-import pandas as pd
+
+from wifiest._support.deferred import pd
 
 _LEAST_STEP, _LEAST_SHARE = 0.7, 0.1  # a change is at least this many stations, and this share of the level
 _LEAST_ROWS = 12  # a level must last this long, and longer where it is high, since it then takes longer to settle
@@ -55,4 +60,4 @@ def _merge_weak(values: np.ndarray, edges: list[int]) -> list[int]:
 
 
 def _levels(values: np.ndarray, edges: list[int]) -> list[float]:
-    return [float(np.median(values[start:end])) for start, end in zip(edges, edges[1:], strict=False)]
+    return [float(np.median(values[start:end])) for start, end in pairwise(edges)]

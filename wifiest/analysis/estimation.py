@@ -1,11 +1,12 @@
 """The public functions from a trace to slot counts and estimates."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-import pandas as pd
-
+from wifiest._support.deferred import pd
 from wifiest._support.errors import InputError, warn
 from wifiest.analysis.changes import find_changes
 from wifiest.analysis.trace import (
@@ -17,7 +18,7 @@ from wifiest.analysis.trace import (
     open_trace,
     split_options,
 )
-from wifiest.estimators.base import Estimator
+from wifiest.estimators.base import Estimator, Rows
 from wifiest.estimators.methods import make_estimator
 from wifiest.slots.counter import Counts
 from wifiest.slots.table import windows_to_table
@@ -89,16 +90,18 @@ def inspect(source: TraceSource, *, progress: Progress | None = None, **options:
 
 
 def estimates_of(counts: Iterator[Counts], estimator: Estimator, summary: TraceSummary) -> Iterator[pd.DataFrame]:
+    return (estimator._table([rows]) for rows in rows_of(counts, estimator, summary))
+
+
+def rows_of(counts: Iterator[Counts], estimator: Estimator, summary: TraceSummary) -> Iterator[Rows]:
     """The rows as they become known. Warnings are raised at the end."""
-    rows = 0
-    for part in counts:
-        if len(table := estimator._table([estimator._take(part)])):
-            rows += len(table)
-            yield table
-    table = estimator.finish()
-    if not rows + len(table):
+    found = False
+    for rows in estimator._rows(counts):
+        if len(rows.get("time", ())):
+            found = True
+            yield rows
+    if not found:
         raise InputError(f"{summary.name} holds too few frames for an estimate. Record for longer.")
-    yield table
     summary.later_warnings = estimator._warnings()
     for message in summary.warnings:
         warn(message)

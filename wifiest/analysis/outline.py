@@ -1,7 +1,10 @@
 """A stream of estimates in bounded memory, for summaries and plots."""
 
+from __future__ import annotations
+
 import numpy as np
-import pandas as pd
+
+from wifiest._support.deferred import pd
 
 _MOST_ROWS = 200_000
 

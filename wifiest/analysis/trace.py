@@ -1,12 +1,15 @@
 """A source of any format as a stream of counts, and what was learned about it on the way."""
 
+from __future__ import annotations
+
+import io
+import os
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, TypeAlias
 
-import pandas as pd
-
+from wifiest._support.deferred import pd
 from wifiest._support.errors import InputError, SettingError
 from wifiest._support.prefetch import prefetched
 from wifiest.readers.detect import BLOCK_BYTES, PLUGIN_LOG, SLOTS_TABLE, detect_format, read_frames
@@ -18,7 +21,7 @@ from wifiest.slots.options import TraceOptions
 from wifiest.slots.plugin_log import LogReader
 
 Progress = Callable[[float, float | None], None]
-TraceSource = Source | pd.DataFrame
+TraceSource: TypeAlias = "Source | pd.DataFrame"
 
 _STAMP_WORDS = {
     "start": "start of frame",
@@ -193,7 +196,7 @@ def open_trace(
     source: TraceSource, options: TraceOptions, progress: Progress | None = None, block_bytes: int = BLOCK_BYTES
 ) -> Iterator[tuple[TraceSummary, Iterator[Counts]]]:
     """The summary, which fills in as the counts are read, and the counts."""
-    if isinstance(source, pd.DataFrame):
+    if not isinstance(source, str | os.PathLike | io.IOBase) and isinstance(source, pd.DataFrame):
         summary = TraceSummary("the table", options, ReadLog(SLOTS_TABLE, records=len(source)))
         yield summary, _noted(iter([Counts.of_windows(table.table_to_windows(source, options))]), summary)
         return

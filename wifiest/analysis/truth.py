@@ -1,11 +1,13 @@
 """The true number of stations, and how far an estimate is from it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TypeAlias, Union
 
 import numpy as np
-import pandas as pd
 
+from wifiest._support.deferred import pd
 from wifiest._support.errors import InputError
 from wifiest._support.tables import read_table
 from wifiest.readers.detect import BLOCK_BYTES
@@ -14,7 +16,7 @@ from wifiest.readers.stream import ByteStream, Source, open_stream
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.plugin_log import SIGNATURE, LogReader
 
-TruthSource: TypeAlias = Source | pd.DataFrame
+TruthSource: TypeAlias = Union[Source, "pd.DataFrame"]
 
 _SETTLED_SHARE, _SETTLED_STATIONS = 0.1, 0.5
 _LONG_LEVEL = 0.02  # of the whole span; shorter levels are steps on the way to another

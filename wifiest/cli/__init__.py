@@ -1,5 +1,6 @@
 """The `wifiest` command. Each subcommand is the attribute `command` of the module with its name."""
 
+import gc
 import os
 import sys
 import warnings
@@ -71,6 +72,14 @@ def main(arguments: list[str] | None = None) -> int:
         except KeyboardInterrupt:
             return 130
     return 0
+
+
+def run() -> None:
+    """The program. Collecting garbage among the objects that imports make, or at the very end, only takes time."""
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def _drop_stdout() -> None:

@@ -4,9 +4,9 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from wifiest._support.output import replacing, save_csv, write_csv
+from wifiest._support.output import replacing, save_csv, write_csv, write_numbers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,7 +36,7 @@ def deliver(table: "pd.DataFrame", output: Path | None, summary: Callable[[], No
 
 
 @contextmanager
-def csv_destination(output: Path | None, *, quiet: bool) -> Iterator[Callable[["pd.DataFrame"], None]]:
+def csv_destination(output: Path | None, *, quiet: bool) -> Iterator[Callable[[Any], None]]:
     """Yield a function that appends rows to the output file, or else to standard output unless `quiet`."""
     with ExitStack() as stack:
         stream = None if quiet else sys.stdout
@@ -44,10 +44,10 @@ def csv_destination(output: Path | None, *, quiet: bool) -> Iterator[Callable[["
             stream = stack.enter_context(stack.enter_context(replacing(output)).open("w", encoding="utf-8", newline=""))
         first = True
 
-        def write(rows: "pd.DataFrame") -> None:
+        def write(rows: "pd.DataFrame | dict[str, Any]") -> None:
             nonlocal first
             if stream is not None:
-                write_csv(rows, stream, header=first)
+                (write_numbers if isinstance(rows, dict) else write_csv)(rows, stream, header=first)  # type: ignore[operator]
             first = False
 
         yield write

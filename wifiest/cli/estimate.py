@@ -38,7 +38,7 @@ def command(
     Writes CSV (time,stations,low,high) to a pipe or to -o, and a summary to a terminal.
     """
     from wifiest.analysis.changes import find_changes
-    from wifiest.analysis.estimation import estimates_of
+    from wifiest.analysis.estimation import rows_of
     from wifiest.analysis.outline import Outline
     from wifiest.analysis.trace import open_trace, split_options
     from wifiest.analysis.truth import read_truth
@@ -62,8 +62,10 @@ def command(
         progress_bar(file) as progress,
         open_trace(file, options, progress) as (trace, counts),
     ):
-        for rows in estimates_of(counts, estimator, trace):
-            write((outline.add(rows) if outline else rows).round(_DECIMALS))
+        for rows in rows_of(counts, estimator, trace):
+            write(rows | {"time": rows["time"] / 1e9} | {name: rows[name].round(n) for name, n in _DECIMALS.items()})
+            if outline:
+                outline.add(estimator._table([rows]))
     for name, path in tables.items():
         if path:
             table = getattr(estimator, name)

@@ -1,13 +1,15 @@
 """The interface of every estimator."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import ClassVar
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
+from wifiest._support.deferred import pd
 from wifiest.slots.counter import Counts
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.table import table_to_windows
@@ -34,7 +36,7 @@ class Estimator(ABC):
 
     def update(self, slots: pd.DataFrame) -> pd.DataFrame:
         """Take the next rows of a slots table."""
-        return self._table([self._take(Counts.of_windows(table_to_windows(slots, self._options)))])
+        return self._table([self._take(self._counts_of(slots))])
 
     def finish(self) -> pd.DataFrame:
         """The rows that were held back for the end of the trace."""
@@ -42,13 +44,20 @@ class Estimator(ABC):
 
     def run(self, slots: pd.DataFrame) -> pd.DataFrame:
         """Take a whole slots table."""
-        return self._table([self._take(Counts.of_windows(table_to_windows(slots, self._options))), self._finish()])
+        return self._table(self._rows([self._counts_of(slots)]))
+
+    def _counts_of(self, slots: pd.DataFrame) -> Counts:
+        return Counts.of_windows(table_to_windows(slots, self._options))
 
     @abstractmethod
     def _take(self, counts: Counts) -> Rows: ...
 
     def _finish(self) -> Rows:
         return {}
+
+    def _rows(self, counts: Iterable[Counts]) -> Iterator[Rows]:
+        yield from map(self._take, counts)
+        yield self._finish()
 
     def _warnings(self) -> list[str]:
         return []
@@ -63,4 +72,10 @@ class Estimator(ABC):
 
 
 def make_rows(time: ArrayLike, stations: ArrayLike, low: ArrayLike = np.nan, high: ArrayLike = np.nan) -> Rows:
-    return dict(zip(("time", "stations", "low", "high"), np.broadcast_arrays(time, stations, low, high), strict=True))
+    return dict(
+        zip(
+            ("time", "stations", "low", "high"),
+            np.broadcast_arrays(time, *(np.asarray(column, float) for column in (stations, low, high))),
+            strict=True,
+        )
+    )

@@ -8,7 +8,8 @@ from wifiest.readers.frames import Bytes
 
 @inner
 def u8(data: Bytes, at: int) -> int:
-    return np.int64(data[at])  # type: ignore[return-value]
+    """An unsigned index spares the test for a negative one, and lets neighbouring bytes be loaded together."""
+    return np.int64(data[np.uintp(at)])  # type: ignore[return-value]
 
 
 @inner

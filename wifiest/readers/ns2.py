@@ -43,12 +43,14 @@ def _parse(data: Bytes, frames: Records, tally: Any) -> None:
     while at < len(data):
         end = find_byte(data, at, len(data), text.NEWLINE)
         outcome = _ORDINARY
-        if end - at > 2 and data[at + 1] == text.SPACE:
+        if end - at > 2 and u8(data, at + 1) == text.SPACE:
             tally[text.RECORDS] += 1
-            if (data[at] == _SEND or data[at] == _RECEIVE) and tally[text.FRAMES] < len(frames):
+            if (u8(data, at) == _SEND or u8(data, at) == _RECEIVE) and tally[text.FRAMES] < len(frames):
                 frame: Record = frames[tally[text.FRAMES]]
-                outcome = _new_line(data, at, end, frame) if data[at + 2] == _DASH else _old_line(data, at, end, frame)
-        elif end - at > 1 or (end > at and data[at] > text.SPACE):
+                outcome = (
+                    _new_line(data, at, end, frame) if u8(data, at + 2) == _DASH else _old_line(data, at, end, frame)
+                )
+        elif end - at > 1 or (end > at and u8(data, at) > text.SPACE):
             outcome = _DAMAGED
         tally[text.FRAMES] += outcome == _FRAME
         tally[text.DAMAGED] += outcome == _DAMAGED
@@ -62,7 +64,7 @@ def _old_line(data: Bytes, line: int, end: int, frame: Record) -> int:
     at = next_word(data, line + 2, end)
     if at == end:
         return _DAMAGED
-    if data[at] != _UNDERSCORE:  # a wired link
+    if u8(data, at) != _UNDERSCORE:  # a wired link
         return _ORDINARY
     node, at = integer(data, at + 1, end, 10)
     at = next_word(data, at, end)
@@ -73,10 +75,10 @@ def _old_line(data: Bytes, line: int, end: int, frame: Record) -> int:
     name = next_word(data, at, end)
     size, at = integer(data, next_word(data, name, end), end, 10)
     at = next_word(data, at, end)
-    if at == end or data[at] != _BRACKET:
+    if at == end or u8(data, at) != _BRACKET:
         return _DAMAGED
-    nav, at = integer(data, next_word(data, at, end) if at + 1 < end and data[at + 1] == 32 else at + 1, end, 16)
-    if at < end and data[at] == _DOT:
+    nav, at = integer(data, next_word(data, at, end) if at + 1 < end and u8(data, at + 1) == 32 else at + 1, end, 16)
+    if at < end and u8(data, at) == _DOT:
         return _OTHER_MAC
     receiver, at = integer(data, next_word(data, at, end), end, 16)
     sender, at = integer(data, next_word(data, at, end), end, 16)
@@ -106,7 +108,7 @@ def _new_line(data: Bytes, line: int, end: int, frame: Record) -> int:
     nav, at = integer(data, after(data, at + 1, end, _FIELDS), end, 16)
     if nav == NONE:
         return _DAMAGED
-    if at < end and data[at] == _DOT:
+    if at < end and u8(data, at) == _DOT:
         return _OTHER_MAC
     receiver, at = integer(data, at + len(" -Md "), end, 16)
     sender, at = integer(data, at + len(" -Ms "), end, 16)

@@ -7,6 +7,7 @@ from wifiest._support.compiled import inner, kernel
 from wifiest.dcf.airtime import dsss_mode, ofdm_mode
 from wifiest.readers import frames as f
 from wifiest.readers import text
+from wifiest.readers.binary import u8
 from wifiest.readers.frames import NONE, Bytes, ReadLog, Record, Records, clear, set_mode
 from wifiest.readers.ns3_packet import read_packet
 from wifiest.readers.stream import ByteStream
@@ -30,12 +31,12 @@ def _parse(data: Bytes, frames: Records, tally: Any) -> None:
     while at < len(data):
         line, end = at, find_byte(data, at, len(data), text.NEWLINE)
         at = end + 1
-        if end - line < 3 or data[line + 1] != text.SPACE:
-            tally[text.DAMAGED] += end - line > 1 or (end > line and data[line] > text.SPACE)
+        if end - line < 3 or u8(data, line + 1) != text.SPACE:
+            tally[text.DAMAGED] += end - line > 1 or (end > line and u8(data, line) > text.SPACE)
             continue
         tally[text.RECORDS] += 1
-        received = data[line] == _RECEIVE
-        if not received and data[line] != _TRANSMIT:
+        received = u8(data, line) == _RECEIVE
+        if not received and u8(data, line) != _TRANSMIT:
             continue
         time, digits = seconds(data, line + 2, end)
         if (
@@ -90,7 +91,7 @@ def _read_mode(data: Bytes, at: int, end: int, frame: Record) -> None:
     mcs = integer(data, after(data, at, end, _MCS), end, 10)[0]
     if 0 < whole <= 54:
         rate = float(whole)
-        if place < end and data[place] == _UNDERSCORE:
+        if place < end and u8(data, place) == _UNDERSCORE:
             decimals, stop = integer(data, place + 1, end, 10)
             rate += max(decimals, 0) / 10.0 ** (stop - place - 1)
         if starts_with(data, at, end, _DSSS):

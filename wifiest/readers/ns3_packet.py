@@ -61,11 +61,11 @@ _BSSID, _AS_RECEIVER, _AS_SENDER, _RA, _TA, _DA, _SA = map(_label, ("SID", "RA)"
 @inner
 def read_packet(data: Bytes, at: int, end: int, frame: Record) -> bool:
     """Fill in `frame` from the text in [at, end). False if the text is damaged."""
-    while end > at and data[end - 1] <= _SPACE:
+    while end > at and u8(data, end - 1) <= _SPACE:
         end -= 1
     header = after(data, at, end, _MAC_HEADER)
     row = _match(data, header, end, _TYPE_NAMES)
-    if row == NONE or (data[end - 1] != _CLOSE and data[end - 1] != _SQUARE):
+    if row == NONE or (u8(data, end - 1) != _CLOSE and u8(data, end - 1) != _SQUARE):
         return False
     frame.kind, length = _TYPE_FACTS[row, 0], _TYPE_FACTS[row, 1]
     if row == _QOS_DATA:
@@ -86,7 +86,7 @@ def _match(data: Bytes, at: int, end: int, names: Bytes) -> int:
     """The first row of `names` that the text starts with, or NONE."""
     for row in range(len(names)):
         size = 0
-        while names[row, size] and 0 <= at < end - size and data[at + size] == names[row, size]:
+        while names[row, size] and 0 <= at < end - size and u8(data, at + size) == names[row, size]:
             size += 1
         if not names[row, size]:
             return row
@@ -110,14 +110,14 @@ def _read_fields(data: Bytes, at: int, end: int, frame: Record) -> int:
     destination = source = NONE
     to_ds = from_ds = 0
     label = 0
-    while at < end and (data[at] != _CLOSE or (at + 1 < end and data[at + 1] == _EQUALS)):
+    while at < end and (u8(data, at) != _CLOSE or (at + 1 < end and u8(data, at + 1) == _EQUALS)):
         byte = u8(data, at)
         at += 1
         if byte != _EQUALS:
             label = (label << 8 | byte) & 0xFFFF_FFFF_FFFF
             continue
         name = label & 0xFFFFFF
-        if at + 17 < end and data[at + 2] == _COLON:
+        if at + 17 < end and u8(data, at + 2) == _COLON:
             address = _address(data, at, end)
             at += 17
             if name == _AS_RECEIVER or name & 0xFFFF == _RA:

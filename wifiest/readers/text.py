@@ -88,7 +88,7 @@ def _line_blocks(stream: ByteStream, log: ReadLog, block_bytes: int) -> Iterator
 @kernel
 def _after_last_newline(data: Bytes, start: int) -> int:
     at = len(data)
-    while at > start and data[at - 1] != NEWLINE:
+    while at > start and u8(data, at - 1) != NEWLINE:
         at -= 1
     return at if at > start else 0
 
@@ -119,7 +119,7 @@ def starts_with(data: Bytes, at: int, end: int, text: Bytes) -> bool:
     if at < 0 or at + len(text) > end:
         return False
     matched = 0
-    while matched < len(text) and data[at + matched] == text[matched]:
+    while matched < len(text) and u8(data, at + matched) == u8(text, matched):
         matched += 1
     return matched == len(text)
 
@@ -137,9 +137,9 @@ def after(data: Bytes, at: int, end: int, text: Bytes) -> int:
 
 @inner
 def next_word(data: Bytes, at: int, end: int) -> int:
-    while at < end and data[at] > SPACE:
+    while at < end and u8(data, at) > SPACE:
         at += 1
-    while at < end and data[at] <= SPACE:
+    while at < end and u8(data, at) <= SPACE:
         at += 1
     return at
 
@@ -167,16 +167,16 @@ def seconds(data: Bytes, at: int, end: int) -> tuple[int, int]:
     time, unit, digits = whole * 1_000_000_000, 1_000_000_000, 0
     while whole:
         whole, digits = whole // 10, digits + 1
-    if at < end and data[at] == 46:  # .
+    if at < end and u8(data, at) == 46:  # .
         at += 1
-        while at < end and 48 <= data[at] <= 57:
+        while at < end and 48 <= u8(data, at) <= 57:
             unit //= 10
             time += (u8(data, at) - 48) * unit
             digits += time > 0
             at += 1
-    if at + 2 < end and data[at] == 101:  # e
+    if at + 2 < end and u8(data, at) == 101:  # e
         power, stop = integer(data, at + 2, end, 10)
-        if not 0 <= power <= 12 or time >= 10_000_000_000 or (data[at + 1] != 45 and power > 8):
+        if not 0 <= power <= 12 or time >= 10_000_000_000 or (u8(data, at + 1) != 45 and power > 8):
             return NONE, 0
-        time, at = round(time * 10.0 ** (-power if data[at + 1] == 45 else power)), stop
-    return time if at < end and data[at] <= SPACE else NONE, digits
+        time, at = round(time * 10.0 ** (-power if u8(data, at + 1) == 45 else power)), stop
+    return time if at < end and u8(data, at) <= SPACE else NONE, digits

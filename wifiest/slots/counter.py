@@ -10,7 +10,6 @@ from wifiest.slots import exchanges as x
 from wifiest.slots.calibration import calibrate
 from wifiest.slots.channels import Channels
 from wifiest.slots.earshot import Earshot
-from wifiest.slots.window_check import WindowCheck
 from wifiest.slots.forwarding import Forwarding
 from wifiest.slots.gaps import Gaps
 from wifiest.slots.options import TraceOptions
@@ -18,6 +17,7 @@ from wifiest.slots.ordering import Ordering
 from wifiest.slots.placement import Calibration, place
 from wifiest.slots.tally import Tally
 from wifiest.slots.transmissions import Transmissions
+from wifiest.slots.window_check import WindowCheck
 from wifiest.slots.windows import WINDOW, Windows
 
 # The first calibration looks ahead by this much; later ones use only the past.
@@ -129,7 +129,8 @@ class SlotCounter:
             ahead = ahead[np.isin(ahead["frequency"], (0, self.channels.followed[-1]))]
         self._calibrate(ahead)
         openers = ahead[(ahead["kind"] < f.CTS) & (ahead["kind"] != f.BEACON) & (ahead["flags"] & f.ECHO == 0)]
-        self.gaps.learn_lengths(place(openers, self.calibration).airtime)
+        if not self.calibration.complete:
+            self.gaps.learn_lengths(place(openers, self.calibration).airtime)
         self._calibrated_at = np.array([len(ahead), np.count_nonzero(ahead["kind"] >= f.CTS)])
         self._due = np.maximum(self._due, self._calibrated_at + 1)
 
@@ -139,7 +140,8 @@ class SlotCounter:
         if (self._progress >= self._calibrated_at + np.clip(self._calibrated_at, 4, _LONGEST_CALIBRATION_PERIOD)).any():
             self._calibrated_at = self._progress.copy()
             self._calibrate(self._sample)
-        self.gaps.learn_lengths()
+        if not self.calibration.complete:
+            self.gaps.learn_lengths()
         self._windows.configure(self.calibration.phy, self.gaps.handicap)
         self._due = self._progress + np.clip(self._progress // 2, 4, _REFRESH)
 

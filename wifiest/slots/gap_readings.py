@@ -7,7 +7,7 @@ common it has been lately.
 
 import numpy as np
 
-from wifiest._support.compiled import inner
+from wifiest._support.compiled import statistical
 from wifiest.readers.frames import Record
 from wifiest.slots.traffic import MEMORY, WAITS, collision_chance, contenders, learn_load
 
@@ -18,7 +18,7 @@ _HASTY = 0.12  # under DCF, how often an access follows no idle slot, against fo
 _LONGEST_RUN = 14.0  # idle runs are followed up to this many mean lengths
 
 
-@inner
+@statistical
 def explain(
     exchange: Record, timing: Record, traffic: Record, below: np.ndarray, span: np.ndarray
 ) -> tuple[float, float]:
@@ -72,13 +72,13 @@ def explain(
     return idle + lull * lull_slots, unseen
 
 
-@inner
+@statistical
 def _tolerance(exchange: Record, timing: Record) -> int:
     """Slots are sized for the distances in a network, so the propagation delay grows with them."""
     return 1000 + timing.slot // 25 + exchange.uncertainty
 
 
-@inner
+@statistical
 def _after_wait(
     exchange: Record,
     wait: int,
@@ -104,7 +104,7 @@ def _after_wait(
     return (fit, idle / fit, unseen / fit) if fit > 0 else (0.0, 0.0, 0.0)
 
 
-@inner
+@statistical
 def _roughly(
     room: int, tolerance: int, mean_run: float, collide: float, timing: Record, traffic: Record, rows: int
 ) -> tuple[float, float]:
@@ -115,7 +115,7 @@ def _roughly(
     return density * (1.0 if count > rows else _OFF_GRID), float(count)
 
 
-@inner
+@statistical
 def _without_collision(room: int, tolerance: int, stay: float, timing: Record) -> float:
     slot = timing.slot
     extra = (room + slot // 2) // slot - timing.least_run
@@ -126,7 +126,7 @@ def _without_collision(room: int, tolerance: int, stay: float, timing: Record) -
     return fit * (1 - stay) * (stay**extra if extra >= 0 else _HASTY)
 
 
-@inner
+@statistical
 def _with_collisions(
     room: int, row: int, tolerance: int, stay: float, timing: Record, below: np.ndarray, span: np.ndarray
 ) -> tuple[float, float]:
@@ -155,26 +155,26 @@ def _with_collisions(
     return weight, slots / weight if weight > 0 else 0.0
 
 
-@inner
+@statistical
 def _between(below: np.ndarray, row: int, shortest: int, longest: int) -> float:
     last = below.shape[1] - 1
     return below[row, min(max(longest // 1000, 0), last)] - below[row, min(max(shortest // 1000, 0), last)]
 
 
-@inner
+@statistical
 def _slots_in(room: int, tolerance: int, slot: int) -> float:
     """Where stamps are as coarse as a slot, rounding is left to the carry, which keeps the sum right."""
     return room / slot if 2 * tolerance > slot and room > -tolerance else float(max((room + slot // 2) // slot, 0))
 
 
-@inner
+@statistical
 def _lull_density(room: int, tolerance: int, slot: int, traffic: Record) -> float:
     """A lull is a gap in which, for a while, nobody had a frame. Its tail is heavy, as real traffic's is."""
     scaled = 1 + max(room, 0) / (slot * traffic.lull_slots)
     return min(2 * tolerance / slot, 1.0) / (traffic.lull_slots * scaled * scaled)
 
 
-@inner
+@statistical
 def _learn_wait(traffic: Record, total: float, otherwise: float) -> None:
     """Bayes' rule over the waits. A network is taken to have one, since a mixture could mimic longer idle runs."""
     for choice in range(WAITS):

@@ -63,7 +63,9 @@ class Gaps:
     def handicap(self) -> int:
         """The slots by which a collision's senders resume later than the bystanders, or earlier if negative."""
         settings = self._timing[0]
-        if self._ns2 or self.wait[1] == self._timing["waits"][0, 2] + self._timing["difs"][0]:  # ns-2's, in which everyone waits alike
+        if (
+            self._ns2 or self.wait[1] == self._timing["waits"][0, 2] + self._timing["difs"][0]
+        ):  # ns-2's, in which everyone waits alike
             return 0
         # The sender of the shorter frame spends part of its time-out while the longer one is still on the air.
         earlier = self._traffic["overlap"][0] / 2

@@ -237,7 +237,7 @@ def _read_exchange(
     senders_end = find_byte(data, senders, end, _COMMA)
     frames, notes = _field(data, min(senders_end + 1, end), end)
     known = event in (_SUCCESS, _UNANSWERED, _COLLISION, _QUIET)
-    if not known or length == NONE or frames == NONE or time <= state.previous:
+    if not known or length == NONE or frames == NONE or (time <= state.previous and not state.after_hole):
         return False
     head: Record = out[state.exchanges]
     head.time, head.gap, head.idle = time, max(time - length - state.previous, 0), min(idle, _LARGEST)

@@ -1,11 +1,13 @@
 """Windows as the table that `wifiest slots` writes, and back."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from wifiest._support.deferred import pd
 from wifiest._support.errors import InputError
 from wifiest._support.tables import read_table_chunks
 from wifiest.dcf.phy import MAX_CW, PHYS, phy_named

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from wifiest._support.compiled import inner
+from wifiest._support.compiled import statistical
 from wifiest.readers.frames import NONE, Record
 from wifiest.slots import exchanges as x
 
@@ -46,7 +46,7 @@ _LOGS = np.log(np.maximum(np.arange(SENDER_MEMORY + 1), 1))
 _CROWD = 14  # senders from which on their number no longer bounds the collisions
 
 
-@inner
+@statistical
 def remember(exchange: Record, timing: Record, traffic: Record, openings: np.ndarray) -> None:
     delivered = exchange.outcome == x.DELIVERED and not exchange.flags & x.ONE_WAY
     traffic.recorded += ((exchange.outcome == x.COLLIDED) - traffic.recorded) / (8 * MEMORY)
@@ -70,7 +70,7 @@ def remember(exchange: Record, timing: Record, traffic: Record, openings: np.nda
         traffic.anonymous = traffic.nameless > (0.3 if traffic.anonymous else 0.6)
 
 
-@inner
+@statistical
 def _count_sender(sender: int, traffic: Record) -> None:
     place = traffic.seen % SENDER_MEMORY
     leaving = traffic.recent_senders[place]
@@ -83,20 +83,20 @@ def _count_sender(sender: int, traffic: Record) -> None:
     traffic.senders += int(is_new) - int(is_gone)
 
 
-@inner
+@statistical
 def contenders(traffic: Record) -> int:
     """The fewest stations that have been contending; many if the trace cannot say."""
     return _CROWD if traffic.nameless > 0.3 or traffic.seen < 8 else max(traffic.senders, 1)
 
 
-@inner
+@statistical
 def _crowded_collisions(traffic: Record) -> float:
     """The share of busy slots that are collisions, if a great many stations leave idle runs as short as the recent ones."""
     busy = min(1 / (1 + traffic.extra), 0.98)
     return 1 + (1 - busy) * math.log(1 - busy) / busy
 
 
-@inner
+@statistical
 def collision_chance(exchange: Record, traffic: Record) -> float:
     """The chance that the next busy slot is an unseen collision."""
     lately = traffic.unseen / (1 + traffic.unseen)
@@ -114,14 +114,14 @@ def collision_chance(exchange: Record, traffic: Record) -> float:
     return min(chance, ceiling)
 
 
-@inner
+@statistical
 def silent_failures(traffic: Record) -> float:
     """The share of frames that are retries of an attempt which the sniffer did not see fail."""
     unanswered = max(traffic.unanswered - traffic.orphans, 0.0)
     return max(traffic.retries / traffic.retries_known - unanswered, 0.0)
 
 
-@inner
+@statistical
 def learn_load(traffic: Record, idle: float, unseen: float, lull: float, lull_slots: float) -> None:
     """One step of online expectation-maximisation, from what one gap is expected to hold."""
     memory = min(traffic.seen + 4, MEMORY)

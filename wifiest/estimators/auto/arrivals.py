@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from wifiest._support.compiled import inner
+from wifiest._support.compiled import statistical
 from wifiest.estimators.auto import silence as s
-from wifiest.estimators.auto.silence import Tables, crowd_row, horizon, level_of, look_up
+from wifiest.estimators.auto.silence import Tables, crowd_row, horizon, level_of, look_up, turn
 from wifiest.estimators.auto.state import GROUP_HAZARD, MAX_NEWCOMERS, Memory
 from wifiest.readers.frames import Record
 
@@ -20,7 +20,7 @@ _STARTS = 5  # moments that are weighed at one time
 _LOG_WEIGHT, _MEAN, _RATE = range(3)  # rows of the scratch table
 
 
-@inner
+@statistical
 def unheard_stations(memory: Memory, tables: Tables, known: float) -> tuple[float, float]:
     """The mean and variance of the number of saturated stations that have arrived but not yet got a frame through."""
     channel: Record = memory.channel[0]
@@ -40,6 +40,8 @@ def unheard_stations(memory: Memory, tables: Tables, known: float) -> tuple[floa
             starts >= _STARTS or (newcomer.tick - before.tick < 2 * channel.window and not newcomer.at_start)
         ):
             continue
+        if channel.tick - newcomer.tick > (3 + channel.newcomers - first) * turn(known, channel.window, tables):
+            continue  # so few in so long are no group
         starts += 1
         for table in range(s.BETWEEN, s.RESIDUAL + 1 if newcomer.at_start else 1, s.RESIDUAL):
             best_fit = -math.inf
@@ -64,7 +66,7 @@ def unheard_stations(memory: Memory, tables: Tables, known: float) -> tuple[floa
     return mean / total, square / total - (mean / total) ** 2
 
 
-@inner
+@statistical
 def _arrival(
     first: int, size: int, table: int, known: float, memory: Memory, tables: Tables
 ) -> tuple[float, float, float, float]:
@@ -93,7 +95,7 @@ def _arrival(
     return log_odds + math.log(odds), unheard, rate, _load_fit(leader, group, others, table, channel, tables)
 
 
-@inner
+@statistical
 def _load_fit(leader: Record, group: float, others: float, table: int, channel: Record, tables: Tables) -> float:
     """The log-likelihood of the idle slots, successes and collisions since the group began, with Poisson attempts."""
     ticks, busy = channel.all_ticks - leader.ticks_before, channel.all_busy - leader.busy_before

@@ -2,7 +2,7 @@
 
 import math
 
-from wifiest._support.compiled import inner
+from wifiest._support.compiled import statistical
 from wifiest.estimators.auto import silence as s
 from wifiest.estimators.auto.silence import Tables, crowd_row
 from wifiest.estimators.auto.state import HISTORY, Memory
@@ -13,7 +13,7 @@ _MEMORY = 64  # exchanges
 _DIFS_SLOTS = 5  # or a little less, on every PHY
 
 
-@inner
+@statistical
 def count_ticks(exchange: Record, idle: float, channel: Record, tables: Tables) -> float:
     """The ticks that led up to this exchange, `idle` of them known to be idle slots. Also learns from it."""
     ticks, channel.blur = idle, not exchange.flags & x.TIMED
@@ -43,7 +43,7 @@ def count_ticks(exchange: Record, idle: float, channel: Record, tables: Tables) 
     return ticks
 
 
-@inner
+@statistical
 def _failure(channel: Record, tables: Tables) -> float:
     """The chance that an attempt fails, from Retry bits, idle runs and the count itself."""
     measured = channel.retried / channel.checked if channel.checked > _MEMORY / 4 else -1.0
@@ -55,7 +55,7 @@ def _failure(channel: Record, tables: Tables) -> float:
     return min(max(expected, measured - 0.035, 0.02), 0.96)
 
 
-@inner
+@statistical
 def _mean_idle_run(exchange: Record, channel: Record) -> float:
     """A clock too coarse for one gap still gives their mean, of which collisions and DIFS take a known part."""
     channel.slack += (exchange.gap / exchange.slot - exchange.idle - channel.slack) / (2 * _MEMORY)
@@ -64,7 +64,7 @@ def _mean_idle_run(exchange: Record, channel: Record) -> float:
     return channel.slack - _DIFS_SLOTS - unseen * (channel.longest + 2 * _DIFS_SLOTS)
 
 
-@inner
+@statistical
 def skip_hole(exchange: Record, memory: Memory) -> None:
     """Nothing is known of the time that was not recorded, so each silence starts afresh."""
     channel: Record = memory.channel[0]
@@ -80,7 +80,7 @@ def skip_hole(exchange: Record, memory: Memory) -> None:
             station.table, station.stage, station.attempts_seen = s.RESIDUAL, 0, False
 
 
-@inner
+@statistical
 def remember(exchange: Record, memory: Memory) -> None:
     channel: Record = memory.channel[0]
     for part in range(2 if exchange.unseen else 1):

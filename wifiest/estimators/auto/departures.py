@@ -6,7 +6,7 @@ hypotheses. One that becomes certain is folded into the stations' own chances, w
 
 import numpy as np
 
-from wifiest._support.compiled import inner
+from wifiest._support.compiled import statistical
 from wifiest.dcf.phy import RETRY_LIMIT
 from wifiest.estimators.auto import silence as s
 from wifiest.estimators.auto.silence import Tables, turn
@@ -17,15 +17,15 @@ from wifiest.readers.frames import Record
 _SHARES = np.array([0.2, 0.45, 0.75, 0.97])  # of the stations that are told to stop
 _GUESSES = DEPARTURES * len(_SHARES)
 _SILENTLY = 0.1  # the chance that a leaver's last frame is dropped rather than delivered
-_SPACING, _YOUTH, _MATURITY = 0.6, 2.5, 8.0  # of hypotheses, in turns
+_SPACING, _INFANCY, _YOUTH, _MATURITY = 0.6, 1.0, 2.5, 8.0  # of hypotheses, in turns
 _NEGLIGIBLE, _CERTAIN = 2e-3, 0.999
-_REFUTED = 0.03  # a hypothesis is dropped when the evidence has cut its chance by this factor
+_REFUTED = 0.05  # a hypothesis is dropped when the evidence has cut its chance by this factor
 
 _TICK, _PRIOR, _POSTERIOR = range(3)
 _WEIGHT, _SCALE, _MEAN = range(3)  # rows of the scratch table
 
 
-@inner
+@statistical
 def present_stations(memory: Memory, tables: Tables) -> tuple[float, float, float]:
     """Set each watched station's chance of being there.
 
@@ -66,7 +66,7 @@ def present_stations(memory: Memory, tables: Tables) -> tuple[float, float, floa
     return mean, spread, undisturbed
 
 
-@inner
+@statistical
 def propose_departure(memory: Memory, tables: Tables) -> None:
     """Add the present as a hypothesis, in place of the least likely of those that have had time to show."""
     channel: Record = memory.channel[0]
@@ -86,17 +86,18 @@ def propose_departure(memory: Memory, tables: Tables) -> None:
     channel.last_departure = channel.tick
 
 
-@inner
+@statistical
 def _weigh(memory: Memory, tables: Tables) -> float:
     """Leave each hypothesis's chance in the scratch table, and return the chance that no group has left."""
     channel: Record = memory.channel[0]
     weights, scales, shares = memory.scratch[_WEIGHT], memory.scratch[_SCALE], len(_SHARES)
-    top = 0.0
+    top, too_young = 0.0, channel.tick - _INFANCY * turn(channel.stations, channel.window, tables)
     for departure in range(DEPARTURES):
         first = departure * shares
         for guess in range(first, first + shares):
             weights[guess], scales[guess] = memory.departures[departure, _PRIOR] / shares, 0.0
-        for index in range(channel.watched if weights[first] else 0):
+        telling = weights[first] > 0 and memory.departures[departure, _TICK] < too_young
+        for index in range(channel.watched if telling else 0):
             station: Record = memory.stations[memory.watched[index]]
             gone, still = _leaver_odds(station, memory.departures[departure, _TICK], channel, tables)
             for share in range(shares):
@@ -122,7 +123,7 @@ def _weigh(memory: Memory, tables: Tables) -> float:
     return undisturbed / kept
 
 
-@inner
+@statistical
 def _leaver_odds(station: Record, tick: float, channel: Record, tables: Tables) -> tuple[float, float]:
     """How much likelier the station's record is if it was told to stop at `tick` and is gone, or is not yet."""
     since = 0

@@ -1,10 +1,12 @@
 """The default estimator's outer face: rows from the sender filter, or from slot counts where nobody is named."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
+from wifiest._support.deferred import pd
 from wifiest.estimators.auto.silence import tables_for
 from wifiest.estimators.auto.state import ACCESS, ROW, fresh_memory
 from wifiest.estimators.auto.tracking import ROWS_PER_EXCHANGE, track
@@ -83,7 +85,7 @@ class Auto(Estimator):
                 parts.append(_with_interval(rows[: channel["rows"]]))
         return parts
 
-    def _nameless_filter(self) -> "NamelessFilter":
+    def _nameless_filter(self) -> NamelessFilter:
         from wifiest.estimators.auto.nameless import NamelessFilter
 
         self._nameless = self._nameless or NamelessFilter(smooth=self._smooth)

@@ -1,6 +1,6 @@
 """The senders heard so far, and which of them are watched because they may be saturated."""
 
-from wifiest._support.compiled import inner
+from wifiest._support.compiled import statistical
 from wifiest.estimators.auto import silence as s
 from wifiest.estimators.auto.silence import Tables, horizon
 from wifiest.estimators.auto.state import HABITS, MAX_NEWCOMERS, MAX_STATIONS, SATURATED, Memory
@@ -13,7 +13,7 @@ _SETTLED = 6  # accesses after which a newcomer's habit counts as known
 _FAINT = 1e-3
 
 
-@inner
+@statistical
 def take_access(exchange: Record, memory: Memory, tables: Tables, access: Record) -> None:
     channel: Record = memory.channel[0]
     index = _find(exchange.sender, memory)
@@ -58,7 +58,7 @@ def take_access(exchange: Record, memory: Memory, tables: Tables, access: Record
         channel.watched += 1
 
 
-@inner
+@statistical
 def _find(address: int, memory: Memory) -> int:
     """The place of `address` in the roster, or else that of the neighbour silent for longest, which makes way."""
     home = oldest = (address * 40503 ^ address >> 17) % MAX_STATIONS
@@ -71,7 +71,7 @@ def _find(address: int, memory: Memory) -> int:
     return oldest
 
 
-@inner
+@statistical
 def _enrol(exchange: Record, station: Record, channel: Record) -> None:
     station.address, station.first_time = exchange.sender, exchange.time
     station.retried = station.checked = station.rests = station.rest_time = station.backlog_time = 0.0
@@ -82,7 +82,7 @@ def _enrol(exchange: Record, station: Record, channel: Record) -> None:
         station.deliveries[back] = -1e18
 
 
-@inner
+@statistical
 def _welcome(index: int, was_saturated: bool, memory: Memory) -> None:
     """A station is heard for the first time, or comes back after it had left."""
     channel: Record = memory.channel[0]
@@ -105,12 +105,12 @@ def _welcome(index: int, was_saturated: bool, memory: Memory) -> None:
     channel.news = True
 
 
-@inner
+@statistical
 def _settle(saturated: float, channel: Record) -> None:
     channel.saturated_share = min(max(channel.saturated_share + (saturated - channel.saturated_share) / 12, 0.03), 0.95)
 
 
-@inner
+@statistical
 def review_watched(memory: Memory, tables: Tables) -> None:
     """Judge each silence, and stop watching the stations that have long gone or are plainly light."""
     channel: Record = memory.channel[0]

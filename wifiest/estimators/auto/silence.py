@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from wifiest._support.compiled import inner
+from wifiest._support.compiled import statistical
 from wifiest.dcf.models import Floats, dcf_contention, stage_windows
 from wifiest.readers.frames import Record, Records
 
@@ -77,29 +77,29 @@ def _at_least(chances: Floats) -> Floats:
     return np.cumsum(chances[:, ::-1], axis=1)[:, ::-1]
 
 
-@inner
+@statistical
 def level_of(failure: float) -> int:
     return int(min(failure / LEVEL_STEP + 0.5, LEVELS - 1)) if failure > 0 else 0
 
 
-@inner
+@statistical
 def crowd_row(stations: float) -> int:
     return int(min(stations + 0.5, _LARGEST_CROWD)) if stations > 0 else 0
 
 
-@inner
+@statistical
 def turn(stations: float, window: int, tables: Tables) -> float:
     """The mean ticks between two deliveries of one station, or one window if that is more."""
     return max(stations * tables.crowd[crowd_row(stations), TICKS_PER_DELIVERY], window)
 
 
-@inner
+@statistical
 def horizon(stations: float, window: int, tables: Tables) -> float:
     """Ticks after which a change has shown in full."""
     return max(40 * turn(stations, window, tables), 1500.0)
 
 
-@inner
+@statistical
 def look_up(tables: Tables, table: int, blur: int, level: int, ticks: float, which: int) -> float:
     place = min(math.sqrt(max(ticks, 0.0)) * tables.scale, _POINTS - 1.001)
     point = int(place)
@@ -107,7 +107,7 @@ def look_up(tables: Tables, table: int, blur: int, level: int, ticks: float, whi
     return below + (place - point) * (tables.silence[table, blur, level, point + 1, which] - below)
 
 
-@inner
+@statistical
 def one_backoff(window: float, blur: int, ticks: float, which: int) -> float:
     """The same as `look_up`, for the silence before a single attempt."""
     total = 0.0

@@ -2,7 +2,7 @@
 
 import math
 
-from wifiest._support.compiled import inner
+from wifiest._support.compiled import statistical
 from wifiest.dcf.phy import RETRY_LIMIT
 from wifiest.estimators.auto import silence as s
 from wifiest.estimators.auto.silence import Tables, look_up, one_backoff
@@ -19,7 +19,7 @@ _TIMEOUT_TICKS = 12.0  # that a sender may sit out after a failure
 _AFTER_FAILURE = 1e-3  # the chance that a failed attempt was nevertheless the last
 
 
-@inner
+@statistical
 def emptying(habit: int, station: Record) -> float:
     """The chance that the station's last access left its queue empty."""
     if 0 < station.stage < RETRY_LIMIT:
@@ -27,12 +27,12 @@ def emptying(habit: int, station: Record) -> float:
     return station.leaving if habit == SATURATED else EMPTYING[habit]
 
 
-@inner
+@statistical
 def _window(station: Record, channel: Record) -> float:
     return min(channel.window << station.stage, channel.widest) + (_TIMEOUT_TICKS if station.stage else station.pause)
 
 
-@inner
+@statistical
 def backlogged_silence(station: Record, channel: Record, tables: Tables, ticks: float, which: int) -> float:
     widening = 1 / (1 << station.unanswered)  # each attempt that got no response may have doubled its window
     usual = look_up(tables, station.table, channel.blur, station.level, (ticks - station.pause) * widening, which)
@@ -41,26 +41,26 @@ def backlogged_silence(station: Record, channel: Record, tables: Tables, ticks: 
     return usual * widening if which == s.DENSITY else usual
 
 
-@inner
+@statistical
 def _rest_rate(station: Record) -> float:
     """Random arrivals end a rest at the station's frame rate. A faster one would be saturation by another name."""
     return min((station.rests + 1) / (station.rest_time + station.interval), 1.1 / station.interval)
 
 
-@inner
+@statistical
 def _rest_density(rate: float, rest: float) -> float:
     """Nearly exponential, as for Poisson arrivals, but with a longer tail."""
     stretch = 1 + rate * rest / 5
     return 1.2 * rate / (stretch * stretch * stretch) ** 2 / stretch
 
 
-@inner
+@statistical
 def _long_rest_density(rest: float, channel: Record) -> float:
     """A rest of any order of magnitude, from a few exchanges up."""
     return 0.12 / (rest + 10 * channel.exchange_time)
 
 
-@inner
+@statistical
 def judge_silence(station: Record, channel: Record, tables: Tables) -> None:
     """Set the chance that the station is saturated and still there, given how long it has been silent."""
     survival = backlogged_silence(station, channel, tables, channel.tick - station.last_tick, s.SURVIVAL)
@@ -76,7 +76,7 @@ def judge_silence(station: Record, channel: Record, tables: Tables) -> None:
     station.chance, station.saturated = present / total, saturated / total
 
 
-@inner
+@statistical
 def weigh_access(exchange: Record, station: Record, memory: Memory, tables: Tables, access: Record) -> bool:
     """Fill in `access` for the silence that this exchange ends, and update the station's habits.
 
@@ -133,7 +133,7 @@ def weigh_access(exchange: Record, station: Record, memory: Memory, tables: Tabl
     return away > 20 * (rested + held)
 
 
-@inner
+@statistical
 def _confirm_saturation(interval: float, single: bool, station: Record, access: Record) -> None:
     """The short cut for the commonest case: an ordinary silence of a station that is known to be saturated."""
     total = 0.0
@@ -147,14 +147,14 @@ def _confirm_saturation(interval: float, single: bool, station: Record, access: 
     station.interval += (interval - station.interval) / 16
 
 
-@inner
+@statistical
 def usual_service(channel: Record, tables: Tables) -> float:
     """How long a frame that arrives at a random moment waits for its successful attempt."""
     crowd = s.crowd_row(channel.stations + 0.5)
     return crowd * tables.crowd[crowd, s.TICKS_PER_DELIVERY] * (channel.slot_time - channel.slot)
 
 
-@inner
+@statistical
 def _fresh_first_attempt(
     exchange: Record, ticks: float, elapsed: float, rate: float, held: float, memory: Memory
 ) -> tuple[float, float]:
@@ -179,7 +179,7 @@ def _fresh_first_attempt(
     return likelihood, waited / (likelihood + 1e-300)
 
 
-@inner
+@statistical
 def _fresh_frame(
     exchange: Record, ticks: float, elapsed: float, rate: float, station: Record, channel: Record
 ) -> tuple[float, float]:
@@ -203,7 +203,7 @@ def _fresh_frame(
     return likelihood, waited / (likelihood + 1e-300)
 
 
-@inner
+@statistical
 def note_access(exchange: Record, station: Record, channel: Record) -> None:
     """Start the station's next silence."""
     failed = exchange.outcome != x.DELIVERED and not (exchange.outcome == x.COLLIDED and exchange.flags & x.SURVIVED)
@@ -241,21 +241,21 @@ def note_access(exchange: Record, station: Record, channel: Record) -> None:
     change_habits(station.habits)
 
 
-@inner
+@statistical
 def failure_level(station: Record, channel: Record) -> int:
     """A weak or noisy link fails more often than the channel as a whole."""
     excess = station.retried - channel.failure * station.checked - 0.5 * math.sqrt(station.checked)
     return s.level_of(channel.failure + max(excess, 0.0) / (station.checked + 4))
 
 
-@inner
+@statistical
 def habit_change(old: int, new: int) -> float:
     if old == new:
         return 1 - (3 * HABIT_CHANGE if old == SATURATED else 3 * TAKING_UP)
     return HABIT_CHANGE if old == SATURATED else TAKING_UP
 
 
-@inner
+@statistical
 def change_habits(habits: Record) -> None:
     """Multiply by the matrix `habit_change`, whose rows are constant off the diagonal."""
     leaving = habits[SATURATED] * HABIT_CHANGE + (1 - habits[SATURATED]) * TAKING_UP

@@ -2,7 +2,7 @@
 
 import math
 
-from wifiest._support.compiled import inner, kernel
+from wifiest._support.compiled import kernel, statistical
 from wifiest.estimators.auto.arrivals import unheard_stations
 from wifiest.estimators.auto.channel import count_ticks, remember, skip_hole
 from wifiest.estimators.auto.departures import present_stations, propose_departure
@@ -52,7 +52,7 @@ def track(
     return len(exchanges)
 
 
-@inner
+@statistical
 def _row_is_due(exchange: Record, channel: Record, hindsight: bool) -> bool:
     if exchange.outcome == x.QUIET:
         return not exchange.flags & x.MISSING
@@ -63,7 +63,7 @@ def _row_is_due(exchange: Record, channel: Record, hindsight: bool) -> bool:
     return channel.since_row >= spacing or channel.now - channel.row_time >= _ROW_TIME
 
 
-@inner
+@statistical
 def _pass_gap(exchange: Record, memory: Memory, tables: Tables, rows: Records) -> None:
     """Move the clocks to the end of this exchange."""
     channel: Record = memory.channel[0]
@@ -88,7 +88,7 @@ def _pass_gap(exchange: Record, memory: Memory, tables: Tables, rows: Records) -
     channel.now = max(channel.now, exchange.time)
 
 
-@inner
+@statistical
 def _write_row(memory: Memory, tables: Tables, rows: Records) -> None:
     channel: Record = memory.channel[0]
     elapsed = channel.now - channel.row_time
@@ -116,7 +116,7 @@ def _write_row(memory: Memory, tables: Tables, rows: Records) -> None:
     channel.row_time, channel.since_row, channel.news = channel.now, 0, False
 
 
-@inner
+@statistical
 def _light_load(elapsed: int, channel: Record) -> float:
     """Little's law: the time that light stations' frames have waited lately, over the time that has passed."""
     channel.light_span += elapsed

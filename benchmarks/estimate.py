@@ -1,0 +1,121 @@
+"""`wifiest estimate` as a whole process, against tshark, scapy and mawk. It needs 2.5 GB of temporary space."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.comparison import Comparison, report
+from tests.peers import run_ns2, run_ns3
+from wifiest.dcf.simulator import Saturated, Scenario, Sniffer, simulate
+
+WIFIEST = [sys.executable, "-m", "wifiest"]
+SAMPLE = Path(__file__).parent.parent / "traces" / "ns3-a54.pcap.gz"
+TSHARK = ["tshark", "-T", "fields", "-e", "frame.time_epoch", "-e", "wlan_radio.duration", "-e", "wlan.ta", "-e", "wlan.fc.retry", "-r"]  # fmt: skip
+SCAPY = "import sys; from scapy.all import PcapReader; print(sum(1 for _ in PcapReader(sys.argv[1])))"
+TEXT_BYTES = 2e9
+
+
+def run(words: list, repeats: int = 3, **environment: str) -> tuple[float, float]:
+    """The least wall time of a process, and its peak memory in MB."""
+    outcomes = []
+    for _ in range(repeats):
+        with tempfile.NamedTemporaryFile("r") as memory:
+            start = time.perf_counter()
+            quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+            # A child's own peak is known only to a parent that is small itself.
+            subprocess.run(
+                ["time", "-f", "%M", "-o", memory.name, *words], env=os.environ | environment, check=True, **quiet
+            )
+            outcomes.append((time.perf_counter() - start, int(memory.read()) * 1.024e-3))
+    return min(outcomes)
+
+
+def _capture(path: Path, seconds: float) -> int:
+    load = Saturated([5, 10, 25, 15] * 10, step=seconds / 40)
+    return simulate(Scenario(stations=load, sniffer=Sniffer(snap=96)), seed=1, capture=path, window=None).records
+
+
+def _scaled(words: list, folder: Path, seconds: float, frames: int) -> float:
+    """A peer's time on a part, scaled to `frames`; its start-up counts once."""
+    _capture(folder / "none.pcap", 0.04)
+    part = _capture(folder / "part.pcap", seconds)
+    start_up, whole = (run([*words, folder / name], 2)[0] for name in ("none.pcap", "part.pcap"))
+    return start_up + (whole - start_up) * frames / part
+
+
+def _captures(folder: Path) -> Iterator[Comparison]:
+    frames, tenth = _capture(folder / "whole.pcap", 905), _capture(folder / "tenth.pcap", 90.5)
+    work = f"estimate, {frames / 1e6:.1f} million frames"
+    seconds, memory = run([*WIFIEST, "estimate", folder / "whole.pcap"], 5)
+    yield Comparison(
+        work, "tshark", seconds, _scaled(TSHARK, folder, 90.5, frames), 50, memory, "peer scaled from a tenth"
+    )
+    scapy = _scaled([sys.executable, "-c", SCAPY], folder, 2, frames)
+    yield Comparison(work, "scapy", seconds, scapy, 1000, memory, "peer scaled from 11,000 frames")
+    short = run([*WIFIEST, "estimate", folder / "tenth.pcap"])[0]
+    yield Comparison(work, f"11 runs on {tenth / 1e6:.1f} million", seconds, 11 * short, 1, memory)
+    (folder / "whole.pcap").unlink()
+
+
+def _repeat(trace: Path, time_pattern: bytes, digits: int, path: Path) -> None:
+    """Lay a real run, shorter than 10 ** digits seconds, end to end until it fills TEXT_BYTES."""
+
+    def marked(match: re.Match) -> bytes:
+        whole, fraction = f"{float(match[2]):.9f}".split(".")
+        return match[1] + b"@" + whole.zfill(digits)[:digits].encode() + b"." + fraction.encode()
+
+    template = re.sub(time_pattern, marked, trace.read_bytes())
+    with path.open("wb") as out:
+        for copy in range(1, int(TEXT_BYTES / len(template)) + 2):
+            out.write(template.replace(b"@", b"%d" % copy))
+        out.flush()
+        os.fsync(out.fileno())  # or writing it back would compete with the runs
+
+
+def _texts(folder: Path) -> Iterator[Comparison]:
+    ns2 = {"counts": [5, 10, 25, 15], "step": 24.5}
+    traces = {
+        "ns-2, old format": (run_ns2(folder / "old", **ns2), 2, '$1 == "s" && $4 == "MAC"', "/^s .* MAC /"),
+        "ns-2, new format": (
+            run_ns2(folder / "new", trace_format="new", **ns2),
+            2,
+            '$1 == "s" && $19 == "MAC"',
+            "/^s .* MAC /",
+        ),
+        "ns-3, all nodes": (
+            run_ns3(folder / "ns3", counts=[5, 10, 25, 15], step=0.245, trace="all"),
+            0,
+            '$1 == "t"',
+            "/^t /",
+        ),
+    }
+    for name, (peer, digits, by_field, by_pattern) in traces.items():
+        _repeat(peer.trace, rb"(?m)^(\w (?:-t )?)([\d.e-]+)", digits, folder / "long.tr")
+        seconds, memory = run([*WIFIEST, "estimate", folder / "long.tr"])
+        for condition in (by_field, by_pattern):
+            theirs = run(["mawk", f"{condition} {{ n++ }} END {{ print n }}", folder / "long.tr"], 2)[0]
+            yield Comparison(f"estimate, 2 GB of {name}", "mawk", seconds, theirs, 1, memory, f"`{condition}`")
+
+
+def _start_up(folder: Path) -> Iterator[Comparison]:
+    first, memory = run([*WIFIEST, "estimate", SAMPLE], 1, NUMBA_CACHE_DIR=str(folder / "cache"))
+    yield Comparison("the very first estimate, which compiles", "limit", first, 20, 1, memory)
+    seconds, memory = run([*WIFIEST, "estimate", SAMPLE])
+    yield Comparison("estimate, 30,000 frames", "limit", seconds, 2, 1, memory)
+    seconds, memory = run([*WIFIEST, "--help"])
+    yield Comparison("--help", "limit", seconds, 0.3, 1, memory)
+
+
+def measure() -> Iterator[Comparison]:
+    with tempfile.TemporaryDirectory() as folder:
+        for part in (_start_up, _captures, _texts):
+            yield from part(Path(folder))
+
+
+if __name__ == "__main__":
+    report(measure())
