@@ -22,12 +22,15 @@ SCENES = {
     "ns-3 a, capture effect": (run_ns3, {"step": 1, "spread": 9}),
     "ns-3 a, 20 light stations": (run_ns3, {"step": 1, "light": 20}),
     "ns-3 b, RTS": (run_ns3, {"standard": "b", "step": 4, "rts": True}),
-    "ns-3 b, bare at the AP": (run_ns3, {"standard": "b", "step": 4, "infrastructure": True, "at_receiver": True, "pcap": "bare"}),
+    "ns-3 b, bare at the AP": (
+        run_ns3,
+        {"standard": "b", "step": 4, "infrastructure": True, "at_receiver": True, "pcap": "bare"},
+    ),
     "ns-3 g": (run_ns3, {"standard": "g", "step": 1}),
     "ns-3 n": (run_ns3, {"standard": "n", "step": 1}),
     "ns-3 ax, A-MPDU": (run_ns3, {"standard": "ax", "step": 3, "aggregate": 16}),
     "ns-2 b": (run_ns2, {"step": 30}),
-}  # fmt: skip
+}
 SHORTCUT_FRAMES = (50, 100, 200, 300, 400, 600, 900)
 CAPACITY = 3100  # frames a second that 802.11a carries at 54 Mb/s
 

@@ -15,7 +15,20 @@ from wifiest.dcf.simulator import Saturated, Scenario, Sniffer, simulate
 
 WIFIEST = [sys.executable, "-m", "wifiest"]
 SAMPLE = Path(__file__).parent.parent / "traces" / "ns3-a54.pcap.gz"
-TSHARK = ["tshark", "-T", "fields", "-e", "frame.time_epoch", "-e", "wlan_radio.duration", "-e", "wlan.ta", "-e", "wlan.fc.retry", "-r"]  # fmt: skip
+TSHARK = [
+    "tshark",
+    "-T",
+    "fields",
+    "-e",
+    "frame.time_epoch",
+    "-e",
+    "wlan_radio.duration",
+    "-e",
+    "wlan.ta",
+    "-e",
+    "wlan.fc.retry",
+    "-r",
+]
 SCAPY = "import sys; from scapy.all import PcapReader; print(sum(1 for _ in PcapReader(sys.argv[1])))"
 TEXT_BYTES = 2e9
 

@@ -176,5 +176,5 @@ def test_ctrl_c_leaves_nothing_half_written(tmp_path):
 
 
 def test_help_loads_no_heavy_package():
-    script = "import sys; from wifiest.cli import main; main(['--help']); print({'numpy', 'numba', 'pandas'} & set(sys.modules))"
+    script = "import sys, wifiest.cli as c; c.main(['--help']); print({'numpy', 'numba', 'pandas'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.endswith("set()\n")

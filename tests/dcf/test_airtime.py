@@ -13,11 +13,19 @@ from wifiest.slots.transmissions import Transmissions
 
 SIZES = (28, 100, 777, 1536)
 HEADERS = {
-    "b": [c.radiotap(rate=r, flags=0x10 | short, frequency=2412) for r in (2, 5.5, 11) for short in (0, 2)] + [c.radiotap(rate=1, frequency=2412)],
+    "b": [c.radiotap(rate=r, flags=0x10 | short, frequency=2412) for r in (2, 5.5, 11) for short in (0, 2)]
+    + [c.radiotap(rate=1, frequency=2412)],
     "a": [c.radiotap(rate=r) for r in (6, 9, 12, 18, 24, 36, 48, 54)],
-    "n": [c.radiotap(mcs=(0x7F, flags, mcs)) for mcs in (0, 3, 7, 12, 15, 20, 27) for flags in (0, 4)] + [c.radiotap(mcs=(0x7F, 0x20, 5))],
-    "ac": [c.radiotap(vht=(0x45, guard, width, mcs << 4 | streams)) for guard in (0, 4) for width in (0, 1, 4) for mcs in (0, 4, 8) for streams in (1, 2)],
-}  # fmt: skip
+    "n": [c.radiotap(mcs=(0x7F, flags, mcs)) for mcs in (0, 3, 7, 12, 15, 20, 27) for flags in (0, 4)]
+    + [c.radiotap(mcs=(0x7F, 0x20, 5))],
+    "ac": [
+        c.radiotap(vht=(0x45, guard, width, mcs << 4 | streams))
+        for guard in (0, 4)
+        for width in (0, 1, 4)
+        for mcs in (0, 4, 8)
+        for streams in (1, 2)
+    ],
+}
 
 
 def airtimes(capture):

@@ -51,19 +51,25 @@ def test_ns3_addresses(to_ds, from_ds, fields, expected):
     ("body", "size"),
     [
         ("ns3::LlcSnapHeader (type 0x806) ns3::ArpHeader (request source mac: 1)", 8 + 28),
-        ("ns3::LlcSnapHeader (type 0x800) ns3::Ipv4Header (ttl 64 length: 1052 1.1.1.1 > 1.1.1.2) ns3::UdpHeader (length: 1032 1 > 2) Payload (size=1024)", 8 + 1052),
-        ("ns3::LlcSnapHeader (type 0x86dd) ns3::Ipv6Header ((Version 6 Payload Length 108 )a > b) Payload (size=100)", 8 + 148),
+        ("ns3::Ipv4Header (length: 1052 a > b) ns3::UdpHeader (length: 1032 1 > 2) Payload (size=1024)", 1052),
+        ("ns3::Ipv6Header ((Version 6 Payload Length 108 )a > b) Payload (size=100)", 148),
         ("Payload Fragment [100:356]", 256),
     ],
-)  # fmt: skip
+)
 def test_ns3_lengths_add_up(body, size):
     assert one_frame(f"ns3::WifiMacHeader (QOSDATA ) {body}")["length"] == 30 + size
 
 
 @pytest.mark.parametrize(
     ("text", "time", "step"),
-    [("2.5e-05", 25_000, 1), ("0.485425", 485_425_000, 1000), ("2", 2 * 10**9, 10_000), ("123.456", 123_456 * 10**6, 10**6), ("12.3456789", 12_345_678_900, 100)],
-)  # fmt: skip
+    [
+        ("2.5e-05", 25_000, 1),
+        ("0.485425", 485_425_000, 1000),
+        ("2", 2 * 10**9, 10_000),
+        ("123.456", 123_456 * 10**6, 10**6),
+        ("12.3456789", 12_345_678_900, 100),
+    ],
+)
 def test_ns3_times_know_their_resolution(text, time, step):
     frame = one_frame("ns3::WifiMacHeader (CTL_END )", time=text)
     assert (frame["time"], frame["resolution"]) == (time, step)

@@ -20,12 +20,12 @@ from wifiest.dcf.simulator import Poisson, Sniffer
 _EXTREMES = [b"\0", b"\xff", b"\xff\xff", b"\xff\xff\xff\x7f", b"\0\0\0\x80", b"\0" * 8, b"\xff" * 8]
 _WORDS = [b"\n", b" ", b"9" * 20, b"-1", b"1e+09", b"(", b")", b"[", b"=", b"ns3::", b"EOF = ", b"Payload (size=", b"."]
 _OPTIONS = [{}, {}, {"smooth": True}, {"observer": 2}, {"window": 1}, {"method": "ekf"}, {"method": "addresses"}]
-_AGGREGATE = (
-    b"r 0.5 HtMcs7 " + (
-        b"ns3::AmpduSubframeHeader (EOF = 0, length = 1038, signature = 0xN) ns3::WifiMacHeader (QOSDATA ) ns3::AmsduSubframeHeader (x) "
-        b"ns3::Ipv4Header (ttl 64 length: 1052 1.1.1.1 > 1.1.1.2) ns3::Ipv6Header (Payload Length 8 ) Payload Fragment [0:10] "
-    ) * 2 + b"Payload (size=2)\n"
-)  # fmt: skip
+_DELIMITER = b"ns3::AmpduSubframeHeader (EOF = 0, length = 1038, signature = 0xN) "
+_MPDU = (
+    b"ns3::WifiMacHeader (QOSDATA ) ns3::AmsduSubframeHeader (x) ns3::Ipv4Header (length: 1052 a > b) "
+    b"ns3::Ipv6Header (Payload Length 8 ) Payload Fragment [0:10] "
+)
+_AGGREGATE = b"r 0.5 HtMcs7 " + 2 * (_DELIMITER + _MPDU) + b"Payload (size=2)\n"
 _NEW_FORMAT = (
     b"s -t 0.5 -Hs 1 -Hd -2 -Ni 1 -Nx 5.0 -Nl MAC -Nw --- -Ma 13a -Md 0 -Ms 1 -Mt 800 -It cbr -Il 1058 -If 0 -Ii 26 \n"
     b"s -t 0.6 -Hs 0 -Hd -2 -Ni 0 -Nx 5.0 -Nl MAC -Nw --- -Ma 12 -Md 1 -Ms 0 -Mt 0 \n"
@@ -47,9 +47,7 @@ def seeds():
     yield c.sample("ns2-b.tr.gz")[:40_000]
     yield _NEW_FORMAT * 40
     yield c.sample("ns3-b.tr.gz")[:60_000]
-    yield (
-        _AGGREGATE + _AGGREGATE.replace(b"ns3::AmpduSubframeHeader (EOF = 0, length = 1038, signature = 0xN) ", b"")
-    ) * 20
+    yield (_AGGREGATE + _AGGREGATE.replace(_DELIMITER, b"")) * 20
     yield c.quietly(wifiest.count_slots, c.pcap(plain), window=10).to_csv(index=False).encode()
 
 

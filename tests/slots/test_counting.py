@@ -60,9 +60,16 @@ def test_recorded_collisions_give_the_true_counts_exactly(fields):
 @pytest.mark.parametrize("stations", [5, 10, 25])
 @pytest.mark.parametrize(
     "fields",
-    [{}, {"recovery": "ns-3"}, {"phy": "b", "duration": 25}, {"rts_threshold": 0}, {"phy": "n"}, {"recovery": "ns-3", "payload": (100, 1400)}],
+    [
+        {},
+        {"recovery": "ns-3"},
+        {"phy": "b", "duration": 25},
+        {"rts_threshold": 0},
+        {"phy": "n"},
+        {"recovery": "ns-3", "payload": (100, 1400)},
+    ],
     ids=str,
-)  # fmt: skip
+)
 def test_inferred_collisions_are_within_three_percent(stations, fields):
     run, capture = c.simulated(stations=stations, **{"duration": 6} | fields)
     table = c.quietly(wifiest.count_slots, capture)

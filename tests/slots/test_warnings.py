@@ -84,6 +84,16 @@ def test_an_observer_sees_its_own_collision_domain(tmp_path):
         assert estimates["stations"][estimates["time"] > 6].mean() == pytest.approx(expected, abs=0.3)
 
 
+def test_a_pause_of_the_recording_is_told_from_an_idle_channel():
+    packets = c.packets_of(c.simulated(stations=4, duration=3)[1])
+    paused = [packet for packet in packets if packet.time < 1e9] + next(
+        packets[index:] for index, packet in enumerate(packets) if packet.time > 2e9 and packet.length > 1000
+    )
+    (message,) = c.quietly(wifiest.inspect, c.pcap(paused)).warnings
+    assert "pauses in 1 place(s), for 1.0 s" in message
+    assert warnings_of(stations=Saturated([4, 0, 4], step=1)) == ()
+
+
 def test_forwarded_packets_suggest_several_domains():
     lines = [
         f"s {uid + hop / 100:.9f} _{hop}_ MAC  --- {uid} cbr 125 [13a {hop + 1} {hop} 800] \n"

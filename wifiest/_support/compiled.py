@@ -9,16 +9,31 @@ from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import register_jitable
 
+from wifiest._support.errors import BEFORE_COMPILING
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Announcer(event.Listener):
+    def on_start(self, _: event.Event) -> None:
+        while BEFORE_COMPILING:
+            BEFORE_COMPILING.pop()()
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def compiler(**options: Any) -> Callable[[Function], Function]:
     """A decorator like `compiled` that passes further options to numba."""
 
     def decorate(function: Function) -> Function:
-        settings = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
+        settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
         try:
             dispatcher = numba.njit(cache=True, **settings)(function)
         except RuntimeError:  # neither the installation nor the home folder can hold a cache

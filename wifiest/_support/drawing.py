@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from wifiest._support.errors import SettingError
 from wifiest._support.output import PathLike, replacing
@@ -19,7 +20,7 @@ TRUTH_COLOUR = "#222222"
 _STYLE: Any = {
     "axes.grid": True,
     "axes.axisbelow": True,
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlelocation": "left",

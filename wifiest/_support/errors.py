@@ -1,6 +1,10 @@
-"""The errors and the warning that users see."""
+"""The errors, the warning and the one notice that users see."""
 
 import warnings
+from collections.abc import Callable
+
+# Each is called once, when code must first be compiled and the user is in for a wait.
+BEFORE_COMPILING: list[Callable[[], None]] = []
 
 
 class InputError(ValueError):

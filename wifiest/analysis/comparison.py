@@ -39,7 +39,7 @@ def compare(
 ) -> Comparison:
     """Read the trace once, into memory, and run each method on it. A setting goes to the methods that have it."""
     options, settings = split_options(settings)
-    runs = {name: (name, {}) for name in methods or METHODS}
+    runs: dict[str, tuple[str, dict[str, Any]]] = {name: (name, {}) for name in methods or METHODS}
     if not methods:
         runs = {"auto": ("auto", {}), _SMOOTHED: ("auto", {"smooth": True})} | runs
     for name in settings.keys() - {name for method, _ in runs.values() for name in settings_of(method)}:

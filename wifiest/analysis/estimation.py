@@ -42,7 +42,7 @@ def estimate(
     """Stations over time, as `time, stations, low, high`.
 
     `source` is a path, "-", a binary stream or a table of slot counts. `settings` are the fields of `TraceOptions`,
-    and the method's own, such as `smooth`, `seed` or `max_stations`. `progress` is called with the bytes read and in all.
+    and the method's own, such as `smooth` or `seed`. `progress` is called with the bytes read and in all.
     """
     options, settings = split_options(settings)
     estimator = make_estimator(method, **settings)

@@ -1,6 +1,7 @@
 """Pictures of estimates."""
 
 from datetime import UTC, datetime
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -70,7 +71,7 @@ def draw_estimate(axes: Axes, estimates: pd.DataFrame, truth: pd.DataFrame | Non
     time, end = shown["time"] - origin, estimates["time"].iloc[-1]
     top = float(shown["stations"].max())
     if shown["low"].notna().any():
-        band = {"step": "post", "color": COLOURS[0], "alpha": 0.22, "linewidth": 0}
+        band: dict[str, Any] = {"step": "post", "color": COLOURS[0], "alpha": 0.22, "linewidth": 0}
         axes.fill_between(time, shown["low"], shown["high"], label="90% interval", **band)
         top = max(top, float(np.quantile(shown["high"], 0.98)))
     if truth is not None:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import io
-import os
+import sys
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, fields
@@ -103,7 +102,7 @@ class TraceSummary:
         self.compression = ""
         self.has_observer = options.observer is not None
         self.later_warnings: list[str] = []  # from whatever used the counts
-        self._totals = dict.fromkeys(_TOTALS, 0)
+        self._totals: dict[str, Any] = dict.fromkeys(_TOTALS, 0)
         self._busy_by_evidence = [0] * len(table.EVIDENCE)
         self._span: list[int] = []
         self._rules = (0, 0, False)
@@ -196,7 +195,7 @@ def open_trace(
     source: TraceSource, options: TraceOptions, progress: Progress | None = None, block_bytes: int = BLOCK_BYTES
 ) -> Iterator[tuple[TraceSummary, Iterator[Counts]]]:
     """The summary, which fills in as the counts are read, and the counts."""
-    if not isinstance(source, str | os.PathLike | io.IOBase) and isinstance(source, pd.DataFrame):
+    if "pandas" in sys.modules and isinstance(source, pd.DataFrame):
         summary = TraceSummary("the table", options, ReadLog(SLOTS_TABLE, records=len(source)))
         yield summary, _noted(iter([Counts.of_windows(table.table_to_windows(source, options))]), summary)
         return
@@ -204,11 +203,11 @@ def open_trace(
         summary = TraceSummary(stream.name, options, ReadLog(detect_format(stream)))
         summary.compression = stream.compression
         report = (lambda: progress(stream.position, stream.size)) if progress else None
-        with closing(_read_counts(stream, summary, block_bytes)) as counts:
+        with closing(read_counts(stream, summary, block_bytes)) as counts:
             yield summary, _noted(counts, summary, report)
 
 
-def _read_counts(stream: ByteStream, summary: TraceSummary, block_bytes: int) -> Generator[Counts, None, None]:
+def read_counts(stream: ByteStream, summary: TraceSummary, block_bytes: int) -> Generator[Counts, None, None]:
     options, log = summary.options, summary.log
     if log.format == SLOTS_TABLE:
         for name in ("observer", "channel", "bssid", "rate", "stamps"):

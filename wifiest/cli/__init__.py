@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from wifiest._support.errors import InputError, SettingError, WifiestWarning
+from wifiest._support.errors import BEFORE_COMPILING, InputError, SettingError, WifiestWarning
 from wifiest._version import __version__
 from wifiest.cli._terminal import say, show_warning
 
@@ -77,6 +77,7 @@ def main(arguments: list[str] | None = None) -> int:
 def run() -> None:
     """The program. Collecting garbage among the objects that imports make, or at the very end, only takes time."""
     gc.set_threshold(100_000)
+    BEFORE_COMPILING.append(lambda: say("Compiling for this machine. That takes up to 20 s, this first time only."))
     status = main()
     gc.freeze()
     sys.exit(status)

@@ -1,5 +1,6 @@
 """A trace and its estimate in words, for a terminal."""
 
+import math
 from typing import TYPE_CHECKING
 
 from wifiest.cli._terminal import print_table, printable
@@ -34,7 +35,6 @@ def print_estimate(
     import numpy as np
 
     from wifiest.analysis.changes import find_changes
-    from wifiest.analysis.truth import accuracy
 
     time, values, last = estimates["time"].to_numpy(), estimates["stations"].to_numpy(), estimates.iloc[-1]
     held = values[np.maximum(np.searchsorted(time, np.linspace(time[0], time[-1], 60 * 100), "right") - 1, 0)]
@@ -45,16 +45,20 @@ def print_estimate(
         "Over time": sparkline(held.reshape(60, -1).mean(axis=1).tolist()),
     }
     if truth is not None:
-        score = accuracy(estimates, truth)
-        covered = "" if np.isnan(score.coverage) else f", inside the interval {score.coverage:.0%} of the time"
-        facts["Truth"] = f"MSE {score.mse:.3g}, bias {score.bias:+.1%}{covered}"
+        facts["Truth"] = accuracy_words(estimates, truth)
     print_facts(facts)
-    changes = (
-        find_changes(estimates).round(1).assign(time=lambda table: find_changes(estimates)["time"].map("{:.3f}".format))
-    )
-    _print_first(changes, "Changes")
+    changes = find_changes(estimates)
+    _print_first(changes.round(1).assign(time=changes["time"].map("{:.3f}".format)), "Changes")
     if stations is not None:
         _print_first(stations.drop(columns=["first", "last"]).round(2), "Senders")
+
+
+def accuracy_words(estimates: "pd.DataFrame", truth: "pd.DataFrame") -> str:
+    from wifiest.analysis.truth import accuracy
+
+    score = accuracy(estimates, truth)
+    covered = "" if math.isnan(score.coverage) else f", inside the interval {score.coverage:.0%} of the time"
+    return f"MSE {score.mse:.3g}, bias {score.bias:+.1%}{covered}"
 
 
 def _print_first(table: "pd.DataFrame", title: str) -> None:

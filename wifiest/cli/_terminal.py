@@ -47,7 +47,7 @@ def csv_destination(output: Path | None, *, quiet: bool) -> Iterator[Callable[[A
         def write(rows: "pd.DataFrame | dict[str, Any]") -> None:
             nonlocal first
             if stream is not None:
-                (write_numbers if isinstance(rows, dict) else write_csv)(rows, stream, header=first)  # type: ignore[operator]
+                (write_numbers if isinstance(rows, dict) else write_csv)(rows, stream, header=first)
             first = False
 
         yield write

@@ -7,10 +7,10 @@ import typer
 from wifiest._support.errors import SettingError
 from wifiest._support.output import check_outputs, save_csv
 from wifiest.cli import _options as flag
-from wifiest.cli._summary import print_estimate
+from wifiest.cli._summary import accuracy_words, print_estimate
 from wifiest.cli._terminal import csv_destination, progress_bar, say
 
-_DECIMALS = {"stations": 4, "low": 4, "high": 4}
+DECIMALS = {"stations": 4, "low": 4, "high": 4}
 
 
 @flag.with_flags(flag.TRACE_FLAGS, flag.METHOD_FLAGS)
@@ -56,14 +56,14 @@ def command(
         check_picture_name(plot)
     known = None if truth is None else read_truth(truth)
     summary = summary or sys.stdout.isatty()
-    outline = Outline() if summary or plot or changes else None
+    outline = Outline() if summary or plot or changes or truth else None
     with (
         csv_destination(output, quiet=summary) as write,
         progress_bar(file) as progress,
         open_trace(file, options, progress) as (trace, counts),
     ):
         for rows in rows_of(counts, estimator, trace):
-            write(rows | {"time": rows["time"] / 1e9} | {name: rows[name].round(n) for name, n in _DECIMALS.items()})
+            write(rows | {"time": rows["time"] / 1e9} | {name: rows[name].round(n) for name, n in DECIMALS.items()})
             if outline:
                 outline.add(estimator._table([rows]))
     for name, path in tables.items():
@@ -80,6 +80,8 @@ def command(
             known,
             getattr(estimator, "stations", None),
         )
+    elif outline and known is not None:
+        say(f"Against the truth: {accuracy_words(outline.table, known)}")
     if outline and plot:
         from wifiest.analysis.plots import plot_estimate
 

@@ -13,7 +13,7 @@ import typer
 from wifiest._support.errors import warn
 from wifiest._support.output import write_csv
 from wifiest.cli import _options as flag
-from wifiest.cli.estimate import _DECIMALS
+from wifiest.cli.estimate import DECIMALS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -110,9 +110,9 @@ def _row_writer(output: Path | None, *, as_json: bool, quiet: bool) -> Iterator[
             if stream is None or not (len(rows) or first):
                 return
             if as_json:
-                stream.writelines(map(_json_line, rows.round(_DECIMALS).to_dict("records")))
+                stream.writelines(map(_json_line, rows.round(DECIMALS).to_dict("records")))
             else:
-                write_csv(rows.round(_DECIMALS), stream, header=first)
+                write_csv(rows.round(DECIMALS), stream, header=first)
             stream.flush()
             first = False
 

@@ -36,7 +36,7 @@ class _HiddenMarkov(Estimator):
         self._counts = np.arange(int(max_stations) + 1)
         self._prior = prior or count_prior(self._counts.astype(float))
         self._kept: list[pd.DataFrame] | None = [] if keep_posterior and self.has_posterior else None
-        self._windows_seen = self._rows_at_limit = 0
+        self._seen = self._at_limit = 0
 
     @property
     def transitions(self) -> pd.DataFrame:
@@ -58,16 +58,16 @@ class _HiddenMarkov(Estimator):
         if self._kept is not None:
             self._kept.append(pd.DataFrame(posterior, index=pd.Index(times / 1e9, name="time")))
         rows = posterior_rows(times, posterior, self._counts)
-        self._windows_seen += len(times)
-        self._rows_at_limit += np.count_nonzero(posterior[:, -1] > 0.1)
+        self._seen += len(times)
+        self._at_limit += int((posterior[:, -1] > 0.1).sum())
         return rows
 
     def _warnings(self) -> list[str]:
-        if self._rows_at_limit <= max(0.01 * self._windows_seen, 1):
+        if self._at_limit <= max(0.01 * self._seen, 1):
             return []
         return [
             f"The estimate reached the largest count allowed, {self._counts[-1]}, in "
-            f"{self._rows_at_limit / self._windows_seen:.0%} of the windows, where it may be too low. Raise --max-stations."
+            f"{self._at_limit / self._seen:.0%} of the windows, where it may be too low. Raise --max-stations."
         ]
 
 
@@ -145,8 +145,8 @@ class Map(_Online):
         self._filter = hmm.MapFilter(self._prior)
 
     def _summarise(self, times: np.ndarray, posterior: Floats) -> Rows:
-        self._windows_seen += len(times)
-        self._rows_at_limit += np.count_nonzero(posterior == self._counts[-1])
+        self._seen += len(times)
+        self._at_limit += int((posterior == self._counts[-1]).sum())
         return make_rows(times, posterior.astype(float))
 
 

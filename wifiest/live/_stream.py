@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from wifiest._support.errors import InputError
-from wifiest.analysis.trace import TraceSummary, _read_counts
+from wifiest.analysis.trace import TraceSummary, read_counts
 from wifiest.live._bytes import LiveBytes, Stopped
 from wifiest.live._clock import SourceClock
 from wifiest.live._feed import STEP, Delivery, Feed, monitor_command
@@ -146,7 +146,7 @@ class StreamFeed(Feed):
     def _counts(self, stream: ByteStream) -> Iterator[Counts]:
         log = self.summary.log
         if log.format != PLUGIN_LOG:
-            yield from _read_counts(stream, self.summary, _BLOCK_BYTES)
+            yield from read_counts(stream, self.summary, _BLOCK_BYTES)
             return
         reader = LogReader(stream.name, log, self.summary.options)
         try:

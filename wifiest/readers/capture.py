@@ -15,7 +15,8 @@ from wifiest.readers.stream import ByteStream
 
 _OTHER_LINKS = {0: "loopback", 1: "Ethernet", 9: "PPP", 101: "raw IP", 113: "Linux cooked", 276: "Linux cooked"}
 _MAX_FOREIGN = 1_000_000  # packets of other link types before the first 802.11 frame
-_CONTROL_KINDS = np.array([*[f.CONTROL] * 8, f.BLOCK_ACK_REQUEST, f.BLOCK_ACK, f.CONTROL, f.RTS, f.CTS, f.ACK, f.CONTROL, f.CONTROL])  # fmt: skip
+_CONTROL_KINDS = np.full(16, f.CONTROL)  # by subtype
+_CONTROL_KINDS[[8, 9, 11, 12, 13]] = f.BLOCK_ACK_REQUEST, f.BLOCK_ACK, f.RTS, f.CTS, f.ACK
 _TO_DS, _FROM_DS, _RETRY = 1, 2, 8
 
 HOW_TO_CAPTURE = (

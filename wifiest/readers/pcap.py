@@ -103,7 +103,7 @@ def _record(data: Bytes, at: int, state: Record, link: Record, packet: Record) -
     """One step through classic pcap. A file header may come again, where files were joined."""
     for big_endian in (False, True):
         magic = u32(data, at, big_endian)
-        if magic == _MICRO_MAGIC or magic == _NANO_MAGIC or magic == _PATCHED_MAGIC:
+        if magic in (_MICRO_MAGIC, _NANO_MAGIC, _PATCHED_MAGIC):
             if at + 24 > len(data):
                 return _WAIT
             state.big_endian = big_endian
@@ -143,7 +143,7 @@ def _block(data: Bytes, at: int, state: Record, links: Records, packet: Record) 
     size = u32(data, at + 4, big_endian)
     if size < 12 or size % 4 or size > MAX_BLOCK:
         return _BAD
-    is_packet = kind == _ENHANCED_PACKET or kind == _OLD_PACKET
+    is_packet = kind in (_ENHANCED_PACKET, _OLD_PACKET)
     if (state.lost and not is_packet and kind != _SECTION) or (is_packet and not 32 <= size <= 2 * MAX_PACKET):
         return _BAD
     if at + size > len(data):

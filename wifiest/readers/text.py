@@ -25,8 +25,8 @@ Parser = Callable[[Bytes, Records, Any], None]
 NEWLINE, SPACE = 10, 32
 _SHORTEST_FRAME_LINE = 24
 _WORKERS = min(os.cpu_count() or 1, 4)
-_memchr = types.ExternalFunction("memchr", types.intp(types.intp, types.intc, types.intp))
-_memcmp = types.ExternalFunction("memcmp", types.intc(types.intp, types.intp, types.intp))
+_memchr: Any = types.ExternalFunction("memchr", types.intp(types.intp, types.intc, types.intp))
+_memcmp: Any = types.ExternalFunction("memcmp", types.intc(types.intp, types.intp, types.intp))
 
 
 def parse_lines(stream: ByteStream, parser: Parser, log: ReadLog, block_bytes: int) -> Iterator[tuple[Records, Any]]:

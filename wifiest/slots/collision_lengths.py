@@ -11,7 +11,7 @@ _NEGLIGIBLE = 1e-6
 
 
 class CollisionLengths:
-    """`below[c, t]` is the chance that c + 1 collisions last less than t us, which is nearly always within `span[c]`."""
+    """`below[c, t]` is the chance that c + 1 collisions last less than t us, nearly always a time within `span[c]`."""
 
     def __init__(self) -> None:
         self.below = np.zeros((0, 1), np.float32)

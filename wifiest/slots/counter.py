@@ -14,6 +14,7 @@ from wifiest.slots.forwarding import Forwarding
 from wifiest.slots.gaps import Gaps
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.ordering import Ordering
+from wifiest.slots.pauses import Pauses
 from wifiest.slots.placement import Calibration, place
 from wifiest.slots.tally import Tally
 from wifiest.slots.transmissions import Transmissions
@@ -50,7 +51,7 @@ class Counts:
 
 
 class SlotCounter:
-    """Push frames in with `feed`, tell it of passing time with `advance` if the source is live, and end with `finish`."""
+    """Push frames in with `feed`, and end with `finish`. A live source also reports passing time with `advance`."""
 
     def __init__(self, options: TraceOptions, trace_format: str) -> None:
         self.options = options
@@ -61,6 +62,7 @@ class SlotCounter:
         self.gaps = Gaps(self.tally, ns2=trace_format == "ns-2")
         self.window_check = WindowCheck()
         self.forwarding = Forwarding()
+        self.pauses = Pauses()
         self.transmissions = 0
         self._format = trace_format
         self.ordering = Ordering()
@@ -169,8 +171,9 @@ class SlotCounter:
         self._last_receiver = int(frames["receiver"][-1])
         if self.earshot:
             audible = self.earshot.audible(frames, start, airtime, self.calibration.phy.slot)
-            frames, start, airtime, to_end = (column[audible] for column in (frames, start, airtime, to_end))
+            frames, start, airtime, to_end = frames[audible], start[audible], airtime[audible], to_end[audible]
         self.transmissions += len(frames)
+        self.pauses.add(frames)
         if self._format == "ns-2":
             self.forwarding.add(frames)
         self._exchanges.configure(self.calibration, self.earshot.address if self.earshot else NONE)

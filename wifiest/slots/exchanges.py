@@ -174,7 +174,7 @@ def _shift(state: Record, by: int) -> None:
 @inner
 def _names(address: int, sender: int) -> bool:
     """Whether a response's address can be that of `sender`."""
-    return address == sender or address == NONE or sender == NONE or (sender >= NODE_ADDRESS > address)
+    return address == sender or min(address, sender) == NONE or (sender >= NODE_ADDRESS > address)
 
 
 @inner

@@ -57,8 +57,8 @@ def _channels(counter: SlotCounter) -> str | None:
 def _clock(counter: SlotCounter) -> str | None:
     if (coarse := _share(counter, "untimed")) > 0.1:
         return (
-            f"The time stamps are too coarse for slots in {coarse:.0%} of the exchanges, so there only senders, retries "
-            "and recorded collisions are used. Changes show later, and a moderate load reads high. "
+            f"The time stamps are too coarse for slots in {coarse:.0%} of the exchanges, so there only senders, "
+            "retries and recorded collisions are used. Changes show later, and a moderate load reads high. "
             "A radiotap capture with TSFT has exact times."
         )
     if _share(counter, "clock_jumps") > 0.02:
@@ -77,13 +77,19 @@ def _loss(counter: SlotCounter) -> str | None:
             "those, but slot counts are partly guessed, and a station that it never hears is not counted. "
             "It may be too far, lack the network's width or streams, or hear several collision domains at once."
         )
+    if counter.pauses.count:
+        return (
+            f"The recording pauses in {counter.pauses.count:,} place(s), for {counter.pauses.time / 1e9:.1f} s in all: "
+            "sequence numbers jump across the silence. The estimate of 0 there is wrong; disregard those rows."
+        )
     if steps := counter.ordering.steps_back:
         return (
             f"The clock is set back in {steps:,} place(s), as in joined files. Later times are shifted, by "
             f"{counter.ordering.shift / 1e9:.3f} s in the end, so that they keep rising."
         )
     if counter.tally["missing"] > 1 and counter.channels.hops <= 1:
-        return f"The recording is broken in {counter.tally['missing'] - 1:,} place(s). That time is left out, not read as idle."
+        holes = counter.tally["missing"] - 1
+        return f"The recording is broken in {holes:,} place(s). That time is left out, not read as idle."
     return None
 
 
@@ -165,7 +171,7 @@ def _crowd(counter: SlotCounter) -> str | None:
 def _names(counter: SlotCounter) -> str | None:
     if (anonymous := _share(counter, "anonymous")) > 0.1:
         return (
-            f"{anonymous:.0%} of the exchanges name no sender (ns-3 before 3.44 prints none for QoS data), so there the "
-            "estimate rests on slot counts alone and is much rougher. Give the run's pcap instead."
+            f"{anonymous:.0%} of the exchanges name no sender (ns-3 before 3.44 prints none for QoS data), so there "
+            "the estimate rests on slot counts alone and is much rougher. Give the run's pcap instead."
         )
     return None

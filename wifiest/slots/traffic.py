@@ -91,7 +91,7 @@ def contenders(traffic: Record) -> int:
 
 @statistical
 def _crowded_collisions(traffic: Record) -> float:
-    """The share of busy slots that are collisions, if a great many stations leave idle runs as short as the recent ones."""
+    """The share of collisions among busy slots, if a great many stations leave idle runs like the recent ones."""
     busy = min(1 / (1 + traffic.extra), 0.98)
     return 1 + (1 - busy) * math.log(1 - busy) / busy
 

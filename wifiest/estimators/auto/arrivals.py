@@ -70,7 +70,7 @@ def unheard_stations(memory: Memory, tables: Tables, known: float) -> tuple[floa
 def _arrival(
     first: int, size: int, table: int, known: float, memory: Memory, tables: Tables
 ) -> tuple[float, float, float, float]:
-    """For a group led by newcomer `first`: its log odds, its unheard members, their rate of appearing, its load's fit."""
+    """For a group led by newcomer `first`: log odds, unheard members, their rate of appearing, fit to the load."""
     channel: Record = memory.channel[0]
     leader: Record = memory.newcomers[first % MAX_NEWCOMERS]
     group, others = GROUP_SIZES[size], max(known - (channel.newcomers - first), 0.0)

@@ -17,7 +17,7 @@ _LONE_ARRIVALS = 1 / 4000  # for each tick, unless the trace shows more
 
 def smooth(rows: Records, accesses: Records, memory: Memory, tables: Tables) -> Records:
     """The rows again, each the average over the time until the next."""
-    habits = np.empty((len(accesses), HABITS), np.float32)
+    habits = np.empty((len(accesses), HABITS))
     _smooth_habits(accesses, habits, np.ones((MAX_STATIONS, HABITS)), np.empty(HABITS))
     continued = (habits * accesses["continued"]).sum(axis=1, dtype=float)
     saturated, origin = habits[:, SATURATED].astype(float), rows["time"][0]
@@ -29,11 +29,11 @@ def smooth(rows: Records, accesses: Records, memory: Memory, tables: Tables) -> 
     last = memory["stations"][memory["watched"][: memory["channel"]["watched"][0]]]
     times = (rows["time"] - origin).astype(float)
     edges = np.append(times, times[-1] + 1000)
-    still = (last["last_time"] - origin).astype(float), np.full(len(last), edges[-1] + 2000)
+    last_heard = (last["last_time"] - origin).astype(float)
 
     def average(held: Floats, fresh: Floats, open_ended: Floats) -> Floats:
-        pieces = ((since, end, held), (arrival, end, fresh), (*still, open_ended))
-        return sum(_time_average(*piece, edges) for piece in pieces)  # type: ignore[return-value]
+        whole = _time_average(since, end, held, edges) + _time_average(arrival, end, fresh, edges)
+        return whole + _time_average(last_heard, np.full(len(last), edges[-1]), open_ended, edges)
 
     stations = average(continued, 1 - continued, last["chance"])
     light = average(continued * (1 - saturated), (1 - continued) * (1 - saturated), 0 * last["chance"])

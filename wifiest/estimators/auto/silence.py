@@ -41,7 +41,7 @@ Tables = Record
 def tables_for(cw_min: int, cw_max: int, edca: bool) -> Records:
     windows = stage_windows(cw_min, cw_max).astype(int)
     size = 1 << int(6 * windows.sum()).bit_length()
-    failure = (np.arange(LEVELS) * LEVEL_STEP)[:, None]
+    failure = np.arange(LEVELS, dtype=np.float64)[:, None] * LEVEL_STEP
     between = _time_to_delivery(windows, failure, size, edca)
     one_way = _time_to_delivery(np.full_like(windows, windows[0]), failure, size, edca)
     residual = _at_least(between) / _at_least(between).sum(axis=1, keepdims=True)
