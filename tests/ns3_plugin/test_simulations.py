@@ -30,7 +30,7 @@ def test_tiny_scenes_give_the_counts_worked_out_by_hand(release, tmp_path):
     words = [built(DRIVER, release), "--suite=wifiest", "--verbose", f"--tempdir={tmp_path}"]
     done = subprocess.run(words, env={"PLUGIN_RUN": "suite"}, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.count("  PASS") == 7
+    assert done.stdout.count("  PASS") == 8
 
 
 @pytest.mark.parametrize(
@@ -88,11 +88,11 @@ def test_estimates_are_within_five_percent(simulation, standard, stations):
 def test_counts_agree_with_those_inferred_from_the_capture(simulation, standard, stations):
     run, log, settled = steady(simulation, standard, stations)
     exact, inferred = (wifiest.inspect(source, start=settled) for source in (log, run.pcap))
-    assert inferred.idle == pytest.approx(exact.idle, rel=0.03)
+    # With two stations there is no bystander, and a capture takes some long backoffs for a second collision.
+    assert inferred.idle == pytest.approx(exact.idle, rel=0.04 if (standard, stations) == ("ax", 2) else 0.03)
     assert inferred.successes == pytest.approx(exact.successes, rel=0.03)
     assert inferred.successes + inferred.collisions == pytest.approx(exact.successes + exact.collisions, rel=0.03)
-    if stations > 2:  # with no bystander, a capture confuses some of the few collisions with long backoffs
-        assert inferred.collisions == pytest.approx(exact.collisions, rel=0.03)
+    assert inferred.collisions == pytest.approx(exact.collisions, rel=0.15 if stations == 2 else 0.03)
 
 
 CHANGING = {"counts": (1, 12, 0, 3), "step": 0.45}

@@ -23,7 +23,7 @@ def install(
         say(f"{done.folder} is up to date.")
         return
     say(f"Wrote {len(done.written)} of {len(done.written) + len(done.unchanged)} files to {done.folder}.")
-    say(f"Next, in {ns3_dir}: ./ns3 configure --enable-examples && ./ns3 run wifiest-simple")
+    say(f"Next, in {ns3_dir.resolve()}: ./ns3 configure --enable-examples && ./ns3 run wifiest-simple")
 
 
 @command.command()

@@ -3,6 +3,7 @@
 #include "ns3/channel.h"
 #include "ns3/fatal-error.h"
 #include "ns3/node.h"
+#include "ns3/wifi-mac.h"
 #include "ns3/wifi-net-device.h"
 #include "ns3/wifi-phy.h"
 #include "ns3/wifiest-log-writer.h"

@@ -94,7 +94,6 @@ Medium::Of(Ptr<Channel> channel)
         channel->AggregateObject(medium);
         Simulator::ScheduleNow(&Medium::FindDevices, medium); // those that the script adds later
     }
-    medium->FindDevices();
     return medium;
 }
 
@@ -102,11 +101,7 @@ void
 Medium::FindDevices()
 {
     const Ptr<Channel> channel = GetObject<Channel>();
-    if (channel->GetNDevices() == m_devicesSeen)
-    {
-        return;
-    }
-    m_devicesSeen = channel->GetNDevices();
+    // A spectrum channel learns of its devices only when the simulation starts.
     for (auto node = NodeList::Begin(); node != NodeList::End(); node++)
     {
         for (uint32_t index = 0; index < (*node)->GetNDevices(); index++)
@@ -115,7 +110,11 @@ Medium::FindDevices()
             for (uint8_t link = 0; device && link < device->GetNPhys(); link++)
             {
                 const Ptr<WifiPhy> phy = device->GetPhy(link);
-                if (phy->GetChannel() == channel && m_numbers.count(PeekPointer(phy)) == 0)
+                if (const auto known = m_numbers.find(PeekPointer(phy)); known != m_numbers.end())
+                {
+                    m_radios[known->second].Retune(); // before the start, State shows no switch
+                }
+                else if (phy->GetChannel() == channel)
                 {
                     Attach(device, phy);
                 }
@@ -156,8 +155,12 @@ Medium::Attach(Ptr<WifiNetDevice> device, Ptr<WifiPhy> phy)
 }
 
 uint32_t
-Medium::FindRadio(Ptr<WifiPhy> phy) const
+Medium::FindRadio(Ptr<WifiPhy> phy)
 {
+    if (m_numbers.count(PeekPointer(phy)) == 0)
+    {
+        FindDevices();
+    }
     return m_numbers.at(PeekPointer(phy));
 }
 
@@ -232,9 +235,7 @@ Medium::Radio::NotifyState(const Time& start, const Time& duration, WifiPhyState
 {
     if (isSwitching) // the PHY knows its new channel only after it has announced the switch
     {
-        const int backlogged = filledQueues > 0;
-        medium->ChangeBacklog(std::exchange(tuning, GetTuning(*phy)), -backlogged);
-        medium->ChangeBacklog(tuning, backlogged);
+        Retune();
     }
     isSwitching = state == WifiPhyState::SWITCHING;
     if (state == WifiPhyState::TX && start == Simulator::Now())
@@ -253,6 +254,17 @@ Medium::Radio::NotifyState(const Time& start, const Time& duration, WifiPhyState
         {
             batch = listener->TakePeriods(periods);
         }
+    }
+}
+
+void
+Medium::Radio::Retune()
+{
+    if (tuning != GetTuning(*phy))
+    {
+        const int backlogged = filledQueues > 0;
+        medium->ChangeBacklog(std::exchange(tuning, GetTuning(*phy)), -backlogged);
+        medium->ChangeBacklog(tuning, backlogged);
     }
 }
 

@@ -79,7 +79,7 @@ class Medium : public Object
     static Ptr<Medium> Of(Ptr<Channel> channel);
 
     /// @return the number of this PHY, which must be on the medium
-    uint32_t FindRadio(Ptr<WifiPhy> phy) const;
+    uint32_t FindRadio(Ptr<WifiPhy> phy);
 
     /// @return whether two radios have the same channel number
     bool AreTunedAlike(uint32_t first, uint32_t second) const;
@@ -120,6 +120,8 @@ class Medium : public Object
         void NotifyState(const Time& start, const Time& duration, WifiPhyState state);
         /// Sink of PacketsInQueue.
         void NotifyQueue(uint32_t before, uint32_t after);
+        /// Follow the PHY to its present channel.
+        void Retune();
         /// Sink of RxError.
         void NotifyError(Ptr<const Packet> packet, double snr);
 
@@ -151,7 +153,6 @@ class Medium : public Object
     std::vector<Transmission> m_history{HISTORY}; //!< A ring
     Time m_pause{MilliSeconds(2)};                //!< An idle period that listeners hear of at once
     uint64_t m_sent{0};                           //!< Transmissions so far
-    uint64_t m_devicesSeen{0};                    //!< The channel's size at the last search
 };
 
 } // namespace wifiest

@@ -7,9 +7,11 @@
 #include "ns3/error-model.h"
 #include "ns3/mobility-helper.h"
 #include "ns3/mobility-model.h"
+#include "ns3/multi-model-spectrum-channel.h"
 #include "ns3/propagation-delay-model.h"
 #include "ns3/propagation-loss-model.h"
 #include "ns3/simulator.h"
+#include "ns3/spectrum-wifi-helper.h"
 #include "ns3/string.h"
 #include "ns3/test.h"
 #include "ns3/txop.h"
@@ -28,20 +30,27 @@ namespace
 
 constexpr uint32_t EVERYONE = 99;
 
-/// Four nodes in one place, each with a monitor.
+/// Four nodes, each with a monitor.
 class Scene
 {
   public:
-    Scene()
+    /// Make the scene with SpectrumWifiPhy, or else with YansWifiPhy.
+    explicit Scene(bool spectrum)
     {
         NodeContainer nodes(4);
-        MobilityHelper().Install(nodes);
+        MobilityHelper mobility; // too close for any delay, but not in one spot, which has no loss
+        mobility.SetPositionAllocator("ns3::GridPositionAllocator", "DeltaX", StringValue("0.01"));
+        mobility.Install(nodes);
         m_loss->SetDefaultLoss(50);
         auto channel = CreateObject<YansWifiChannel>();
         channel->SetPropagationLossModel(m_loss);
         channel->SetPropagationDelayModel(CreateObject<ConstantSpeedPropagationDelayModel>());
-        YansWifiPhyHelper phy;
-        phy.SetChannel(channel);
+        YansWifiPhyHelper yansPhy;
+        yansPhy.SetChannel(channel);
+        auto spectrumChannel = CreateObject<MultiModelSpectrumChannel>();
+        spectrumChannel->AddPropagationLossModel(m_loss);
+        SpectrumWifiPhyHelper spectrumPhy;
+        spectrumPhy.SetChannel(spectrumChannel);
         WifiMacHelper mac;
         mac.SetType("ns3::AdhocWifiMac");
         WifiHelper wifi;
@@ -49,7 +58,8 @@ class Scene
         wifi.SetRemoteStationManager("ns3::ConstantRateWifiManager",
                                      "DataMode",
                                      StringValue("OfdmRate54Mbps"));
-        m_devices = wifi.Install(phy, mac, nodes);
+        m_devices =
+            spectrum ? wifi.Install(spectrumPhy, mac, nodes) : wifi.Install(yansPhy, mac, nodes);
         for (uint32_t node = 0; node < nodes.GetN(); node++)
         {
             m_addresses.push_back(Get(node)->GetMac()->GetAddress());
@@ -116,7 +126,7 @@ class Scene
     std::map<uint32_t, std::string> m_stories;                                          //!< By node
 };
 
-/// A scene, and what some of its nodes must see.
+/// A scene, and what some of its nodes must see with either kind of PHY.
 class SceneTestCase : public TestCase
 {
   public:
@@ -135,12 +145,18 @@ class SceneTestCase : public TestCase
   private:
     void DoRun() override
     {
-        Scene scene;
-        m_script(scene);
-        auto stories = scene.Run(m_end);
-        for (const auto& [node, story] : m_expected)
+        for (bool spectrum : {false, true})
         {
-            NS_TEST_EXPECT_MSG_EQ(stories[node], story, "Wrong slots at node " << node);
+            Scene scene(spectrum);
+            m_script(scene);
+            auto stories = scene.Run(m_end);
+            for (const auto& [node, story] : m_expected)
+            {
+                NS_TEST_EXPECT_MSG_EQ(stories[node],
+                                      story,
+                                      "Wrong slots at node "
+                                          << node << (spectrum ? " with SpectrumWifiPhy" : ""));
+            }
         }
     }
 
@@ -236,6 +252,23 @@ class WifiestTestSuite : public TestSuite
             },
             2344 + 34 + 9,
             {{3, "50 idle, quiet; 0 idle, start; 10 idle, success 2; 1 idle, quiet; "}}));
+
+        // The exchange on channel 36 lasts from 934 to 1154, and the broadcast on 149 from 934 to
+        // 2342.
+        AddTestCase(new SceneTestCase("Another channel is out of earshot",
+                                      [](Scene& scene) {
+                                          for (uint32_t node : {2, 3})
+                                          {
+                                              scene.Get(node)->GetPhy()->SetAttribute(
+                                                  "ChannelSettings",
+                                                  StringValue("{149, 20, BAND_5GHZ, 0}"));
+                                          }
+                                          scene.Send(900, 1, 0);
+                                          scene.Send(900, 2, EVERYONE);
+                                      },
+                                      2342 + 34 + 9,
+                                      {{0, "100 idle, success 1; 133 idle, quiet; "},
+                                       {3, "100 idle, success 2; 1 idle, quiet; "}}));
 
         // (200000 - 34) / 9 = 22218.4, and (400000 - 34) / 9 = 44440.7.
         AddTestCase(
