@@ -88,7 +88,8 @@ def test_given_packets_come_back_in_the_order_given():
 def test_windows_are_sums_of_single_slots(observer):
     scenario = Scenario(stations=4, duration=12, frame_error=0.1)  # more than one batch of the engine's log
     single, tens = (simulate(scenario, seed=1, window=window, observer=observer) for window in (1, 10))
-    counted = ["slots", "busy", "collisions", "idle", "successes", "own_successes", "own_collisions"]
+    counted = ["slots", "busy", "collisions", "idle", "successes"]
+    counted += ["own_successes", "own_collisions"] if observer else []
     groups = single.slots[: 10 * len(tens.slots)].groupby(lambda row: row // 10)
     pd.testing.assert_frame_equal(groups[counted].sum(), tens.slots[counted])
     pd.testing.assert_series_equal(groups["time"].last(), tens.slots["time"])
@@ -101,8 +102,30 @@ def test_windows_are_sums_of_single_slots(observer):
     ]
     own = single.stations.iloc[1]
     failures = own.collisions + own.errors
-    expected = [own.attempts - failures, failures] if observer else [0, 0]
-    assert single.slots[["own_successes", "own_collisions"]].sum().tolist() == expected
+    expected = {"own_successes": own.attempts - failures, "own_collisions": failures} if observer else {}
+    assert single.slots.filter(like="own_").sum().to_dict() == expected
+
+
+@pytest.mark.parametrize(
+    ("fields", "rules"),
+    [
+        ({}, [15, 1023, 0, -2]),  # senders resume after 79 us and bystanders after 94
+        ({"recovery": "ns-3"}, [15, 1023, 0, 5]),
+        ({"recovery": "ns-3", "phy": "b", "duration": 40}, [31, 1023, 0, 11]),
+        ({"recovery": "ns-2", "phy": "b", "duration": 40}, [31, 1023, 0, 0]),
+        ({"recovery": "difs", "countdown": "papers", "cw_min": 64, "cw_max": 256}, [63, 255, 1, 0]),
+        ({"phy": "ax"}, [15, 1023, 1, -2]),
+        ({"payload": [100, 1400]}, [15, 1023, 0, -4]),
+        ({"payload": [100, 1400], "rts_threshold": 0}, [15, 1023, 0, -2]),
+    ],
+)
+def test_the_slots_table_is_estimated_without_flags(cli, tmp_path, fields, rules):
+    slots = simulate(Scenario(**{"stations": 20, "duration": 10} | fields), seed=1).slots
+    assert slots[["cw_min", "cw_max", "edca", "handicap"]].drop_duplicates().to_numpy().tolist() == [rules]
+    slots.to_csv(tmp_path / "slots.csv", index=False)
+    outcome = cli("estimate", tmp_path / "slots.csv", "--method", "ekf", "-o", tmp_path / "out.csv")
+    assert (outcome.status, outcome.err) == (0, "")
+    assert pd.read_csv(tmp_path / "out.csv")["stations"].median() == pytest.approx(20, rel=0.07)
 
 
 def test_only_the_seed_decides_the_run():

@@ -16,6 +16,7 @@ from wifiest.dcf.simulator.network import build_network, first_stations, load_ep
 from wifiest.dcf.simulator.results import Simulation, packet_table, station_address, station_table, truth_table
 from wifiest.dcf.simulator.scenario import Scenario
 from wifiest.dcf.simulator.state import MONITOR, SECOND
+from wifiest.dcf.simulator.timing import access_rules
 from wifiest.dcf.simulator.windows import SlotWindows
 
 MAX_CHANGES = 20_000_000
@@ -67,7 +68,7 @@ def simulate(
     truth = truth_table(scenario, np.concatenate(changes))
     tables = (
         truth,
-        windows.table(truth),
+        windows.table(truth, access_rules(scenario), observer=observer is not None),
         station_table(scenario, stations),
         packet_table(scenario, np.concatenate(fates)),
     )

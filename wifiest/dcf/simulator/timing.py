@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
+
 from wifiest.dcf.airtime import Mode, airtime, dsss_mode, he_mode, ht_mode, ofdm_mode, vht_mode
 from wifiest.dcf.phy import phy_named
+from wifiest.dcf.simulator.checks import as_tuple
 from wifiest.dcf.simulator.scenario import Scenario
 from wifiest.dcf.simulator.state import NEVER
 
@@ -12,6 +15,7 @@ ACK_BYTES = 14  # and CTS
 BLOCK_ACK_BYTES = 32
 REQUEST_BYTES = 24
 _LONGEST_PPDU = 5_484_000
+_SIZES_TRIED = 32
 _HE_TRAINING = {800: 7200, 1600: 8000, 3200: 16_000}  # by guard: 2x, 2x and 4x HE-LTF
 
 
@@ -91,6 +95,30 @@ def rules_of(scenario: Scenario) -> dict[str, float]:
         "block_ack_requests": scenario.block_ack_requests,
         "capture_ratio": 10 ** (scenario.capture_threshold / 10) if scenario.capture_threshold else math.inf,
     }
+
+
+def access_rules(scenario: Scenario) -> dict[str, int]:
+    """The columns from which an estimator learns how the stations contend."""
+    rules = rules_of(scenario)
+    ranges = {scenario._cw_range(group) for group in scenario.groups if not group.background}
+    cw_min, cw_max = ranges.pop() if len(ranges) == 1 else scenario._cw_range()
+    later = _time_out_left(scenario, rules) + rules["difs"] - rules["eifs"]
+    handicap = 0 if rules.get("senders_wait_too") else round(later / rules["slot"])
+    return {"cw_min": cw_min, "cw_max": cw_max, "edca": int(rules["busy_slot_ticks"]), "handicap": handicap}
+
+
+def _time_out_left(scenario: Scenario, rules: dict[str, float]) -> float:
+    """On average when a collision ends: the sender of the shorter frame has been waiting since its own ended."""
+    groups = [group for group in scenario.groups if not group.background]
+    payloads = [as_tuple(group.payload or scenario.payload) for group in groups for _ in range(group.size)]
+    if not payloads or scenario.aggregate > 1:
+        return rules["timeout"]
+    shares = (np.arange(_SIZES_TRIED) + 0.5) / _SIZES_TRIED
+    every = [sizes[0] + shares * (sizes[-1] - sizes[0]) for sizes in payloads]
+    lengths = np.quantile(every, shares) + rules["overhead"]
+    data = rules["preamble"] + 8 * lengths / rules["symbol_bits"] * rules["symbol"]
+    ends = np.where(lengths > rules["rts_threshold"], rules["rts_time"], data)
+    return float(np.clip(rules["timeout"] + ends[:, np.newaxis] - ends, 0, rules["timeout"]).mean())
 
 
 def _recovery(scenario: Scenario, difs: int, ack: int) -> dict[str, float]:

@@ -48,7 +48,7 @@ class SlotWindows:
         successes, collisions = map(int, self._totals[:2])
         return self._slots - successes - collisions, successes, collisions
 
-    def table(self, truth: pd.DataFrame) -> pd.DataFrame:
+    def table(self, truth: pd.DataFrame, rules: dict[str, int], *, observer: bool) -> pd.DataFrame:
         time = np.concatenate(self._times) / SECOND
         successes, collisions, own_successes, own_failures = np.diff(np.concatenate(self._marks, axis=1))
         slots = np.full(len(time), self._window or 0)
@@ -59,8 +59,8 @@ class SlotWindows:
             "collisions": collisions,
             "idle": slots - successes - collisions,
             "successes": successes,
-            "own_successes": own_successes,
-            "own_collisions": own_failures,
+            **({"own_successes": own_successes, "own_collisions": own_failures} if observer else {}),
+            **{name: np.full(len(time), value) for name, value in rules.items()},
             "stations": truth["stations"].to_numpy()[np.searchsorted(truth["time"].to_numpy()[1:-1], time)],
         }
         return pd.DataFrame(columns, copy=False)
