@@ -23,7 +23,8 @@ def attach():
     device = ns.NodeList.GetNode(3).GetDevice(0)
     extra.append(LiveEstimator(device, method="smc", seed=1))
     wired = ns.SimpleNetDeviceHelper().Install(ns.NodeList.GetNode(0))
-    for mistake in (lambda: LiveEstimator(wired.Get(0)), lambda: enable_log("no/log.csv", ns.NetDeviceContainer(device))):
+    devices = ns.NetDeviceContainer(device)
+    for mistake in (lambda: LiveEstimator(wired.Get(0)), lambda: enable_log("no/log.csv", devices)):
         try:
             mistake()
         except wifiest.InputError as error:
@@ -37,6 +38,12 @@ import ns3_bindings
 ns3_bindings.enable_log = log_and_attach
 runpy.run_path(sys.argv[1])
 extra[0].estimates.to_csv("smc.csv", index=False)
+
+try:
+    ns3_bindings.enable_log = lambda path, devices: LiveEstimator(devices.Get(0), lambda estimate: 1 / 0)
+    runpy.run_path(sys.argv[1])
+except ZeroDivisionError:
+    print("The callback's error came through")
 """
 
 
@@ -70,6 +77,7 @@ def test_estimators_run_inside_a_python_simulation(tmp_path):
     out = printed([sys.executable, "-c", MORE_FROM_PYTHON, MODULE / "examples/wifiest-live.py"], tmp_path)
     assert "is an ns3::SimpleNetDevice, not a Wi-Fi device" in out
     assert "no/log.csv does not exist" in out
+    assert "The callback's error came through" in out
     shown = [float(line.split()[2]) for line in out.splitlines() if line.endswith(" stations")]
     assert (shown[0], shown[-1]) == pytest.approx((2, 6), rel=0.05)
     log = tmp_path / "wifiest.csv"
