@@ -165,3 +165,12 @@ def test_wrong_flags_are_named(cli, words, named):
     outcome = cli("simulate", *words)
     assert (outcome.status, outcome.out) == (2, "")
     assert named in outcome.err
+
+
+def test_a_kind_may_have_capitals_and_is_asked_for_when_missing(tmp_path):
+    path, group = tmp_path / "scenario.toml", "[[stations]]\ncount = 2\nrates = 10\n"
+    path.write_text(group + 'kind = "Poisson"')
+    assert read_scenario(path).groups == (Poisson(2, rates=10),)
+    path.write_text(group)
+    with pytest.raises(InputError, match="kind is missing"):
+        read_scenario(path)

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wifiest._support.errors import InputError, WifiestWarning
-from wifiest._support.tables import read_table, read_table_chunks, read_toml
+from wifiest._support.tables import read_table, read_table_chunks
+from wifiest._support.toml import read_toml
 
 PLAIN = "time,value\n0.5,1.25\n2,-1234.5\n"
 

@@ -1,9 +1,10 @@
 """Writing files whole or not at all."""
 
+import io
 import os
 import secrets
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
@@ -46,11 +47,32 @@ def replacing(path: PathLike) -> Iterator[Path]:
     except OSError as error:
         if error.filename is not None and Path(os.fsdecode(error.filename)) != scratch:
             raise
-        raise InputError(
-            f"Cannot write {path}: {error.strerror or error}. Free space or choose another path."
-        ) from error
+        raise _cannot_write(path, error) from error
     finally:
         scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[IO[str]]:
+    """`replacing`, for text: yield a UTF-8 stream."""
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", errors="replace", newline="") as stream:
+        yield stream
+
+
+def append_whole(file: io.FileIO, data: bytes | memoryview) -> None:
+    """For a file that others read as it grows: add all of `data`, or none of it if the disk is full."""
+    written = 0
+    try:
+        while written < len(data):
+            written += file.write(data[written:])
+    except OSError as error:
+        with suppress(OSError):  # a device or a pipe cannot be cut
+            file.seek(file.truncate(file.tell() - written))
+        raise _cannot_write(str(file.name), error) from error
+
+
+def _cannot_write(path: PathLike, error: OSError) -> InputError:
+    return InputError(f"Cannot write {path}: {error.strerror or error}. Free space or choose another path.")
 
 
 def write_csv(table: "pd.DataFrame", stream: IO[str], *, header: bool = True) -> None:
@@ -67,7 +89,7 @@ def write_numbers(columns: Mapping[str, Any], stream: IO[str], *, header: bool) 
 
 
 def save_csv(table: "pd.DataFrame", path: PathLike) -> None:
-    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", errors="replace", newline="") as stream:
+    with writing(path) as stream:
         write_csv(table, stream)
 
 

@@ -1,14 +1,11 @@
-"""The one place that reads users' CSV and TOML files, as people and spreadsheets save them."""
+"""The one place that reads users' CSV files, as people and spreadsheets save them."""
 
 from __future__ import annotations
 
 import csv
-import re
-import tomllib
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
@@ -18,9 +15,7 @@ from wifiest._support._text import Source, quoted, source_name, text_blocks
 from wifiest._support.deferred import pd
 from wifiest._support.errors import InputError
 
-__all__ = ["Source", "read_table", "read_table_chunks", "read_toml", "source_name"]
-
-_LARGEST_TOML = 1 << 25
+__all__ = ["Source", "read_table", "read_table_chunks", "source_name"]
 
 
 def read_table(
@@ -68,36 +63,6 @@ def read_table_chunks(
             yield chunk
     if empty:
         raise InputError(f"{name} has a header but no rows. Export the data again.")
-
-
-def read_toml(path: Source) -> dict[str, Any]:
-    """Read a TOML file in any Unicode encoding, also one that was pasted from a web page with its code fence."""
-    name, content = source_name(path), ""
-    for block in text_blocks(path, name):
-        content += block
-        if len(content) > _LARGEST_TOML:
-            raise InputError(f"{name} is over 32 MB, too large for a file of settings. Check the path.")
-    try:
-        settings = _parse_toml(content)
-    except RecursionError:
-        raise InputError(f"{name} nests its brackets too deeply. Check that it is the right file.") from None
-    except ValueError as error:
-        place = re.search(r"at line (\d+)", str(error))
-        shown = f", in {quoted(content.split(chr(10))[int(place[1]) - 1])}" if place else ""
-        raise InputError(
-            f'{name} is not valid TOML: {error}{shown}. Write settings like size = 0.5, name = "text" or list = [1, 2].'
-        ) from error
-    if not settings:
-        raise InputError(f"{name} holds no settings. Check that it is the right file, and that it was saved.")
-    return settings
-
-
-def _parse_toml(content: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(content)
-    except tomllib.TOMLDecodeError:  # only now, so that the strings of a valid file stay as they are
-        unfenced = re.sub(r"(?m)^```.*$", "", content)
-        return tomllib.loads(unfenced.replace("\xa0", " ").replace("\u2212", "-"))
 
 
 @dataclass

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from wifiest._support.errors import InputError, SettingError
-from wifiest._support.output import replacing, write_csv
+from wifiest._support.output import write_csv, writing
 from wifiest.analysis.estimation import estimates_of
 from wifiest.analysis.outline import Outline
 from wifiest.analysis.trace import TraceSummary, split_options
@@ -44,7 +44,7 @@ def measure(
     """The estimate over time is also written to `series`, if that is given."""
     outline = Outline()
     with ExitStack() as stack:
-        stream = series and stack.enter_context(stack.enter_context(replacing(series)).open("w", newline=""))
+        stream = series and stack.enter_context(writing(series))
         for number, rows in enumerate(estimates_of(counts, estimator, summary)):
             outline.add(rows)
             if stream:

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from wifiest._support.checks import check_count
 from wifiest._support.errors import SettingError
 from wifiest._support.output import PathLike, check_outputs
 from wifiest.analysis.trace import Progress, open_trace
@@ -17,7 +18,6 @@ from wifiest.campaign.journal import Row
 from wifiest.campaign.measuring import measure, prepare
 from wifiest.campaign.running import Task, labels_of, run_campaign
 from wifiest.dcf.simulator import Scenario, read_scenario, simulate
-from wifiest.dcf.simulator.checks import whole
 from wifiest.estimators.methods import METHODS, settings_of
 from wifiest.slots.options import TraceOptions
 
@@ -56,7 +56,7 @@ def sweep(
 
 
 def _task(base: Scenario, varied: dict[str, Any], chosen: dict[str, Any]) -> Task:
-    whole("A seed", chosen["seed"], 0, 2**63 - 1)
+    check_count("A seed", chosen["seed"], 0, 2**63 - 1)
     of_scenario = {name: value for name, value in chosen.items() if name.split(".")[0] in _SCENARIO_FIELDS}
     settings = {name: value for name, value in chosen.items() if name not in of_scenario}
     _check_names(settings)

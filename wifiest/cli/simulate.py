@@ -1,5 +1,3 @@
-"""`wifiest simulate`."""
-
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +8,7 @@ import typer
 from wifiest._support.errors import SettingError
 from wifiest._support.output import check_outputs, save_csv
 from wifiest.cli._terminal import deliver, print_table, progress_bar
+from wifiest.cli._values import Seed, numbers, option, switch
 
 if TYPE_CHECKING:
     from wifiest.dcf.simulator import Scenario, Simulation
@@ -18,51 +17,46 @@ _LIGHT_RATE, _LIGHT_PAYLOAD = 4, 100
 _MOST_STATIONS_SHOWN = 30
 
 
-def _option(text: str, metavar: str | None = None, *names: str) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
-
-
 def command(
-    scenario: Annotated[Path | None, typer.Argument(help="A TOML scenario. Flags override it.")] = None,
+    scenario: Annotated[Path | None, typer.Argument(metavar="FILE", help="A TOML scenario. Flags override it.")] = None,
     stations: Annotated[
-        str | None, _option("Saturated stations: 10 (default), or steps such as 2,6,12.", "N,...")
+        str | None, option("Saturated stations: 10 (default), or steps such as 2,6,12.", "N,...")
     ] = None,
     step: Annotated[
-        float | None, _option("How long each step lasts. Default: 1 s, or shares of --duration.", "S")
+        float | None, option("How long each step lasts.  [default: 1 s, or shares of --duration]", "S")
     ] = None,
-    duration: Annotated[float | None, _option("Default: all the steps, or 10 s.", "S")] = None,
-    on_off: Annotated[str | None, _option("Switch each station on and off, with these mean times.", "ON,OFF")] = None,
-    arrivals: Annotated[str | None, _option("Poisson frames a second at each station, or steps.", "RATE,...")] = None,
-    light: Annotated[int, _option("Add stations that send 4 short frames a second and do not count.", "N")] = 0,
-    hidden: Annotated[int, _option("Add saturated stations that the others cannot hear.", "N")] = 0,
-    payload: Annotated[str | None, _option("Bytes: 1000 (default), or a range such as 100,1400.", "BYTES")] = None,
-    phy: Annotated[str | None, _option("fhss, b, a (default), g, g-long, n, ac or ax.", "NAME")] = None,
-    rate: Annotated[float | None, _option("Data rate on fhss, b, a and g.", "MBPS")] = None,
-    mcs: Annotated[int | None, _option("On n, ac and ax. Default: 7.", "N")] = None,
-    width: Annotated[int | None, _option("Channel width on n, ac and ax.", "MHZ")] = None,
-    aggregate: Annotated[int | None, _option("The most frames in an A-MPDU.", "N")] = None,
-    cw_min: Annotated[int | None, _option("CWmin; 16, 32 or 64 is taken as the papers' W.", "N")] = None,
-    cw_max: Annotated[int | None, _option("CWmax.", "N")] = None,
-    rts_threshold: Annotated[int | None, _option("Use RTS/CTS above this length; 0 for always.", "BYTES")] = None,
-    recovery: Annotated[str | None, _option("Waits after a collision: standard, ns-3, ns-2 or difs.", "NAME")] = None,
-    frame_error: Annotated[float | None, _option("The chance that noise spoils a data frame.", "P")] = None,
-    sniffer_loss: Annotated[float | None, _option("The chance that the capture misses a frame.", "P")] = None,
-    jitter: Annotated[float | None, _option("Standard deviation of the capture's time stamps.", "S")] = None,
-    snap: Annotated[int | None, _option("Cut records at this length. Default: 256.", "BYTES")] = None,
-    record_collisions: Annotated[
-        bool, _option("Keep collided frames, with a bad FCS.", None, "--record-collisions")
-    ] = False,
-    seed: Annotated[int, _option("The same seed gives the same run. Default: 0.", "N")] = 0,
-    capture: Annotated[Path | None, _option("Write a pcap (or .gz, .xz, .bz2, .zst); - for stdout.", "FILE")] = None,
-    output: Annotated[Path | None, _option("Write the true count as CSV.", "FILE", "--truth", "--output", "-o")] = None,
-    slots: Annotated[Path | None, _option("Write the true slot counts as CSV.", "FILE")] = None,
-    per_station: Annotated[Path | None, _option("Write each station's totals as CSV.", "FILE")] = None,
-    packets: Annotated[Path | None, _option("Write the fate of the scenario's given packets as CSV.", "FILE")] = None,
-    window: Annotated[int, typer.Option(help="Slots in each row of --slots.", metavar="B", min=1)] = 100,
-    observer: Annotated[str | None, _option("The station that counts slots. Default: a monitor.", "N")] = None,
+    duration: Annotated[float | None, option("How long to simulate.  [default: all the steps, or 10 s]", "S")] = None,
+    on_off: Annotated[str | None, option("Switch each station on and off, with these mean times.", "ON,OFF")] = None,
+    arrivals: Annotated[str | None, option("Poisson frames a second at each station, or steps.", "RATE,...")] = None,
+    light: Annotated[int, option("Add stations that send 4 short frames a second and do not count.", "N")] = 0,
+    hidden: Annotated[int, option("Add saturated stations that the others cannot hear.", "N")] = 0,
+    payload: Annotated[str | None, option("Bytes: 1000 (default), or a range such as 100,1400.", "BYTES")] = None,
+    phy: Annotated[str | None, option("fhss, b, a (default), g, g-long, n, ac or ax.", "NAME")] = None,
+    rate: Annotated[float | None, option("Data rate on fhss, b, a and g.", "MBPS")] = None,
+    mcs: Annotated[int | None, option("On n, ac and ax.  [default: 7]", "N")] = None,
+    width: Annotated[int | None, option("Channel width on n, ac and ax.", "MHZ")] = None,
+    aggregate: Annotated[int | None, option("The most frames in an A-MPDU.", "N")] = None,
+    cw_min: Annotated[int | None, option("CWmin; 16, 32 or 64 is taken as the papers' W.", "N")] = None,
+    cw_max: Annotated[int | None, option("CWmax.", "N")] = None,
+    rts_threshold: Annotated[int | None, option("Use RTS/CTS above this length; 0 for always.", "BYTES")] = None,
+    recovery: Annotated[str | None, option("Waits after a collision: standard, ns-3, ns-2 or difs.", "NAME")] = None,
+    frame_error: Annotated[float | None, option("The chance that noise spoils a data frame.", "P")] = None,
+    sniffer_loss: Annotated[float | None, option("The chance that the capture misses a frame.", "P")] = None,
+    jitter: Annotated[float | None, option("Standard deviation of the capture's time stamps.", "S")] = None,
+    snap: Annotated[int | None, option("Cut records at this length.  [default: 256]", "BYTES")] = None,
+    record_collisions: Annotated[bool, switch("Keep collided frames, with a bad FCS.", "--record-collisions")] = False,
+    seed: Seed = 0,
+    capture: Annotated[Path | None, option("Write a pcap (or .gz, .xz, .bz2, .zst); - for stdout.", "FILE")] = None,
+    output: Annotated[Path | None, option("Write the true count as CSV.", "FILE", "--truth", "--output", "-o")] = None,
+    slots: Annotated[Path | None, option("Write the true slot counts as CSV.", "FILE")] = None,
+    per_station: Annotated[Path | None, option("Write each station's totals as CSV.", "FILE")] = None,
+    packets: Annotated[Path | None, option("Write the fate of the scenario's given packets as CSV.", "FILE")] = None,
+    window: Annotated[int, option("Slots in each row of --slots.", "SLOTS", min=1)] = 100,
+    observer: Annotated[str | None, option("The station that counts slots.  [default: a monitor]", "N")] = None,
 ) -> None:
-    """Simulate 802.11 stations, and write a capture and the truth about it.
+    """Simulate 802.11 stations, with a capture and its truth.
 
+    \b
     Example: wifiest simulate --stations 2,6,12 --capture run.pcap --truth run.csv
     """
     from wifiest.dcf.simulator import Scenario, read_scenario, simulate
@@ -76,7 +70,7 @@ def command(
     chosen = _with(
         base,
         stations=[*groups, *_added_groups(light, hidden, 1 + max(group.zone for group in groups))],
-        payload=None if payload is None else _numbers("--payload", payload, int),
+        payload=None if payload is None else _amounts("--payload", payload, int),
         sniffer=_with(base.sniffer, loss=sniffer_loss, jitter=jitter, snap=snap, collisions=record_collisions or None),
         duration=duration,
         phy=phy,
@@ -106,46 +100,44 @@ def _with(settings: Any, **flags: Any) -> Any:
     return replace(settings, **{name: value for name, value in flags.items() if value is not None})
 
 
-def _numbers(flag: str, text: str, kind: type) -> list[Any]:
-    try:
-        values = [kind(word) for word in text.split(",")]
-    except ValueError:
-        values = []
+def _amounts(flag: str, text: str, kind: type) -> list[Any]:
+    values = numbers(flag, text, kind)
     if not values or not all(value >= 0 for value in values):
-        wanted = "whole numbers" if kind is int else "numbers"
-        raise SettingError(f"{flag} takes {wanted} from 0 up, with commas between them, not {text!r}.")
+        raise SettingError(f"{flag} takes numbers from 0 up, not {text!r}.")
     return values
 
 
 def _main_groups(
     stations: str | None, step: float | None, duration: float | None, on_off: str | None, arrivals: str | None
 ) -> list[Any]:
+    from wifiest._support.checks import check_count
     from wifiest.dcf.simulator import OnOff, Poisson, Saturated
-    from wifiest.dcf.simulator.checks import MAX_STATIONS, whole
+    from wifiest.dcf.simulator.fields import MAX_STATIONS
 
     if (stations, step, on_off, arrivals) == (None,) * 4:
         return []
-    counts = _numbers("--stations", "10" if stations is None else stations, int)
+    counts = _amounts("--stations", "10" if stations is None else stations, int)
     for count in counts:
-        whole("--stations", count, int((on_off, arrivals) != (None, None)), MAX_STATIONS)
+        check_count("--stations", count, int((on_off, arrivals) != (None, None)), MAX_STATIONS)
     if (on_off is not None) + (arrivals is not None) + (len(counts) > 1) > 1:
         raise SettingError("Use one of --on-off, --arrivals and steps of --stations. A TOML scenario can mix them.")
     if on_off is not None:
-        if len(means := _numbers("--on-off", on_off, float)) != 2:
+        if len(means := _amounts("--on-off", on_off, float)) != 2:
             raise SettingError("--on-off takes two mean times in seconds, such as 2,5.")
         return [OnOff(counts[0], on=means[0], off=means[1])]
-    values = counts if arrivals is None else _numbers("--arrivals", arrivals, float)
+    values = counts if arrivals is None else _amounts("--arrivals", arrivals, float)
     if step is None and len(values) > 1:
         step = duration / len(values) if duration and 0 < duration <= 1e6 else 1.0
     return [Saturated(values, step=step) if arrivals is None else Poisson(counts[0], rates=values, step=step)]
 
 
 def _added_groups(light: int, hidden: int, free_zone: int) -> list[Any]:
+    from wifiest._support.checks import check_count
     from wifiest.dcf.simulator import Poisson, Saturated
-    from wifiest.dcf.simulator.checks import MAX_STATIONS, whole
+    from wifiest.dcf.simulator.fields import MAX_STATIONS
 
-    whole("--light", light, 0, MAX_STATIONS)
-    whole("--hidden", hidden, 0, MAX_STATIONS)
+    check_count("--light", light, 0, MAX_STATIONS)
+    check_count("--hidden", hidden, 0, MAX_STATIONS)
     return [
         *([Saturated(hidden, zone=free_zone)] if hidden else []),
         *([Poisson(light, rates=_LIGHT_RATE, payload=_LIGHT_PAYLOAD, background=True)] if light else []),

@@ -12,7 +12,7 @@ from jinja2 import Environment, StrictUndefined
 from PIL import Image
 
 from wifiest._support.errors import InputError, SettingError
-from wifiest._support.output import PathLike, replacing
+from wifiest._support.output import PathLike, replacing, writing
 from wifiest.figures._item import Verdict
 from wifiest.figures._registry import MODULES, Entry, entries_of
 from wifiest.figures._reproduction import RECORD_FORMAT
@@ -74,8 +74,8 @@ def _write(page: Path, saved: list[tuple[Entry, dict[str, Any]]], *, pictures: s
     template = environment.from_string(Path(__file__).with_name("page.md.jinja").read_text(encoding="utf-8"))
     groups = [list(group) for _, group in groupby(saved, key=lambda pair: pair[0].paper.name)]
     text = template.render(saved=saved, groups=groups, pictures=pictures, manual=manual)
-    with replacing(page) as scratch:
-        scratch.write_text(text.rstrip() + "\n", encoding="utf-8")
+    with writing(page) as stream:
+        stream.write(text.rstrip() + "\n")
 
 
 def _cell(text: str) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from wifiest._support.drawing import save_figure, styled_figure
-from wifiest._support.output import PathLike, replacing, save_csv
+from wifiest._support.output import PathLike, save_csv, writing
 from wifiest._version import __version__
 from wifiest.figures._item import Claim, Item
 
@@ -41,8 +41,8 @@ class Reproduction:
         figure = self.figure()
         for suffix in ("png", "pdf"):
             save_figure(figure, Path(folder, f"{self.name}.{suffix}"))
-        with replacing(Path(folder, f"{self.name}.json")) as scratch:
-            scratch.write_text(json.dumps(self._record(), indent=2, default=str) + "\n", encoding="utf-8")
+        with writing(Path(folder, f"{self.name}.json")) as stream:
+            stream.write(json.dumps(self._record(), indent=2, default=str) + "\n")
 
     def _record(self) -> dict[str, Any]:
         sizes = {"default": self._item.default, "full": self._item.full}

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wifiest._support.checks import check_seed
 from wifiest._support.errors import InputError, SettingError, warn
 from wifiest._support.output import PathLike
 from wifiest._support.parallel import run_jobs
@@ -62,8 +63,7 @@ class _Plan:
 
 
 def _plans(names: Iterable[str], *, full: bool, seed: int, changes: Mapping[str, Any] | None) -> list[_Plan]:
-    if seed < 0:
-        raise SettingError(f"The seed must be 0 or more, not {seed}.")
+    check_seed(seed)
     if isinstance(repeats := (changes or {}).get("repeats"), int) and repeats > _MOST_JOBS:
         raise SettingError(f"The setting repeats can be at most {_MOST_JOBS}, not {repeats}.")
     entries, plans = select(names), []

@@ -7,9 +7,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wifiest._support.checks import Seed, check_count, check_range, seeded
 from wifiest._support.errors import SettingError
 from wifiest.hmm import _path_steps, _paths
-from wifiest.hmm._checks import Seed, Table, check_count, generator
+from wifiest.hmm._checks import Table
 from wifiest.hmm._prior import DirichletPrior
 from wifiest.hmm._recursions import Floats, Integers
 from wifiest.hmm._selection import Scratch
@@ -30,12 +31,11 @@ class SmcFilter(PosteriorFilter):
         self, prior: DirichletPrior, *, seed: Seed, particles: int = 1000, resample_below: float = 0.5
     ) -> None:
         super().__init__(prior.states)
-        if not 0 <= resample_below <= 1:
-            raise SettingError(f"resample_below must be from 0 to 1, not {resample_below}.")
+        check_range("resample_below", resample_below, 0, 1)
         particles = _check_particles(particles, prior.states)
         self._population = _Population(prior, capacity=particles, copies=particles)
         self._threshold = float(resample_below)
-        self._random = generator(seed)
+        self._random = seeded(seed)
 
     @property
     def transitions(self) -> Floats:
@@ -69,7 +69,7 @@ class DeterministicFilter(PosteriorFilter):
         particles = _check_particles(particles, prior.states)
         self._population = _Population(prior, capacity=particles + (prior.states if keep_every_state else 0))
         self._settings = particles, bool(keep_every_state)
-        self._random = None if selection == "best" or seed is None else generator(seed)
+        self._random = None if selection == "best" or seed is None else seeded(seed)
 
     @property
     def transitions(self) -> Floats:

@@ -1,18 +1,16 @@
 """Turning what callers pass into the arrays that the kernels rely on."""
 
-from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wifiest._support.checks import check_count
 from wifiest._support.errors import InputError, SettingError, warn
 from wifiest.hmm._recursions import MAX_STATES, Floats, subtract_peaks, width_of
 
 _MAX_CELLS = 250_000_000
 _SUM_TOLERANCE = 1e-6
-
-Seed = int | np.random.Generator
 
 
 class Table(NamedTuple):
@@ -28,12 +26,6 @@ def numbers(name: str, values: ArrayLike, error: type[InputError] = SettingError
         return np.require(values, np.float64, ["C", "W", "E"])
     except (TypeError, ValueError):
         raise error(f"{name} must be numbers, in rows of equal length.") from None
-
-
-def check_count(name: str, value: int, low: int, high: int) -> int:
-    if not isinstance(value, Integral) or not low <= value <= high:
-        raise SettingError(f"{name} must be a whole number from {low:,} to {high:,}, not {value}.")
-    return int(value)
 
 
 def check_forgetting(forgetting: float) -> float:
@@ -53,13 +45,6 @@ def check_batch_size(steps: int, states: int) -> None:
             f"{steps:,} steps of {states} states are more than the {_MAX_CELLS:,} cells that a batch method holds. "
             "Use an online method, or a part of the data."
         )
-
-
-def generator(seed: Seed) -> np.random.Generator:
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise SettingError(f"seed must be a whole number from 0 up or a numpy Generator, not {seed}.") from None
 
 
 def check_weights(initial: ArrayLike, transitions: ArrayLike) -> tuple[Floats, Floats]:

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wifiest._support.checks import Seed, seeded
 from wifiest._support.errors import InputError, SettingError
-from wifiest.hmm._checks import Seed, check_batch_size, check_chain, generator, numbers
+from wifiest.hmm._checks import check_batch_size, check_chain, numbers
 from wifiest.hmm._inference import sample_chain
 from wifiest.hmm._recursions import Floats, Integers
 
@@ -96,7 +97,7 @@ class GaussianHmm:
 
     def simulate(self, steps: int, *, seed: Seed) -> tuple[Integers, Floats]:
         """Draw states, and the samples that they give."""
-        random = generator(seed)
+        random = seeded(seed)
         states = sample_chain(self.initial, self.transitions, steps, seed=random)
         return states, self.levels[states] + self.interference(steps) + random.normal(0, self.variance**0.5, steps)
 

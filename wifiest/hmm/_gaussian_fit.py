@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wifiest._support.checks import check_count
 from wifiest._support.errors import InputError
-from wifiest.hmm._checks import check_count
 from wifiest.hmm._gaussian import (
     MAX_DRIFT_DEGREE,
     USUAL_PARAMETERS,

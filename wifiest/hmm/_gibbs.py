@@ -7,8 +7,9 @@ from itertools import islice
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wifiest._support.checks import Seed, check_count, seeded
 from wifiest._support.errors import InputError, warn
-from wifiest.hmm._checks import Seed, Table, check_count, check_table, generator
+from wifiest.hmm._checks import Table, check_table
 from wifiest.hmm._inference import run_forward
 from wifiest.hmm._prior import DirichletPrior, normalised
 from wifiest.hmm._recursions import Floats, sample_backward
@@ -57,7 +58,7 @@ def gibbs(
     table = check_table(log_likelihoods, prior.states, batch=True)
     if not len(table.peaks):
         raise InputError("log_likelihoods has no rows. Give at least one observation.")
-    random = generator(seed)
+    random = seeded(seed)
     smoothed, filtered = np.zeros_like(table.likelihoods), np.empty_like(table.likelihoods)
     samplers = [_sweeps(prior, table, random, burn_in, filtered, smoothed) for _ in range(chains)]
     summaries: list[list[tuple[float, float]]] = [[] for _ in samplers]

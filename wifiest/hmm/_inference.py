@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wifiest._support.checks import Seed, check_count, seeded
 from wifiest._support.errors import InputError
 from wifiest.hmm import _recursions
-from wifiest.hmm._checks import Seed, Table, check_chain, check_count, check_table, generator, refuse_impossible
+from wifiest.hmm._checks import Table, check_chain, check_table, refuse_impossible
 from wifiest.hmm._recursions import Floats, Integers
 
 
@@ -97,7 +98,7 @@ def sample_chain(initial: ArrayLike, transitions: ArrayLike, steps: int, *, seed
     """Draw a sequence of states."""
     initial, transitions = check_chain(initial, transitions)
     path = np.empty(check_count("steps", steps, 0, 100_000_000), np.int64)
-    _recursions.walk(initial, transitions, generator(seed).random(steps), path)
+    _recursions.walk(initial, transitions, seeded(seed).random(steps), path)
     return path
 
 

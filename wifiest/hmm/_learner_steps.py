@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from wifiest.hmm._recursions import Floats, inlined, kernel, subroutine
+from wifiest.hmm._recursions import Floats, inlined, subroutine, vectorised
 from wifiest.hmm._trend import advance, correct, value_at
 
 _LEAST_EXPONENT = -200.0  # no outlier makes a state impossible
@@ -60,7 +60,7 @@ class Output(NamedTuple):
     interference: Floats
 
 
-@kernel
+@vectorised
 def run(now: Estimates, rules: Rules, work: Scratch, samples: Floats, out: Output) -> None:
     """Learn from as many samples as `out` has rows; those after them serve as the look-ahead."""
     block = rules.max_lag - rules.lag + 1

@@ -7,7 +7,7 @@ import numpy as np
 from wifiest.hmm._checks import Table, check_forgetting, check_lags
 from wifiest.hmm._path_steps import observe
 from wifiest.hmm._prior import DirichletPrior, normalised
-from wifiest.hmm._recursions import NEGLIGIBLE, Floats, dot, kernel, multiply, subroutine
+from wifiest.hmm._recursions import NEGLIGIBLE, Floats, dot, multiply, subroutine, vectorised
 from wifiest.hmm._stream import PosteriorFilter
 
 
@@ -59,7 +59,7 @@ class _Memory(NamedTuple):
     beta: Floats
 
 
-@kernel
+@vectorised
 def _run(memory: _Memory, table: Table, first_step: int, lag: int, forgetting: float, posterior: Floats) -> None:
     ring, states = memory.filtered.shape
     max_lag = ring - 2

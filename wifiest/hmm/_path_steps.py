@@ -4,7 +4,7 @@ import math
 
 from wifiest.hmm._checks import Table
 from wifiest.hmm._paths import Choice, Paths, Store, extend, has_room, predict
-from wifiest.hmm._recursions import Floats, inlined, kernel, subroutine, weigh
+from wifiest.hmm._recursions import Floats, inlined, subroutine, vectorised, weigh
 from wifiest.hmm._selection import Scratch, keep_heaviest, keep_leaders, keep_unbiased, propose, tabulate
 
 Work = tuple[Paths, Paths, Store, Scratch, Choice]
@@ -27,7 +27,7 @@ def observe(predicted: Floats, table: Table, t: int, posterior: Floats) -> float
     return evidence
 
 
-@kernel
+@vectorised
 def run_smc(work: Work, table: Table, t: int, posterior: Floats, uniforms: Floats, threshold: float) -> int:
     paths, former, store, scratch, choice = work
     while t < len(posterior) and has_room(paths, store):
@@ -39,7 +39,7 @@ def run_smc(work: Work, table: Table, t: int, posterior: Floats, uniforms: Float
     return t
 
 
-@kernel
+@vectorised
 def run_heaviest(work: Work, table: Table, t: int, posterior: Floats, wanted: int, every_state: bool) -> int:
     paths, former, store, scratch, choice = work
     while t < len(posterior) and has_room(paths, store):
@@ -49,7 +49,7 @@ def run_heaviest(work: Work, table: Table, t: int, posterior: Floats, wanted: in
     return t
 
 
-@kernel
+@vectorised
 def run_unbiased(
     work: Work, table: Table, t: int, posterior: Floats, uniforms: Floats, wanted: int, every_state: bool
 ) -> int:
@@ -62,7 +62,7 @@ def run_unbiased(
     return t
 
 
-@kernel
+@vectorised
 def run_map(work: Work, table: Table, t: int, scores: Floats) -> int:
     paths, former, store, scratch, choice = work
     while t < len(scores) and has_room(paths, store):

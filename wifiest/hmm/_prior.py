@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wifiest._support.checks import check_count, check_range
 from wifiest._support.errors import SettingError
-from wifiest.hmm._checks import check_count, check_weights
+from wifiest.hmm._checks import check_weights
 from wifiest.hmm._recursions import MAX_STATES, Floats
 
 
@@ -45,10 +46,8 @@ class DirichletPrior:
         reach = states if band is None else check_count("band", band, 1, MAX_STATES)
         if not 0 < stay < 1:
             raise SettingError(f"stay must lie between 0 and 1, not {stay}.")
-        if not 1e-6 <= strength <= 1e15:
-            raise SettingError(f"strength must be from 1e-6 to 1e15, not {strength}.")
-        if not 0 <= falloff <= 20:
-            raise SettingError(f"falloff must be from 0 to 20, not {falloff}.")
+        check_range("strength", strength, 1e-6, 1e15)
+        check_range("falloff", falloff, 0, 20)
         if states == 1:
             return cls([1.0], [[strength]])
         distance = abs(np.arange(states)[:, None] - np.arange(states))

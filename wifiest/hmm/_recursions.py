@@ -17,10 +17,11 @@ Width = tuple[int, ...]
 
 # No kernel allocates, so none needs reference counts, which would cost more than a step of a small chain.
 # Sums may be reordered, which vectorises them; infinities and NaN keep their meaning.
-kernel = compiler(fastmath={"reassoc", "contract"}, _nrt=False)
+_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "_nrt": False}
+vectorised = compiler(**_OPTIONS)
 # The next two compile faster, and can be called from kernels only.
-subroutine = compiler(fastmath={"reassoc", "contract"}, _nrt=False, no_cpython_wrapper=True)
-inlined = compiler(fastmath={"reassoc", "contract"}, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+subroutine = compiler(**_OPTIONS, no_cpython_wrapper=True)
+inlined = compiler(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)
 
 MAX_STATES = 1024
 NEGLIGIBLE = 1e-300  # a probability whose reciprocal is still finite
@@ -49,7 +50,7 @@ def width_of(table: Floats) -> Width:
     return (0,) * states if states <= _FEW_STATES and steps >= 20_000 else ()
 
 
-@kernel
+@vectorised
 def subtract_peaks(width: Width, table: Floats, shifted: Floats, peaks: Floats) -> int:
     """Take from each row its maximum; a row of NaN becomes zeros. Returns the first invalid row, or -1."""
     steps, states = len(table), len(width) or table.shape[1]
@@ -129,7 +130,7 @@ def weigh(states: int, predicted: Floats, log_likelihoods: Floats, likelihoods: 
     return evidence
 
 
-@kernel
+@vectorised
 def forward(
     width: Width,
     initial: Floats,
@@ -172,7 +173,7 @@ def forward(
     return log_likelihood + math.log(mass), -1
 
 
-@kernel
+@vectorised
 def backward(width: Width, transposed: Floats, filtered: Floats, smoothed: Floats, pairs: Floats) -> None:
     """Turn `smoothed` from predictions into posteriors. `pairs`, unless empty, gains the counts over transitions."""
     steps, states = len(filtered), len(width) or len(transposed)
@@ -192,7 +193,7 @@ def backward(width: Width, transposed: Floats, filtered: Floats, smoothed: Float
                     pairs[i, j] += weight * ratio[j]
 
 
-@kernel
+@vectorised
 def best_path(
     scores: Floats,
     log_transitions: Floats,
@@ -240,7 +241,7 @@ def draw(weights: Floats, point: float) -> int:
     return chosen
 
 
-@kernel
+@vectorised
 def sample_backward(
     transposed: Floats, filtered: Floats, uniforms: Floats, weights: Floats, path: Integers, posterior: Floats
 ) -> None:
@@ -260,7 +261,7 @@ def sample_backward(
         path[t] = later if point < 0.0 else draw(weights, point)
 
 
-@kernel
+@vectorised
 def walk(initial: Floats, transitions: Floats, uniforms: Floats, path: Integers) -> None:
     for t in range(len(path)):
         path[t] = draw(transitions[path[t - 1]] if t else initial, uniforms[t])

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from wifiest._support.checks import check_count
 from wifiest._support.errors import InputError, SettingError
-from wifiest.hmm._checks import check_count
 from wifiest.hmm._gaussian import GaussianHmm, Tone
 from wifiest.hmm._gaussian_fit import guess_model
 from wifiest.hmm._recursions import Floats

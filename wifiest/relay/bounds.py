@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from wifiest._support.checks import check_range
 from wifiest._support.errors import InputError, SettingError
 from wifiest.relay._modes import densest, thinned
-from wifiest.relay.model import RelayModel, check_range, linearise
+from wifiest.relay.model import RelayModel, linearise
 
 _MOST_DRAWS, _MOST_BOUND_VALUES = 200, 1 << 20
 _RADII, _ANGLES = 48, 16

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
+from wifiest._support.checks import Seed, check_count, seeded
 from wifiest._support.errors import InputError, SettingError
 from wifiest.relay import _ekf, _filter
 from wifiest.relay._vector import new_key
 from wifiest.relay.frame import Frame, constellation
-from wifiest.relay.model import RelayModel, check_range, for_each_relay, generator
+from wifiest.relay.model import RelayModel, for_each_relay
 
 _NOISE_NODES = 24
 _MOST_PARTICLES = 100_000
@@ -44,7 +45,7 @@ def track_and_detect(
     *,
     alpha: ArrayLike,
     beta: ArrayLike,
-    seed: int | np.random.Generator,
+    seed: Seed,
     modulation: str = "bpsk",
     tracker: str = "particles",
     particles: int = 512,
@@ -53,12 +54,12 @@ def track_and_detect(
     past, and then track the channels as if it were a pilot. `tracker` is "particles" or "ekf"."""
     points, relays = constellation(modulation), len(frame.received)
     coefficients = np.column_stack([for_each_relay("alpha", alpha, relays), for_each_relay("beta", beta, relays)])
-    check_range("The number of particles", particles, 2, _MOST_PARTICLES)
+    check_count("The number of particles", particles, 2, _MOST_PARTICLES)
     if tracker not in ("particles", "ekf"):
         raise SettingError(f"The tracker must be particles or ekf, not {tracker!r}.")
     if not frame.known[0]:
         raise InputError("The frame starts with data, but tracking needs a pilot first. Drop the symbols before it.")
-    rng = generator(seed)
+    rng = seeded(seed)
     channels = _Kalman(coefficients, model) if tracker == "ekf" else _Particles(coefficients, model, particles, rng)
     decided = frame.pilots.copy()
     for n, (known, samples) in enumerate(zip(frame.known, frame.received.T.copy(), strict=True)):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from wifiest._support.checks import Seed, check_count, seeded
 from wifiest._support.errors import InputError, SettingError, warn
 from wifiest._support.parallel import available_cores
 from wifiest.relay import _ekf, _gibbs, _pmmh
@@ -18,7 +19,7 @@ from wifiest.relay._link import Link, make_link
 from wifiest.relay._modes import most_probable_paths, thinned
 from wifiest.relay._vector import new_key
 from wifiest.relay.frame import Channels, Frame, complex_normal
-from wifiest.relay.model import RelayModel, check_range, for_each_relay, generator, keeps_phase
+from wifiest.relay.model import RelayModel, for_each_relay, keeps_phase
 from wifiest.relay.results import COLUMNS, PARAMETERS, Estimate, coefficient_rows, path_moments, stack, with_product
 
 _SAMPLERS = {"pmcmc": _pmmh.run_chain, "gibbs": _gibbs.run_chain}
@@ -34,7 +35,7 @@ def estimate(
     frame: Frame,
     model: RelayModel,
     *,
-    seed: int | np.random.Generator,
+    seed: Seed,
     method: str = "pmcmc",
     particles: int = 512,
     iterations: int = 2000,
@@ -59,7 +60,7 @@ def estimate(
         return _by_ekf(links, model)
     effort = Effort(particles=particles, iterations=iterations, burn_in=iterations // 4 if burn_in is None else burn_in)
     _check_effort(effort, frame, chains, workers)
-    streams = iter(generator(seed).spawn(len(links) * chains))
+    streams = iter(seeded(seed).spawn(len(links) * chains))
     tasks = [partial(_SAMPLERS[method], link, model, effort, next(streams)) for link in links for _ in range(chains)]
     finished = _run_chains(tasks, iterations, workers, progress)
     result = _summarise(
@@ -75,12 +76,12 @@ def log_likelihood(
     *,
     alpha: ArrayLike,
     beta: ArrayLike,
-    seed: int | np.random.Generator,
+    seed: Seed,
     particles: int = 512,
 ) -> np.ndarray:
     """For each relay, the log of the particle filter's unbiased estimate of p(pilots' samples | alpha, beta)."""
     _check_particles(particles, frame)
-    rng, relays = generator(seed), len(frame.received)
+    rng, relays = seeded(seed), len(frame.received)
     hops = zip(
         frame.received, for_each_relay("alpha", alpha, relays), for_each_relay("beta", beta, relays), strict=True
     )
@@ -94,16 +95,16 @@ def log_likelihood(
 
 def _check_particles(particles: int, frame: Frame) -> None:
     most = _MOST_PARTICLE_STEPS // max(frame.pilots.size, 20)
-    check_range(f"For {frame.pilots.size:,} symbols, the number of particles", particles, 2, most)
+    check_count(f"For {frame.pilots.size:,} symbols, the number of particles", particles, 2, most)
 
 
 def _check_effort(effort: Effort, frame: Frame, chains: int, workers: int | None) -> None:
     _check_particles(effort.particles, frame)
-    check_range("The number of chains", chains, 1, 64)
-    check_range("The number of workers", 1 if workers is None else workers, 1, 4096)
+    check_count("The number of chains", chains, 1, 64)
+    check_count("The number of workers", 1 if workers is None else workers, 1, 4096)
     most = _MOST_DRAWS // (chains * len(frame.received))
-    check_range("For these relays and chains, the number of iterations", effort.iterations, 2 * _LEAST_KEPT, most)
-    check_range("The burn-in", effort.burn_in, 0, effort.iterations - _LEAST_KEPT)
+    check_count("For these relays and chains, the number of iterations", effort.iterations, 2 * _LEAST_KEPT, most)
+    check_count("The burn-in", effort.burn_in, 0, effort.iterations - _LEAST_KEPT)
 
 
 def _check_pilots(frame: Frame) -> None:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wifiest._support.checks import Seed, check_count, seeded
 from wifiest._support.errors import InputError, SettingError
-from wifiest.relay.model import RelayModel, check_range, for_each_relay, generator
+from wifiest.relay.model import RelayModel, for_each_relay
 
 MOST_RELAYS, MOST_SYMBOLS = 64, 100_000
 _LARGEST_VALUE = 1e12
@@ -86,7 +87,7 @@ def simulate(
     *,
     alpha: ArrayLike,
     beta: ArrayLike,
-    seed: int | np.random.Generator,
+    seed: Seed,
     relays: int = 1,
     symbols: int = 100,
     pilots: int | None = None,
@@ -97,16 +98,16 @@ def simulate(
 
     The first `pilots` symbols are known to the destination, and so is every `pilot_every`-th. Without either, all are.
     """
-    check_range("The number of relays", relays, 1, MOST_RELAYS)
-    check_range("The number of symbols", symbols, 1, MOST_SYMBOLS)
+    check_count("The number of relays", relays, 1, MOST_RELAYS)
+    check_count("The number of symbols", symbols, 1, MOST_SYMBOLS)
     known = np.full(symbols, pilots is None and pilot_every is None)
     if pilots is not None:
-        check_range("The number of pilots", pilots, 0, symbols)
+        check_count("The number of pilots", pilots, 0, symbols)
         known[:pilots] = True
     if pilot_every is not None:
-        check_range("The spacing of pilots", pilot_every, 1, MOST_SYMBOLS)
+        check_count("The spacing of pilots", pilot_every, 1, MOST_SYMBOLS)
         known[::pilot_every] = True
-    rng = generator(seed)
+    rng = seeded(seed)
     h = _fade(for_each_relay("alpha", alpha, relays), symbols, rng)
     g = _fade(for_each_relay("beta", beta, relays), symbols, rng)
     sent = rng.choice(constellation(modulation), symbols)
@@ -114,11 +115,9 @@ def simulate(
     return Simulation(frame, sent, Channels.of(h, g))
 
 
-def transmit(
-    sent: np.ndarray, model: RelayModel, *, h: np.ndarray, g: np.ndarray, seed: int | np.random.Generator
-) -> np.ndarray:
+def transmit(sent: np.ndarray, model: RelayModel, *, h: np.ndarray, g: np.ndarray, seed: Seed) -> np.ndarray:
     """The destination's samples of your own symbols over given channels, with fresh noise."""
-    rng = generator(seed)
+    rng = seeded(seed)
     heard = sent * h + model.relay_noise**0.5 * complex_normal(rng, h.shape)
     return model.forward(heard) * g + model.destination_noise**0.5 * complex_normal(rng, h.shape)
 

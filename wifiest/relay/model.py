@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wifiest._support.checks import check_range
 from wifiest._support.errors import SettingError
 
 _LIGHT_SPEED = 299_792_458.0
@@ -71,17 +72,6 @@ class RelayModel:
         if sent.shape != (heard.size,) or not np.isfinite(sent).all():
             raise SettingError("The relay function must return one finite number for each element of its input.")
         return sent.reshape(heard.shape)
-
-
-def check_range(name: str, value: float, least: float, most: float) -> None:
-    if not least <= value <= most:
-        raise SettingError(f"{name} must be from {least:,.10g} to {most:,.10g}, not {value}.")
-
-
-def generator(seed: int | np.random.Generator) -> np.random.Generator:
-    if not isinstance(seed, np.random.Generator) and seed < 0:
-        raise SettingError(f"The seed must be 0 or more, not {seed}.")
-    return np.random.default_rng(seed)
 
 
 def for_each_relay(name: str, coefficient: ArrayLike, relays: int) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from wifiest._support.output import PathLike, check_outputs, replacing
+from wifiest._support.output import PathLike, check_outputs, writing
 from wifiest._version import __version__
 from wifiest.analysis.changes import find_changes
 from wifiest.analysis.trace import Inspection, Progress, TraceSource
@@ -48,8 +48,8 @@ def report(
     names = Names(findings.inspection.name, anonymise=anonymise)
     html = _template().render(_contents(findings, names, {"method": method} | settings), anonymised=anonymise)
     if output is not None:
-        with replacing(output) as scratch:
-            scratch.write_text(html, encoding="utf-8")
+        with writing(output) as stream:
+            stream.write(html)
     return Report(html, findings.inspection)
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from wifiest._support.checks import check_count
 from wifiest._support.errors import InputError, SettingError, warn
 from wifiest.readers.frames import Bytes, ReadLog, Records
 from wifiest.readers.pcap import read_packets
@@ -42,8 +43,7 @@ class _Survey:
 def capture_readings(
     stream: ByteStream, *, port: int | None, offset: int, value_type: str | None, sender: str | None
 ) -> pd.DataFrame:
-    if not 0 <= offset < 1 << 16:
-        raise SettingError(f"The offset must lie between 0 and 65535 bytes, not {offset}.")
+    check_count("The offset", offset, 0, 65535)
     dtype = _dtype(value_type or "text")
     wanted_sender = None if sender is None else _address(sender)
     survey, parts = _Survey(), []

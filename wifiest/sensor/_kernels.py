@@ -10,10 +10,10 @@ from numpy import uint64 as index  # unsigned, so that no check for negative ind
 from wifiest._support.compiled import compiler
 
 _TRACE = 1e-150  # left in every state: keeps off 0 / 0 and slow subnormal numbers
-_compiled = compiler(fastmath={"reassoc", "contract"})
+_vectorised = compiler(fastmath={"reassoc", "contract"})
 
 
-@_compiled
+@_vectorised
 def _weigh(steps: np.ndarray, likelihoods: np.ndarray, reading: int, weights: np.ndarray) -> None:
     for window in range(len(weights)):
         weights[window] = 0.0
@@ -23,7 +23,7 @@ def _weigh(steps: np.ndarray, likelihoods: np.ndarray, reading: int, weights: np
             weights[window] += likelihood * steps[level, window]
 
 
-@_compiled
+@_vectorised
 def _normalise(rows: np.ndarray, row: int) -> float:
     total = 0.0
     for state in range(rows.shape[1]):
@@ -33,7 +33,7 @@ def _normalise(rows: np.ndarray, row: int) -> float:
     return total
 
 
-@_compiled
+@_vectorised
 def forward(
     steps: np.ndarray,
     likelihoods: np.ndarray,
@@ -58,7 +58,7 @@ def forward(
         scales[reading] = _normalise(rows, reading + 1)
 
 
-@_compiled
+@_vectorised
 def _step_back(weights: np.ndarray, rows: np.ndarray, later: int, earlier: int) -> None:
     states = rows.shape[1]
     pairs = len(weights) // states
@@ -73,7 +73,7 @@ def _step_back(weights: np.ndarray, rows: np.ndarray, later: int, earlier: int) 
     _normalise(rows, earlier)
 
 
-@_compiled
+@_vectorised
 def backward(steps: np.ndarray, likelihoods: np.ndarray, weights: np.ndarray, rows: np.ndarray) -> None:
     """Fill rows[:-1] from rows[-1] with the likelihood of the readings still to come."""
     for reading in range(len(likelihoods) - 1, -1, -1):
@@ -81,7 +81,7 @@ def backward(steps: np.ndarray, likelihoods: np.ndarray, weights: np.ndarray, ro
         _step_back(weights, rows, reading + 1, reading)
 
 
-@_compiled
+@_vectorised
 def look_ahead(steps: np.ndarray, likelihoods: np.ndarray, lag: int, weights: np.ndarray, rows: np.ndarray) -> None:
     """Turn each of the rows, all ones, into the likelihood of the `lag` readings that start at its own index."""
     for row in range(len(rows)):
@@ -90,7 +90,7 @@ def look_ahead(steps: np.ndarray, likelihoods: np.ndarray, lag: int, weights: np
             _step_back(weights, rows, row, row)
 
 
-@_compiled
+@_vectorised
 def expect(
     steps: np.ndarray,
     likelihoods: np.ndarray,
@@ -123,7 +123,7 @@ def expect(
                 visits[window] += factor * weights[window] * steps[level, window]
 
 
-@_compiled
+@_vectorised
 def trace_back(steps: np.ndarray, likelihoods: np.ndarray, best: np.ndarray, path: np.ndarray) -> None:
     """Fill path[:-1] from path[-1], given the rows of Viterbi's recursion."""
     states = best.shape[1]

@@ -6,12 +6,13 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
+from wifiest._support.checks import Seed, check_count, seeded
 from wifiest._support.errors import InputError, SettingError, warn
 from wifiest._support.output import PathLike
 from wifiest.dcf import simulator
 from wifiest.sensor._passes import Progress
 from wifiest.sensor.model import SensorModel
-from wifiest.sensor.simulation import Seed, delivered, seeded, sensed
+from wifiest.sensor.simulation import delivered, sensed
 
 _PORT = 5005
 _MOST_RADIOS = 64
@@ -35,8 +36,7 @@ def simulate_contention(
     One station sends in order, so the packets are dealt in turn to `radios` stations. Lost packets have no row. In
     the `capture`, each reading is a float64be at the start of a datagram for UDP port 5005.
     """
-    if not 1 <= radios <= _MOST_RADIOS:
-        raise SettingError(f"The number of radios must lie between 1 and {_MOST_RADIOS}, not {radios}.")
+    check_count("The number of radios", radios, 1, _MOST_RADIOS)
     if packets * model.interval > _MOST_SECONDS:
         raise SettingError(
             f"{packets:,} packets, one every {model.interval:g} s, are over {_MOST_SECONDS:,} s of simulated Wi-Fi. "

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wifiest._support.checks import check_count
 from wifiest._support.errors import InputError, SettingError, warn
 from wifiest.sensor import _kernels as kernels
 from wifiest.sensor._chains import MOST_STATES
@@ -41,10 +42,8 @@ class _Expectations:
 
 def guess_model(readings: ArrayLike, *, states: int, spread: int = 1, interval: float = 1.0) -> SensorModel:
     """A start for `fit` from the readings alone: clustered levels, and a delay for each place up to `spread`."""
-    if not 2 <= states <= MOST_STATES:
-        raise SettingError(f"The number of states must lie between 2 and {MOST_STATES}, not {states}.")
-    if not 0 <= spread <= MOST_SPREAD:
-        raise SettingError(f"The spread must lie between 0 and {MOST_SPREAD} places, not {spread}.")
+    check_count("The number of states", states, 2, MOST_STATES)
+    check_count("The spread", spread, 0, MOST_SPREAD)
     if not 0 < interval < np.inf:
         raise SettingError(f"The interval must be a positive number, not {interval}.")
     values = _enough(as_readings(readings), states)

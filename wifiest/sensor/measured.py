@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wifiest._support.errors import InputError, SettingError, warn
+from wifiest._support.checks import check_count
+from wifiest._support.errors import InputError, warn
 from wifiest._support.tables import Source, read_table
 from wifiest.sensor._chains import MOST_STATES, numbers, positive
 from wifiest.sensor._clusters import cluster_labels, transition_shares
@@ -22,10 +23,9 @@ def fit_delays(
     The states are bands of delay. Each keeps its measured density, or without `mixture` only its mean. Delays that
     would move a packet by more than `spread` places are shortened, since a few of them make the filter far larger.
     """
-    if not 1 <= states <= MOST_STATES:
-        raise SettingError(f"The number of delay states must lie between 1 and {MOST_STATES}, not {states}.")
-    if spread is not None and not 0 <= spread <= MOST_SPREAD:
-        raise SettingError(f"The spread must lie between 0 and {MOST_SPREAD} places, not {spread}.")
+    check_count("The number of delay states", states, 1, MOST_STATES)
+    if spread is not None:
+        check_count("The spread", spread, 0, MOST_SPREAD)
     interval = positive(interval, "interval")
     values = numbers(delays, "The delays", dimensions=1)
     if len(values) < _DELAYS_PER_STATE * states:

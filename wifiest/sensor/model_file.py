@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from wifiest._support.errors import InputError
-from wifiest._support.output import PathLike, replacing
-from wifiest._support.tables import Source, read_toml, source_name
+from wifiest._support.output import PathLike, writing
+from wifiest._support.tables import Source, source_name
+from wifiest._support.toml import read_toml
 from wifiest.sensor.delays import Delays, MarkovDelays, MixtureDelays
 from wifiest.sensor.model import SensorModel
 from wifiest.sensor.noise import Noise
@@ -25,8 +26,8 @@ def load_model(path: Source) -> SensorModel:
 
 def save_model(model: SensorModel, path: PathLike) -> None:
     text = model_text(model)
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+    with writing(path) as stream:
+        stream.write(text)
 
 
 def model_text(model: SensorModel) -> str:

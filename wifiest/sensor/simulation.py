@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from wifiest._support.checks import Seed, seeded
 from wifiest._support.errors import InputError, SettingError
 from wifiest.sensor._chains import sample_path
 from wifiest.sensor.model import SensorModel
-
-Seed = int | np.random.Generator
 
 _MOST_PACKETS = 10_000_000
 
@@ -22,12 +21,6 @@ def simulate(model: SensorModel, packets: int, *, seed: Seed) -> pd.DataFrame:
     sent = sensed(model, packets, generator)
     states, delays = model.delays.sample(packets, generator)
     return delivered(sent.assign(delay=delays, delay_state=states + 1), model.interval)
-
-
-def seeded(seed: Seed) -> np.random.Generator:
-    if isinstance(seed, int) and seed < 0:
-        raise SettingError(f"The seed must be 0 or more, not {seed}.")
-    return np.random.default_rng(seed)
 
 
 def sensed(model: SensorModel, packets: int, generator: np.random.Generator) -> pd.DataFrame:

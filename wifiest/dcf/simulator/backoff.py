@@ -4,26 +4,26 @@ A counter is not stepped slot by slot. It is charged for the idle slots that hav
 """
 
 from wifiest.dcf.simulator.queues import compose_burst
-from wifiest.dcf.simulator.state import NEVER, Record, kernel, uniform
+from wifiest.dcf.simulator.state import NEVER, Record, inlined, uniform
 
 
-@kernel
+@inlined
 def draw_backoff(net: Record, station: Record) -> None:
     station.backoff = int(uniform(net) * (station.cw + net.rules.window_offset))
 
 
-@kernel
+@inlined
 def medium_free(net: Record, view: Record, sent_until: int) -> int:
     """When the countdown may start. Who was sending during the last frame knows neither its NAV nor its error."""
     return view.clear if sent_until > view.last_start and not net.rules.senders_wait_too else view.wait_until
 
 
-@kernel
+@inlined
 def _countdown_start(net: Record, view: Record, station: Record) -> int:
     return max(station.ready, medium_free(net, view, station.sent_until))
 
 
-@kernel
+@inlined
 def next_attempt(net: Record, view: Record) -> int:
     """When the first counter in this view runs out, if the medium stays idle."""
     first = NEVER
@@ -34,14 +34,14 @@ def next_attempt(net: Record, view: Record) -> int:
     return first
 
 
-@kernel
+@inlined
 def reconsider(net: Record, view: Record) -> None:
     """Have the engine look for this view's next attempt, no later than it could happen."""
     if not view.frozen:
         view.wake, view.wake_is_exact = max(net.now, view.clear), False
 
 
-@kernel
+@inlined
 def freeze_counters(net: Record, view: Record) -> None:
     """The medium turns busy. Stations whose counters run out before they can sense that send as well."""
     view.frozen, view.wake = True, NEVER
@@ -64,7 +64,7 @@ def freeze_counters(net: Record, view: Record) -> None:
             station.backoff = max(0, station.backoff - slots - extra_tick)
 
 
-@kernel
+@inlined
 def _launch(net: Record, index: int, time: int) -> None:
     station = net.stations[index]
     compose_burst(net, station)
@@ -73,7 +73,7 @@ def _launch(net: Record, index: int, time: int) -> None:
     net.active_count += 1
 
 
-@kernel
+@inlined
 def start_contending(net: Record, station: Record) -> None:
     """A frame reaches an empty queue. It needs no backoff if the post-backoff is over and the medium is idle."""
     view, slot = net.views[station.zone], net.rules.slot

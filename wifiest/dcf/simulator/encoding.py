@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wifiest.dcf.simulator.radiotap import BAD_FCS, FLAGS_AT, FREQUENCY_AT, SIGNAL_AT
-from wifiest.dcf.simulator.state import ACK, BEACON, BLOCK_ACK, CTS, DATA, NO_PACKET, REQUEST, RTS, Record, kernel
+from wifiest.dcf.simulator.state import ACK, BEACON, BLOCK_ACK, CTS, DATA, NO_PACKET, REQUEST, RTS, Record, inlined
 from wifiest.dcf.simulator.timing import ACK_BYTES, BLOCK_ACK_BYTES, REQUEST_BYTES, RTS_BYTES
 
 RECORD_HEADER = 16
@@ -37,19 +37,19 @@ class Layout(NamedTuple):
     datagram_edges: np.ndarray
 
 
-@kernel
+@inlined
 def _put(out: np.ndarray, at: int, value: int, size: int) -> None:
     for byte in range(size):
         out[at + byte] = value >> 8 * byte & 255
 
 
-@kernel
+@inlined
 def _address(role: int, number: int) -> int:
     """02:00:00:role:number, as a little-endian number. Stations are role 0, receivers 1 and neighbours 2."""
     return 2 | role << 24 | (number >> 8) << 32 | (number & 255) << 40
 
 
-@kernel
+@inlined
 def _put_mac_frame(out: np.ndarray, at: int, frame: Record, layout: Layout) -> None:
     """Everything but the FCS, into zeroed memory."""
     kind = frame.kind
@@ -71,7 +71,7 @@ def _put_mac_frame(out: np.ndarray, at: int, frame: Record, layout: Layout) -> N
         _put_body(out, at + (26 if layout.qos else 24), frame.packet, layout)
 
 
-@kernel
+@inlined
 def _put_body(out: np.ndarray, at: int, packet: int, layout: Layout) -> None:
     start = stop = 0
     if packet != NO_PACKET:
@@ -81,7 +81,7 @@ def _put_body(out: np.ndarray, at: int, packet: int, layout: Layout) -> None:
         out[at + 8 + byte] = layout.datagrams[start + byte]
 
 
-@kernel
+@inlined
 def _put_beacon(out: np.ndarray, at: int, frame: Record) -> None:
     neighbour = _address(2, frame.channel)
     _put(out, at + 4, -1, 6)
@@ -93,7 +93,7 @@ def _put_beacon(out: np.ndarray, at: int, frame: Record) -> None:
         out[at + 36 + byte] = _BEACON_ELEMENTS[byte]
 
 
-@kernel
+@inlined
 def _put_fcs(out: np.ndarray, start: int, at: int, garbled: bool) -> None:
     crc = 0xFFFFFFFF
     for byte in range(start, at):
@@ -101,7 +101,7 @@ def _put_fcs(out: np.ndarray, start: int, at: int, garbled: bool) -> None:
     _put(out, at, crc if garbled else ~crc, 4)
 
 
-@kernel
+@inlined
 def _put_radiotap(out: np.ndarray, at: int, frame: Record, layout: Layout, template: int) -> None:
     for byte in range(layout.template_lengths[template]):
         out[at + byte] = layout.templates[template, byte]
@@ -117,7 +117,7 @@ def _put_radiotap(out: np.ndarray, at: int, frame: Record, layout: Layout, templ
         _put(out, at + layout.status_at, frame.aggregate & 0xFFFFFFFF | (0x0C if frame.last else 0x04) << 32, 6)
 
 
-@kernel
+@inlined
 def encode(frames: np.ndarray, layout: Layout, out: np.ndarray) -> tuple[int, int]:
     """Fill the zeroed `out` with records; return how many frames and bytes that took.
 

@@ -3,16 +3,16 @@
 import numpy as np
 
 from wifiest.dcf.simulator.backoff import freeze_counters, next_attempt, start_contending
-from wifiest.dcf.simulator.checks import MAX_AGGREGATE
 from wifiest.dcf.simulator.exchange import begin_frame, end_frame
+from wifiest.dcf.simulator.fields import MAX_AGGREGATE
 from wifiest.dcf.simulator.logs import end_periods
 from wifiest.dcf.simulator.queues import enqueue, update_truth
-from wifiest.dcf.simulator.state import ARRIVE, LOG_ROWS, NEVER, SWITCH_ON, Record, kernel
+from wifiest.dcf.simulator.state import ARRIVE, LOG_ROWS, NEVER, SWITCH_ON, Record, inlined
 
 _NEARLY_FULL = LOG_ROWS - 2 * MAX_AGGREGATE
 
 
-@kernel
+@inlined
 def advance(state: np.ndarray, events: np.ndarray, until: int, last: bool) -> int:
     """Run until the time `until` or until a log is nearly full, and return how many load events were used."""
     net = state[0]
@@ -38,7 +38,7 @@ def advance(state: np.ndarray, events: np.ndarray, until: int, last: bool) -> in
     return used
 
 
-@kernel
+@inlined
 def _first_exchange(net: Record) -> tuple[int, int]:
     first, due = 0, NEVER
     for position in range(net.active_count):
@@ -48,7 +48,7 @@ def _first_exchange(net: Record) -> tuple[int, int]:
     return first, due
 
 
-@kernel
+@inlined
 def _first_view(net: Record) -> Record:
     first = 0
     for number in range(1, net.view_count):
@@ -57,7 +57,7 @@ def _first_view(net: Record) -> Record:
     return net.views[first]
 
 
-@kernel
+@inlined
 def _step_exchange(net: Record, position: int) -> None:
     index = net.active[position]
     if not net.stations[index].on_air:
@@ -67,7 +67,7 @@ def _step_exchange(net: Record, position: int) -> None:
         net.active[position] = net.active[net.active_count]
 
 
-@kernel
+@inlined
 def _apply_load(net: Record, event: Record) -> None:
     station = net.stations[event.station]
     was_empty = station.queued == 0

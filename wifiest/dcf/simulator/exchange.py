@@ -17,23 +17,23 @@ from wifiest.dcf.simulator.state import (
     RTS,
     SUCCEEDED,
     Record,
-    kernel,
+    inlined,
 )
 
 _OVERWHELMING = 1e30  # interference that no frame survives
 
 
-@kernel
+@inlined
 def _from_station(station: Record) -> bool:
     return station.frame == DATA or station.frame == RTS or station.frame == REQUEST
 
 
-@kernel
+@inlined
 def _answer_time(rules: Record, station: Record) -> int:
     return rules.ack_time if station.burst == 1 else rules.block_ack_time
 
 
-@kernel
+@inlined
 def _duration(rules: Record, station: Record) -> int:
     if station.frame == DATA:
         return station.data_time
@@ -44,7 +44,7 @@ def _duration(rules: Record, station: Record) -> int:
     return rules.cts_time if station.frame == CTS else _answer_time(rules, station)
 
 
-@kernel
+@inlined
 def _nav(rules: Record, station: Record) -> int:
     """The Duration field: what is left of the exchange after the current frame."""
     if station.frame == ACK or station.frame == BLOCK_ACK:
@@ -54,7 +54,7 @@ def _nav(rules: Record, station: Record) -> int:
     return nav + (rules.sifs + rules.cts_time if station.frame == RTS else 0)
 
 
-@kernel
+@inlined
 def _disturb(net: Record, victim: Record, source: Record) -> None:
     """Only a station's frame that is not late for the receiver's lock can outshout another station's."""
     in_time = victim.frame_start <= source.frame_start + net.rules.sense
@@ -65,12 +65,12 @@ def _disturb(net: Record, victim: Record, source: Record) -> None:
         victim.interference += power
 
 
-@kernel
+@inlined
 def _survives(net: Record, station: Record, interference: float) -> bool:
     return interference == 0 or station.power >= net.rules.capture_ratio * interference
 
 
-@kernel
+@inlined
 def begin_frame(net: Record, station: Record) -> None:
     sending = _from_station(station)
     station.audience = net.zone_audience[station.zone] if sending else net.cell_audience[station.cell]
@@ -95,7 +95,7 @@ def begin_frame(net: Record, station: Record) -> None:
                 freeze_counters(net, view)
 
 
-@kernel
+@inlined
 def _release_medium(net: Record, station: Record, nav: int) -> None:
     """Everyone who heard the frame waits DIFS after its NAV, or EIFS if it could not be read."""
     rules = net.rules
@@ -115,7 +115,7 @@ def _release_medium(net: Record, station: Record, nav: int) -> None:
         net.period.end = net.now
 
 
-@kernel
+@inlined
 def end_frame(net: Record, index: int) -> bool:
     """Schedule the exchange's next frame, or settle the exchange and return True."""
     station = net.stations[index]
@@ -140,7 +140,7 @@ def end_frame(net: Record, index: int) -> bool:
     return True
 
 
-@kernel
+@inlined
 def _note_sent(net: Record, station: Record) -> None:
     for position in range(station.burst):
         mpdu = queued_mpdu(net, station, position)
@@ -148,7 +148,7 @@ def _note_sent(net: Record, station: Record) -> None:
         mpdu.sent |= station.frame == DATA
 
 
-@kernel
+@inlined
 def _settle(net: Record, index: int, answered: bool) -> None:
     """Adjust the window and draw a backoff, even if no frame is left to use it."""
     station, rules = net.stations[index], net.rules

@@ -7,11 +7,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from wifiest._support.checks import check_choice, check_count, check_range, check_switch
 from wifiest._support.errors import SettingError
 from wifiest.dcf.phy import MAX_CW
-from wifiest.dcf.simulator import checks
-from wifiest.dcf.simulator.checks import MAX_PAYLOAD, MAX_SECONDS, MAX_STATIONS, MIN_PAYLOAD, as_tuple, freeze
 from wifiest.dcf.simulator.events import by_epoch, make_events, nanoseconds, switch_events
+from wifiest.dcf.simulator.fields import (
+    MAX_PAYLOAD,
+    MAX_SECONDS,
+    MAX_STATIONS,
+    MAX_ZONES,
+    MIN_PAYLOAD,
+    as_tuple,
+    freeze,
+)
 from wifiest.dcf.simulator.state import ARRIVE, EVENT, SECOND, SWITCH_OFF, SWITCH_ON
 
 UDP_HEADERS = 28  # IPv4 and UDP
@@ -22,7 +30,7 @@ _MAX_RATE = 1_000_000
 def check_payload(owner: Any) -> None:
     sizes = as_tuple(owner.payload)
     for size in sizes:
-        checks.whole("payload", size, MIN_PAYLOAD, MAX_PAYLOAD)
+        check_count("payload", size, MIN_PAYLOAD, MAX_PAYLOAD)
     if len(sizes) not in (1, 2) or sizes[0] > sizes[-1]:
         raise SettingError(f"payload must be one size, or the smallest and then the largest, not {list(sizes)}.")
     object.__setattr__(owner, "payload", sizes if len(sizes) == 2 else sizes[0])
@@ -45,13 +53,13 @@ class Load:
         if self.payload is not None:
             check_payload(self)
         if self.frame_error is not None:
-            checks.number("frame_error", self.frame_error, 0, 1)
+            check_range("frame_error", self.frame_error, 0, 1)
         if self.cw_min is not None:
-            checks.whole("cw_min", self.cw_min, 1, MAX_CW + 1)
-        checks.whole("zone", self.zone, 0, checks.MAX_ZONES - 1)
-        checks.number("power", self.power, -80, 0)
-        checks.number("power_spread", self.power_spread, 0, 45)
-        checks.switch("background", self.background)
+            check_count("cw_min", self.cw_min, 1, MAX_CW + 1)
+        check_count("zone", self.zone, 0, MAX_ZONES - 1)
+        check_range("power", self.power, -80, 0)
+        check_range("power_spread", self.power_spread, 0, 45)
+        check_switch("background", self.background)
 
     @property
     def size(self) -> int:
@@ -80,11 +88,11 @@ class _Stepped(Load):
         if self.step is not None and self.times is not None:
             raise SettingError("step and times are both set. Give one of them.")
         if self.step is not None:
-            checks.number("step", self.step, _SHORTEST_STAY, MAX_SECONDS)
+            check_range("step", self.step, _SHORTEST_STAY, MAX_SECONDS)
         elif self.times is not None:
             times = freeze(self, "times")
             for time in times:
-                checks.number("times", time, 0, MAX_SECONDS)
+                check_range("times", time, 0, MAX_SECONDS)
             if len(times) != count or any(later <= earlier for earlier, later in pairwise(times)):
                 raise SettingError(f"times must hold {count} increasing start times, one for each of {name}.")
         elif count > 1:
@@ -109,7 +117,7 @@ class Saturated(_Stepped):
     def __post_init__(self) -> None:
         super().__post_init__()
         for count in freeze(self, "counts"):
-            checks.whole("counts", count, 0, MAX_STATIONS)
+            check_count("counts", count, 0, MAX_STATIONS)
         self._check_steps("counts", len(as_tuple(self.counts)))
 
     @property
@@ -136,9 +144,9 @@ class OnOff(Load):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.whole("count", self.count, 1, MAX_STATIONS)
-        checks.number("on", self.on, _SHORTEST_STAY, MAX_SECONDS)
-        checks.number("off", self.off, _SHORTEST_STAY, MAX_SECONDS)
+        check_count("count", self.count, 1, MAX_STATIONS)
+        check_range("on", self.on, _SHORTEST_STAY, MAX_SECONDS)
+        check_range("off", self.off, _SHORTEST_STAY, MAX_SECONDS)
 
     @property
     def size(self) -> int:
@@ -174,17 +182,17 @@ class Markov(Load):
     def __post_init__(self) -> None:
         super().__post_init__()
         for count in freeze(self, "counts"):
-            checks.whole("counts", count, 0, MAX_STATIONS)
-        checks.number("step", self.step, _SHORTEST_STAY, MAX_SECONDS)
+            check_count("counts", count, 0, MAX_STATIONS)
+        check_range("step", self.step, _SHORTEST_STAY, MAX_SECONDS)
         if self.start is not None:
-            checks.choice("start", self.start, self.counts)
+            check_choice("start", self.start, self.counts)
         rows = tuple(map(as_tuple, as_tuple(self.transitions)))
         states = len(self.counts)
         if len(rows) != states or any(len(row) != states for row in rows):
             raise SettingError(f"transitions must have {states} rows of {states} chances, one for each of counts.")
         for position, row in enumerate(rows, start=1):
             for chance in row:
-                checks.number(f"Each chance in row {position} of transitions", chance, 0, 1)
+                check_range(f"Each chance in row {position} of transitions", chance, 0, 1)
             if abs(sum(row) - 1) > 1e-6:
                 raise SettingError(f"Row {position} of transitions sums to {sum(row):g}. Make it sum to 1.")
         object.__setattr__(self, "transitions", rows)
@@ -221,9 +229,9 @@ class Poisson(_Stepped):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.whole("count", self.count, 1, MAX_STATIONS)
+        check_count("count", self.count, 1, MAX_STATIONS)
         for rate in freeze(self, "rates"):
-            checks.number("rates", rate, 0, _MAX_RATE // self.count)
+            check_range("rates", rate, 0, _MAX_RATE // self.count)
         self._check_steps("rates", len(as_tuple(self.rates)))
 
     @property
@@ -263,13 +271,13 @@ class Packets(Load):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.whole("port", self.port, 1, 65535)
+        check_count("port", self.port, 1, 65535)
         for time in freeze(self, "times"):
-            checks.number("times", time, 0, MAX_SECONDS - 1)
+            check_range("times", time, 0, MAX_SECONDS - 1)
         for sender in self._one_each("senders"):
-            checks.whole("senders", sender, 0, MAX_STATIONS - 1)
+            check_count("senders", sender, 0, MAX_STATIONS - 1)
         for size in () if self.sizes is None else self._one_each("sizes"):
-            checks.whole("sizes", size, MIN_PAYLOAD, MAX_PAYLOAD)
+            check_count("sizes", size, MIN_PAYLOAD, MAX_PAYLOAD)
         longest = MAX_PAYLOAD - UDP_HEADERS
         for data in () if self.udp is None else self._one_each("udp"):
             if not isinstance(data, bytes) or len(data) > longest:

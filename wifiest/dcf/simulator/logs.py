@@ -2,10 +2,10 @@
 
 from wifiest.dcf.simulator.backoff import medium_free
 from wifiest.dcf.simulator.queues import queued_mpdu
-from wifiest.dcf.simulator.state import BLOCK_ACK, DATA, MONITOR, NO_PACKET, SILENT, Record, kernel
+from wifiest.dcf.simulator.state import BLOCK_ACK, DATA, MONITOR, NO_PACKET, SILENT, Record, inlined
 
 
-@kernel
+@inlined
 def _open_period(net: Record) -> None:
     """Log the last busy period and start the next, with the idle slots that the observer counted in between."""
     period = net.period
@@ -18,7 +18,7 @@ def _open_period(net: Record) -> None:
     period.senders, period.own = 0, SILENT
 
 
-@kernel
+@inlined
 def end_periods(net: Record) -> None:
     """The run ends in a busy slot, which counts, or after some more idle ones."""
     if net.views[net.observed_view].frames:
@@ -27,7 +27,7 @@ def end_periods(net: Record) -> None:
         _open_period(net)
 
 
-@kernel
+@inlined
 def tally_sender(net: Record, station: Record) -> None:
     """Count an exchange when the observer first hears it. Exchanges with no DIFS between them share a busy slot."""
     view = net.views[net.observed_view]
@@ -37,7 +37,7 @@ def tally_sender(net: Record, station: Record) -> None:
     station.tallied = True
 
 
-@kernel
+@inlined
 def log_frames(net: Record, index: int, nav: int, garbled: bool) -> None:
     """One row for each MPDU of the transmission that ends now."""
     station = net.stations[index]
@@ -56,7 +56,7 @@ def log_frames(net: Record, index: int, nav: int, garbled: bool) -> None:
         net.frame_count += 1
 
 
-@kernel
+@inlined
 def _received_bitmap(net: Record, station: Record) -> int:
     """A bit for each sequence number from the burst's first to its last; those no longer queued arrived earlier."""
     first = queued_mpdu(net, station, 0).sequence

@@ -6,8 +6,8 @@ from itertools import accumulate
 
 import numpy as np
 
-from wifiest.dcf.simulator.checks import as_tuple
 from wifiest.dcf.simulator.events import nanoseconds
+from wifiest.dcf.simulator.fields import as_tuple
 from wifiest.dcf.simulator.loads import Packets
 from wifiest.dcf.simulator.scenario import Scenario
 from wifiest.dcf.simulator.state import MONITOR, NETWORK, NEVER, NO_PACKET

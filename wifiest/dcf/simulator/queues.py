@@ -11,7 +11,7 @@ from wifiest.dcf.simulator.state import (
     REQUEST,
     RTS,
     Record,
-    kernel,
+    inlined,
     uniform,
 )
 
@@ -20,7 +20,7 @@ _BLOCK_ACK_WINDOW = 64
 _DELIMITER = 4
 
 
-@kernel
+@inlined
 def queued_mpdu(net: Record, station: Record, position: int) -> Record:
     place = station.head + position
     if place >= net.rules.queue_limit:
@@ -28,7 +28,7 @@ def queued_mpdu(net: Record, station: Record, position: int) -> Record:
     return net.mpdus[station.queue_start + place]
 
 
-@kernel
+@inlined
 def _log_fate(net: Record, packet: int, attempts: int, fate: int) -> None:
     if packet != NO_PACKET:
         row = net.fates[net.fate_count]
@@ -36,7 +36,7 @@ def _log_fate(net: Record, packet: int, attempts: int, fate: int) -> None:
         net.fate_count += 1
 
 
-@kernel
+@inlined
 def enqueue(net: Record, station: Record, payload: int, packet: int) -> None:
     """Add a frame; a payload of 0 is drawn from the station's range."""
     if station.queued == net.rules.queue_limit:
@@ -53,7 +53,7 @@ def enqueue(net: Record, station: Record, payload: int, packet: int) -> None:
     station.queued += 1
 
 
-@kernel
+@inlined
 def update_truth(net: Record, station: Record) -> None:
     if station.holding == (station.queued > 0):
         return
@@ -70,7 +70,7 @@ def update_truth(net: Record, station: Record) -> None:
     net.change_count += 1
 
 
-@kernel
+@inlined
 def compose_burst(net: Record, station: Record) -> None:
     """Choose the frames of the next transmission, and the frame that opens the exchange."""
     rules = net.rules
@@ -100,7 +100,7 @@ def compose_burst(net: Record, station: Record) -> None:
     station.frame = RTS if station.protected else DATA
 
 
-@kernel
+@inlined
 def receive_burst(net: Record, station: Record) -> bool:
     """Hand the receiver the frames that noise spares, and say whether there were any."""
     any_arrived = False
@@ -118,7 +118,7 @@ def receive_burst(net: Record, station: Record) -> bool:
     return any_arrived
 
 
-@kernel
+@inlined
 def retire_burst(net: Record, station: Record, answered: bool, after_cts: bool) -> bool:
     """Remove the frames that are acknowledged or out of attempts, and say whether the oldest one is gone."""
     rules = net.rules

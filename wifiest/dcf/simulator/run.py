@@ -6,9 +6,9 @@ from typing import IO
 
 import numpy as np
 
+from wifiest._support.checks import Seed, check_count, seeded
 from wifiest._support.errors import SettingError
 from wifiest._support.output import PathLike
-from wifiest.dcf.simulator import checks
 from wifiest.dcf.simulator.capture import CaptureWriter, opened_capture
 from wifiest.dcf.simulator.engine import advance
 from wifiest.dcf.simulator.events import nanoseconds
@@ -25,7 +25,7 @@ MAX_CHANGES = 20_000_000
 def simulate(
     scenario: Scenario,
     *,
-    seed: int | np.random.Generator,
+    seed: Seed,
     capture: PathLike | IO[bytes] | None = None,
     window: int | None = 100,
     observer: int | str | None = None,
@@ -39,12 +39,10 @@ def simulate(
     """
     if not isinstance(scenario, Scenario):
         raise SettingError("scenario must be a Scenario. Use read_scenario for a TOML file.")
-    if not isinstance(seed, np.random.Generator):
-        checks.whole("seed", seed, 0, 2**64)
     if window is not None:
-        checks.whole("window", window, 1, 10**9)
+        check_count("window", window, 1, 10**9)
     count = first_stations(scenario)[-1]
-    for_network, for_load, for_sniffer = np.random.default_rng(seed).spawn(3)
+    for_network, for_load, for_sniffer = seeded(seed).spawn(3)
     state = build_network(scenario, for_network, _observer_index(observer, count))
     net = state[0]
     net["sniffing"] = capture is not None

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 
+from wifiest._support.checks import check_choice, check_count, check_range, check_switch
 from wifiest._support.errors import SettingError
 from wifiest.dcf.phy import MAX_CW, RETRY_LIMIT, phy_named, standard_cw
-from wifiest.dcf.simulator import checks
+from wifiest.dcf.simulator.fields import MAX_AGGREGATE, MAX_QUEUE, MAX_SECONDS, MAX_STATIONS, as_tuple, freeze
 from wifiest.dcf.simulator.loads import Load, Saturated, check_payload
 
 _DEFAULT_SECONDS = 10.0
@@ -32,14 +33,14 @@ class Sniffer:
     dwell: float = 0.25
 
     def __post_init__(self) -> None:
-        checks.whole("snap", self.snap, 64, 65535)
-        checks.switch("collisions", self.collisions)
-        checks.number("loss", self.loss, 0, 1)
-        checks.number("jitter", self.jitter, 0, 1)
-        checks.number("resolution", self.resolution, 1e-6, 1)
-        checks.switch("tsft", self.tsft)
-        checks.whole("channels", self.channels, 1, 8)
-        checks.number("dwell", self.dwell, 0.001, 3600)
+        check_count("snap", self.snap, 64, 65535)
+        check_switch("collisions", self.collisions)
+        check_range("loss", self.loss, 0, 1)
+        check_range("jitter", self.jitter, 0, 1)
+        check_range("resolution", self.resolution, 1e-6, 1)
+        check_switch("tsft", self.tsft)
+        check_count("channels", self.channels, 1, 8)
+        check_range("dwell", self.dwell, 0.001, 3600)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +88,7 @@ class Scenario:
 
     @property
     def groups(self) -> tuple[Load, ...]:
-        return checks.as_tuple(self.stations)
+        return as_tuple(self.stations)
 
     @property
     def seconds(self) -> float:
@@ -103,12 +104,12 @@ class Scenario:
 
     def _check_traffic(self) -> None:
         if isinstance(self.stations, Real):
-            checks.whole("stations", self.stations, 0, checks.MAX_STATIONS)
+            check_count("stations", self.stations, 0, MAX_STATIONS)
             object.__setattr__(self, "stations", Saturated(int(self.stations)))  # type: ignore[call-overload]
-        if not all(isinstance(group, Load) for group in checks.freeze(self, "stations")):
+        if not all(isinstance(group, Load) for group in freeze(self, "stations")):
             raise SettingError("stations must be a number, or groups such as Saturated([2, 5], step=1.0).")
-        checks.whole("The total of stations", sum(group.size for group in self.groups), 0, checks.MAX_STATIONS)
-        checks.number("duration", self.seconds if self.duration is None else self.duration, 1e-6, checks.MAX_SECONDS)
+        check_count("The total of stations", sum(group.size for group in self.groups), 0, MAX_STATIONS)
+        check_range("duration", self.seconds if self.duration is None else self.duration, 1e-6, MAX_SECONDS)
         if self.seconds * sum(group._events_a_second() for group in self.groups) > _MOST_LOAD_EVENTS:
             raise SettingError(
                 f"The load has over {_MOST_LOAD_EVENTS:,} arrivals and switches. Lower duration or rates."
@@ -124,45 +125,45 @@ class Scenario:
         self._refuse("Remove it, or choose n, ac or ax.", mcs=None, streams=1, width=20, guard=800, aggregate=1)
         for name in ("rate", "control_rate"):
             if getattr(self, name) is not None:
-                checks.choice(f"{name} on phy {self.phy}", getattr(self, name), _RATES.get(self.phy, _OFDM_RATES))
+                check_choice(f"{name} on phy {self.phy}", getattr(self, name), _RATES.get(self.phy, _OFDM_RATES))
 
     def _check_mcs(self) -> None:
         self._refuse("Set mcs instead.", rate=None)
         on_phy = f"on phy {self.phy}"
         if self.mcs is not None:
-            checks.whole(f"mcs (for each stream) {on_phy}", self.mcs, 0, _HIGHEST_MCS[self.phy])
+            check_count(f"mcs (for each stream) {on_phy}", self.mcs, 0, _HIGHEST_MCS[self.phy])
         if self.control_rate is not None:
-            checks.choice("control_rate", self.control_rate, _OFDM_RATES)
-        checks.whole(f"streams {on_phy}", self.streams, 1, 4 if self.phy == "n" else 8)
-        checks.choice(f"width {on_phy}", self.width, (20, 40) if self.phy == "n" else (20, 40, 80, 160))
-        checks.choice(f"guard {on_phy}", self.guard, (800, 1600, 3200) if self.phy == "ax" else (400, 800))
-        checks.whole("aggregate", self.aggregate, 1, checks.MAX_AGGREGATE)
+            check_choice("control_rate", self.control_rate, _OFDM_RATES)
+        check_count(f"streams {on_phy}", self.streams, 1, 4 if self.phy == "n" else 8)
+        check_choice(f"width {on_phy}", self.width, (20, 40) if self.phy == "n" else (20, 40, 80, 160))
+        check_choice(f"guard {on_phy}", self.guard, (800, 1600, 3200) if self.phy == "ax" else (400, 800))
+        check_count("aggregate", self.aggregate, 1, MAX_AGGREGATE)
         if self.phy == "ac" and (self.mcs, self.width, self.streams) in _FORBIDDEN_VHT:
             raise SettingError(f"mcs {self.mcs} does not exist on phy ac at this width and streams. Change one.")
 
     def _check_access(self) -> None:
-        checks.switch("short_preamble", self.short_preamble)
-        checks.switch("block_ack_requests", self.block_ack_requests)
+        check_switch("short_preamble", self.short_preamble)
+        check_switch("block_ack_requests", self.block_ack_requests)
         if self.phy != "b":
             self._refuse("Remove it, or choose b.", short_preamble=False)
         for name in ("cw_min", "cw_max"):
             if getattr(self, name) is not None:
-                checks.whole(name, getattr(self, name), 1, MAX_CW + 1)
+                check_count(name, getattr(self, name), 1, MAX_CW + 1)
         for low, high in map(self._cw_range, self.groups):
             if low > high:
                 raise SettingError(f"cw_max ({high}) is below cw_min ({low}). Raise cw_max or lower cw_min.")
         if self.rts_threshold is not None:
-            checks.whole("rts_threshold", self.rts_threshold, 0, 10_000_000)
-        checks.whole("retry_limit", self.retry_limit, 0, 255)
-        checks.whole("long_retry_limit", self.long_retry_limit, 0, 255)
-        checks.whole("queue_limit", self.queue_limit, self.aggregate, checks.MAX_QUEUE)
-        checks.choice("countdown", self.countdown, ("standard", "papers"))
-        checks.choice("recovery", self.recovery, ("standard", "ns-3", "ns-2", "difs"))
+            check_count("rts_threshold", self.rts_threshold, 0, 10_000_000)
+        check_count("retry_limit", self.retry_limit, 0, 255)
+        check_count("long_retry_limit", self.long_retry_limit, 0, 255)
+        check_count("queue_limit", self.queue_limit, self.aggregate, MAX_QUEUE)
+        check_choice("countdown", self.countdown, ("standard", "papers"))
+        check_choice("recovery", self.recovery, ("standard", "ns-3", "ns-2", "difs"))
 
     def _check_impairments(self) -> None:
-        checks.number("frame_error", self.frame_error, 0, 1)
+        check_range("frame_error", self.frame_error, 0, 1)
         if self.capture_threshold is not None:
-            checks.number("capture_threshold", self.capture_threshold, 0.1, 100)
-        checks.switch("separate_receivers", self.separate_receivers)
+            check_range("capture_threshold", self.capture_threshold, 0.1, 100)
+        check_switch("separate_receivers", self.separate_receivers)
         if not isinstance(self.sniffer, Sniffer):
             raise SettingError("sniffer must be a Sniffer, or a [sniffer] table in a file.")

@@ -4,23 +4,25 @@ from dataclasses import MISSING, fields
 from difflib import get_close_matches
 from typing import Any
 
+from wifiest._support.checks import check_choice
 from wifiest._support.errors import InputError, SettingError
 from wifiest._support.output import PathLike
-from wifiest._support.tables import read_toml
-from wifiest.dcf.simulator import checks
+from wifiest._support.toml import read_toml
+from wifiest.dcf.simulator.fields import as_tuple
 from wifiest.dcf.simulator.loads import Load, Markov, OnOff, Packets, Poisson, Saturated
 from wifiest.dcf.simulator.scenario import Scenario, Sniffer
 
-_VERSION = 1
+_VERSION = "1"
 _KINDS: dict[str, type[Load]] = {load.kind: load for load in (Saturated, OnOff, Markov, Poisson, Packets)}
+_OF_OTHER_KINDS = {"on", "off", "rates", "transitions", "senders", "sizes", "udp"}
 
 
 def read_scenario(path: PathLike) -> Scenario:
     """The scenario in a TOML file: Scenario's fields, a [[stations]] table for each group, and a [sniffer] table."""
     settings = read_toml(path)
     try:
-        checks.choice("version", settings.pop("version", _VERSION), (_VERSION,))
-        groups = checks.as_tuple(settings.get("stations"))
+        check_choice("version", str(settings.pop("version", _VERSION)), (_VERSION,))
+        groups = as_tuple(settings.get("stations"))
         if any(isinstance(group, dict) for group in groups):
             settings["stations"] = [_group(table, number) for number, table in enumerate(groups, start=1)]
         if isinstance(settings.get("sniffer"), dict):
@@ -34,11 +36,13 @@ def _group(table: Any, number: int) -> Load:
     place = f"[[stations]] number {number}: "
     if not isinstance(table, dict):
         raise SettingError(f"{place}each group must be a table.")
-    kind = table.pop("kind", Saturated.kind)
-    checks.choice(f"{place}kind", kind, _KINDS)
+    if "kind" not in table and table.keys() & _OF_OTHER_KINDS:
+        raise SettingError(f"{place}the field kind is missing. Add one of {', '.join(_KINDS)}.")
+    kind = str(table.pop("kind", Saturated.kind)).strip().lower()
+    check_choice(f"{place}kind", kind, _KINDS)
     if "udp" in table:
         try:
-            table["udp"] = [bytes.fromhex(text) for text in checks.as_tuple(table["udp"])]
+            table["udp"] = [bytes.fromhex(text) for text in as_tuple(table["udp"])]
         except (TypeError, ValueError):
             raise SettingError(f'{place}udp must hold hexadecimal strings, such as "3f800000".') from None
     return _build(_KINDS[kind], table, place)

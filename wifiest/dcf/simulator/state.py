@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from wifiest._support.compiled import compiler
-from wifiest.dcf.simulator.checks import MAX_QUEUE, MAX_STATIONS, MAX_ZONES
+from wifiest.dcf.simulator.fields import MAX_QUEUE, MAX_STATIONS, MAX_ZONES
 
 Record = Any  # one row of a structured array, whose fields numba shows as attributes
 
 # The engine allocates nothing, and counting references would cost more than its own work.
-kernel = compiler(_nrt=False, forceinline=True)
+inlined = compiler(_nrt=False, forceinline=True)
 
 SECOND = 1_000_000_000
 NEVER = 2**61
@@ -93,7 +93,7 @@ NETWORK = _record(
 )
 
 
-@kernel
+@inlined
 def uniform(net: Record) -> float:
     """The next number in [0, 1) from SplitMix64."""
     net.random += np.uint64(0x9E3779B97F4A7C15)

@@ -6,7 +6,7 @@ import numpy as np
 
 from wifiest.dcf.airtime import Mode, airtime, dsss_mode, he_mode, ht_mode, ofdm_mode, vht_mode
 from wifiest.dcf.phy import phy_named
-from wifiest.dcf.simulator.checks import as_tuple
+from wifiest.dcf.simulator.fields import as_tuple
 from wifiest.dcf.simulator.scenario import Scenario
 from wifiest.dcf.simulator.state import NEVER
 

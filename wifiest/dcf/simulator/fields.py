@@ -1,0 +1,29 @@
+"""The limits of a scenario's fields, and the fields that hold one value or several."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from wifiest._support.errors import SettingError
+
+MAX_STATIONS = 1000
+MAX_ZONES = 16
+MAX_QUEUE = 1000
+MAX_AGGREGATE = 64
+MAX_SECONDS = 1_000_000
+MIN_PAYLOAD = 4
+MAX_PAYLOAD = 2296  # the largest MSDU, less its LLC header
+
+
+def as_tuple(value: Any) -> tuple[Any, ...]:
+    """The items of a list or array, or a single value as the only item."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str | bytes | dict) else (value,)
+
+
+def freeze(owner: object, name: str) -> tuple[Any, ...]:
+    """Store a field of a frozen dataclass as a tuple, so that the caller's list cannot change it later."""
+    items = as_tuple(getattr(owner, name))
+    if not items:
+        raise SettingError(f"{name} is empty. Give at least one value.")
+    object.__setattr__(owner, name, items)
+    return items
