@@ -118,3 +118,10 @@ def test_wrong_usage_is_one_message(cli, tmp_path, words, message):
     result = cli("relay", *words)
     assert (result.status, result.out) == (2, "")
     assert message in result.err
+
+
+def test_the_relay_functions_file_is_not_overwritten(cli, tmp_path):
+    script, text = tmp_path / "mine.py", "def same(r): return r\n"
+    script.write_text(text)
+    outcome = cli("relay", "simulate", "--snr", 9, "--relay-function", f"{script}:same", "-o", script)
+    assert (outcome.status, script.read_text()) == (2, text)

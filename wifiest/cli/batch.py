@@ -1,6 +1,4 @@
 import sys
-import tomllib
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,6 +8,7 @@ from wifiest._support.errors import InputError, SettingError
 from wifiest._support.output import write_csv
 from wifiest.cli import _options as flag
 from wifiest.cli._terminal import print_table, progress_bar, say
+from wifiest.cli._values import Scheduler, Workers, option, switch, toml_value
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,26 +16,22 @@ if TYPE_CHECKING:
 _SHOWN_ROWS = 30
 
 
-def _option(text: str, metavar: str | None = None, *names: str, **limits: Any) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, show_default=False, **limits)
-
-
 @flag.with_flags(flag.TRACE_FLAGS, flag.METHOD_FLAGS)
 def command(
     sources: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[SOURCE]...", help="Traces, globs or folders; or a .toml scenario to simulate."),
+        typer.Argument(metavar="SOURCE", help="Traces, globs or folders; or a .toml scenario to simulate."),
     ] = None,
     output: Annotated[
-        Path | None, _option("Write the table (.csv or .parquet), and allow resuming.", "FILE", "--output", "-o")
+        Path | None, option("Write the table (.csv or .parquet), and allow resuming.", "FILE", "--output", "-o")
     ] = None,
-    merge: Annotated[bool, _option("Take PREFIX-NODE-DEVICE.pcap (or .tr) as one run.", None, "--merge")] = False,
-    vary: Annotated[list[str] | None, _option("Run with each value. Repeat it for a grid.", "NAME=A,B,...")] = None,
-    seeds: Annotated[int | None, _option("Simulate with so many seeds, from --seed up.", "N", min=1)] = None,
-    series: Annotated[Path | None, _option("Write each run's estimate over time here.", "FOLDER")] = None,
-    workers: Annotated[int | None, _option("Local processes.  [default: one a core]", "N", min=1)] = None,
-    scheduler: Annotated[str | None, _option("Run on the Dask cluster at tcp://HOST:PORT.", "ADDRESS")] = None,
-    fresh: Annotated[bool, _option("Do finished runs again.", None, "--fresh")] = False,
+    merge: Annotated[bool, switch("Take PREFIX-NODE-DEVICE.pcap (or .tr) as one run.", "--merge")] = False,
+    vary: Annotated[list[str] | None, option("Run with each value. Repeat it for a grid.", "NAME=A,B,...")] = None,
+    seeds: Annotated[int | None, option("Simulate with so many seeds, from --seed up.", "N", min=1)] = None,
+    series: Annotated[Path | None, option("Write each run's estimate over time here.", "FOLDER")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    fresh: Annotated[bool, switch("Do finished runs again.", "--fresh")] = False,
     method: flag.Method = "auto",
     smooth: flag.Smooth = False,
     seed: flag.Seed = 0,
@@ -94,10 +89,7 @@ def _variations(flags: list[str]) -> dict[str, list[Any]]:
 
 
 def _value(text: str) -> Any:
-    """A value as TOML writes it, except that words need no quotes."""
-    with suppress(tomllib.TOMLDecodeError, RecursionError):
-        return tomllib.loads(f"value = {text}")["value"]
-    return None if text.strip() == "none" else text.strip()
+    return None if text.strip() == "none" else toml_value(text)
 
 
 def _present(table: "pd.DataFrame", output: Path | None) -> None:

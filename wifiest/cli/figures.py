@@ -1,7 +1,4 @@
-"""`wifiest figures`"""
-
 import time
-import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,28 +9,28 @@ import typer
 from wifiest._support.errors import SettingError
 from wifiest._support.output import check_outputs
 from wifiest.cli._terminal import deliver, print_table, progress_bar, say
+from wifiest.cli._values import Scheduler, Seed, Workers, option, switch, toml_value
 
 _LOG_SECONDS = 60.0
 
 
 def command(
     names: Annotated[
-        list[str] | None, typer.Argument(help="Items or papers. Default: all.", metavar="[NAME]...")
+        list[str] | None, typer.Argument(metavar="NAME", help="Items or papers; see --list.  [default: all]")
     ] = None,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="The folder to fill.", metavar="DIR")] = None,
-    list_only: Annotated[bool, typer.Option("--list", help="List the items and make nothing.")] = False,
-    full: Annotated[bool, typer.Option("--full", help="The papers' sizes. Slow; run it again to resume.")] = False,
-    seed: Annotated[int, typer.Option(help="Seed of all random numbers.")] = 0,
-    changes: Annotated[
-        list[str] | None, typer.Option("--set", help="Change a setting, as in repeats=50.", metavar="NAME=VALUE")
-    ] = None,
-    workers: Annotated[int | None, typer.Option(help="Local processes. Default: one a core.")] = None,
-    scheduler: Annotated[str | None, typer.Option(help="Run on this Dask cluster.", metavar="ADDRESS")] = None,
-    page: Annotated[
-        Path | None, typer.Option(help="Also write the page here, with small pictures in NAME/.", metavar="NAME.md")
-    ] = None,
+    output: Annotated[Path | None, option("The folder to fill.", "DIR", "--output", "-o")] = None,
+    list_only: Annotated[bool, switch("List the items and make nothing.", "--list")] = False,
+    full: Annotated[bool, switch("The papers' sizes. Slow; run it again to resume.", "--full")] = False,
+    seed: Seed = 0,
+    changes: Annotated[list[str] | None, option("Change a setting, as in repeats=50.", "NAME=VALUE", "--set")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    page: Annotated[Path | None, option("Also write the page here, with small pictures in NAME/.", "NAME.md")] = None,
 ) -> None:
-    """Compute the figures of five papers again, and check the papers' claims."""
+    """Recompute five papers' figures and check their claims.
+
+    Example: wifiest figures bianchi-tinnirello -o figures
+    """
     import pandas as pd
 
     from wifiest import figures
@@ -71,11 +68,7 @@ def _assignment(text: str) -> tuple[str, Any]:
     name, equals, value = text.partition("=")
     if not equals:
         raise SettingError(f"--set takes NAME=VALUE, as in repeats=50, not {text!r}.")
-    try:
-        parsed = tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
-        parsed = value
-    return name.strip().replace("-", "_"), parsed
+    return name.strip().replace("-", "_"), toml_value(value)
 
 
 @contextmanager

@@ -1,16 +1,13 @@
-"""wifiest hmm"""
-
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+import typer
 
 from wifiest._support.errors import SettingError
-from wifiest._support.output import check_outputs, replacing, save_csv, write_csv
-from wifiest.cli._terminal import print_table
+from wifiest._support.output import check_outputs, save_csv
+from wifiest.cli._terminal import csv_destination, print_table
+from wifiest.cli._values import numbers, option, switch
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,29 +18,32 @@ _HELD = ("transitions", "levels", "noise")
 
 
 def command(
-    file: Annotated[str, Argument(metavar="FILE", help="CSV of evenly spaced samples; - is standard input.")],
-    column: Annotated[str, Option(help="The column of samples, if there are several.")] = "value",
-    states: Annotated[int | None, Option(help="How many levels the signal has.  [default: 2]")] = None,
-    levels: Annotated[str | None, Option(metavar="LIST", help="Levels to start from, like 0,1,2.")] = None,
-    noise: Annotated[float | None, Option(help="Standard deviation of the noise to start from.")] = None,
-    stay: Annotated[float | None, Option(help="Chance of keeping a level, to start from.")] = None,
-    hold: Annotated[str, Option(metavar="LIST", help=f"Keep as they start: any of {','.join(_HELD)}.")] = "",
-    hum: Annotated[str, Option(metavar="LIST", help="Frequencies of periodic interference, like 50,150.")] = "",
-    sample_rate: Annotated[float, Option(help="Samples a second; at 1, --hum is in cycles a sample.")] = 1.0,
-    learn_frequencies: Annotated[bool, Option("--learn-frequencies", help="Also correct those of --hum.")] = False,
-    drift: Annotated[int, Option(metavar="DEGREE", help="Remove a polynomial drift of degree 1 to 3.")] = 0,
-    independent: Annotated[bool, Option("--independent", help="Each level is drawn afresh.")] = False,
-    lag: Annotated[int, Option(help="Least number of later samples that smooth each one; 0 filters.")] = 20,
-    max_lag: Annotated[int | None, Option(help="Most; equal to --lag for a fixed lag.  [default: 2 lags]")] = None,
-    forgetting: Annotated[float, Option(help="Below 1, like 0.999, to follow parameters that change.")] = 1.0,
-    gain: Annotated[float, Option(help="The step at sample k is about gain / k. The paper's is 1.")] = 20.0,
-    batch: Annotated[bool, Option("--batch", help="Fit the whole file by Baum-Welch instead.")] = False,
-    summary: Annotated[bool, Option("--summary", help="Print the model, not the rows, also to a pipe.")] = False,
-    output: Annotated[Path | None, Option("--output", "-o", help="Write a row for each sample to this CSV.")] = None,
-    history: Annotated[Path | None, Option(help="Write the parameters along the way to this CSV.")] = None,
-    plot: Annotated[Path | None, Option(help="Draw the parameters along the way.")] = None,
+    file: Annotated[str, typer.Argument(metavar="FILE", help="CSV of evenly spaced samples; - is standard input.")],
+    column: Annotated[str, option("The column of samples, if there are several.", "NAME")] = "value",
+    states: Annotated[int | None, option("How many levels the signal has.  [default: 2]", "N")] = None,
+    levels: Annotated[str | None, option("Levels to start from, like 0,1,2.", "LIST")] = None,
+    noise: Annotated[float | None, option("Standard deviation of the noise to start from.", "SD")] = None,
+    stay: Annotated[float | None, option("Chance of keeping a level, to start from.", "P")] = None,
+    hold: Annotated[str, option(f"Keep as they start: any of {','.join(_HELD)}.", "LIST")] = "",
+    hum: Annotated[str, option("Frequencies of periodic interference, like 50,150.", "LIST")] = "",
+    sample_rate: Annotated[float, option("Samples a second; at 1, --hum is in cycles a sample.", "HZ")] = 1.0,
+    learn_frequencies: Annotated[bool, switch("Also correct those of --hum.", "--learn-frequencies")] = False,
+    drift: Annotated[int, option("Remove a polynomial drift of degree 1 to 3.", "DEGREE")] = 0,
+    independent: Annotated[bool, switch("Each level is drawn afresh.", "--independent")] = False,
+    lag: Annotated[int, option("Least number of later samples that smooth each one; 0 filters.", "N")] = 20,
+    max_lag: Annotated[int | None, option("The most; --lag for a fixed lag.  [default: twice --lag]", "N")] = None,
+    forgetting: Annotated[float, option("Below 1, like 0.999, to follow parameters that change.", "FACTOR")] = 1.0,
+    gain: Annotated[float, option("The step at sample k is about gain / k. The paper's is 1.", "X")] = 20.0,
+    batch: Annotated[bool, switch("Fit the whole file by Baum-Welch instead.", "--batch")] = False,
+    summary: Annotated[bool, switch("Print the model, not the rows, also to a pipe.", "--summary")] = False,
+    output: Annotated[Path | None, option("Write a row for each sample to this CSV.", "FILE", "--output", "-o")] = None,
+    history: Annotated[Path | None, option("Write the parameters along the way to this CSV.", "FILE")] = None,
+    plot: Annotated[Path | None, option("Draw the parameters along the way.", "FILE")] = None,
 ) -> None:
-    """Learn the levels, transitions and noise of a switching signal, in one pass."""
+    """Learn a signal that switches between levels, in one pass.
+
+    Writes a row for each sample to a pipe or to -o, and the levels, transitions and noise to a terminal.
+    """
     from wifiest.hmm import learn_recording
 
     check_outputs([output, history, plot], [file])
@@ -58,19 +58,24 @@ def command(
     if batch and forgetting != 1:
         raise SettingError("--batch weighs all samples alike. Leave out --batch or --forgetting.")
     summary = summary or sys.stdout.isatty()
-    with _row_writer(output, to_pipe=not summary) as on_rows:
+    with csv_destination(output, quiet=summary) as write:
+
+        def pass_on(rows: "pd.DataFrame") -> None:
+            write(rows)
+            sys.stdout.flush()
+
         learned = learn_recording(
             file,
             column=column,
             states=states,
-            levels=None if levels is None else _numbers("--levels", levels),
+            levels=None if levels is None else numbers("--levels", levels),
             noise=noise,
             stay=stay,
-            frequencies=[frequency / sample_rate for frequency in _numbers("--hum", hum)],
+            frequencies=[frequency / sample_rate for frequency in numbers("--hum", hum)],
             drift_degree=drift,
             learn=_learned_names(hold, learn_frequencies),
             batch=batch,
-            on_rows=on_rows,
+            on_rows=pass_on if output or not summary else None,
             independent=independent,
             lag=lag,
             max_lag=max_lag,
@@ -85,32 +90,12 @@ def command(
         _print_model(learned, sample_rate)
 
 
-def _numbers(flag: str, text: str) -> list[float]:
-    try:
-        return [float(word) for word in text.replace(",", " ").split()]
-    except ValueError:
-        raise SettingError(f"{flag} takes numbers with commas between them, like 0.5,2, not {text!r}.") from None
-
-
 def _learned_names(hold: str, frequencies: bool) -> list[str]:
     held = hold.replace(",", " ").split()
     for name in set(held) - set(_HELD):
         raise SettingError(f"--hold takes any of {','.join(_HELD)}, not {name!r}.")
     free = ["variance" if name == "noise" else name for name in _HELD if name not in held]
     return [*free, "amplitudes", "phases", "drift"] + ["frequencies"] * frequencies
-
-
-@contextmanager
-def _row_writer(output: Path | None, *, to_pipe: bool) -> Iterator["Callable[[pd.DataFrame], None] | None"]:
-    def write(rows: "pd.DataFrame") -> None:
-        write_csv(rows, stream, header=rows["sample"].iloc[0] == 0)
-        stream.flush()
-
-    with ExitStack() as stack:
-        stream = sys.stdout
-        if output is not None:
-            stream = stack.enter_context(stack.enter_context(replacing(output)).open("w", encoding="utf-8", newline=""))
-        yield write if output is not None or to_pipe else None
 
 
 def _print_model(learned: "Learned", sample_rate: float) -> None:

@@ -1,5 +1,3 @@
-"""`wifiest relay`"""
-
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -7,49 +5,47 @@ import typer
 
 from wifiest._support.errors import SettingError
 from wifiest._support.output import check_outputs, save_csv
+from wifiest.cli._options import Output, Plot
 from wifiest.cli._terminal import deliver, print_table, progress_bar, say
+from wifiest.cli._values import Seed, option, switch
 
 if TYPE_CHECKING:
     from wifiest.relay import RelayModel
 
-command = typer.Typer(help="Estimate the channels and Doppler shifts of a relay network.", rich_markup_mode=None)
+command = typer.Typer(help="Estimate a relay network's channels and Doppler shifts.")
 
-FrameFile = Annotated[Path, typer.Argument(help="Pilots and samples: CSV, npz, or - for CSV on standard input.")]
-Output = Annotated[Path | None, typer.Option("--output", "-o", help="Write the table to this file.")]
-Snr = Annotated[float | None, typer.Option(help="Signal-to-noise ratio of each hop, in dB.")]
-Noise = Annotated[
-    tuple[float, float] | None, typer.Option(help="Instead of --snr: the noise variances.", metavar="RELAY DESTINATION")
+FrameFile = Annotated[
+    Path, typer.Argument(metavar="FILE", help="Pilots and samples: CSV, npz, or - for CSV on standard input.")
 ]
-Gain = Annotated[float | None, typer.Option(help="The amplifier's gain. Default: 1 / sqrt(2 + destination noise).")]
+Snr = Annotated[float | None, option("Signal-to-noise ratio of each hop, in dB.", "DB")]
+Noise = Annotated[tuple[float, float] | None, option("Instead of --snr: the noise variances.", "RELAY DESTINATION")]
+Gain = Annotated[float | None, option("The amplifier's gain.  [default: 1 / sqrt(2 + destination noise)]", "X")]
 RelayFunction = Annotated[
-    str | None, typer.Option(help="Instead of an amplifier: a function in your Python file.", metavar="FILE.py:NAME")
+    str | None, option("Instead of an amplifier: a function in your Python file.", "FILE.py:NAME")
 ]
-Coefficient = Annotated[list[float] | None, typer.Option(help="Fading coefficient, once or once for each relay.")]
-Prior = Annotated[tuple[float, float], typer.Option(help="The shapes of a Beta prior.", metavar="A B")]
-Modulation = Annotated[str, typer.Option(help="bpsk or qpsk.")]
-Particles = Annotated[int, typer.Option(help="Particles of the filter.")]
-Seed = Annotated[int, typer.Option(help="Seed of all random numbers.")]
+Coefficient = Annotated[list[float] | None, option("Fading coefficient, once or once for each relay.", "X")]
+Prior = Annotated[tuple[float, float], option("The shapes of a Beta prior.", "A B")]
+Modulation = Annotated[str, option("bpsk or qpsk.", "NAME")]
+Particles = Annotated[int, option("Particles of the filter.", "N")]
 
 
 @command.command()
 def simulate(
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="The frame, as CSV or .npz.")] = None,
-    truth: Annotated[Path | None, typer.Option(help="Also write the sent symbols and the true channels.")] = None,
+    output: Annotated[Path | None, option("The frame, as CSV or .npz.", "FILE", "--output", "-o")] = None,
+    truth: Annotated[Path | None, option("Also write the sent symbols and the true channels.", "FILE")] = None,
     snr: Snr = None,
     noise: Noise = None,
     gain: Gain = None,
     relay_function: RelayFunction = None,
     alpha: Coefficient = None,
     beta: Coefficient = None,
-    speeds: Annotated[
-        tuple[float, float] | None, typer.Option(help="Instead of alpha and beta: km/h.", metavar="SOURCE RELAY")
-    ] = None,
-    carrier: Annotated[float, typer.Option(help="For --speeds, in Hz.")] = 6e9,
-    symbol_rate: Annotated[float, typer.Option(help="For --speeds, in Hz.")] = 1e4,
-    relays: Annotated[int, typer.Option(help="Number of relays.")] = 1,
-    symbols: Annotated[int, typer.Option(help="Length of the frame.")] = 100,
-    pilots: Annotated[int | None, typer.Option(help="Only this many first symbols are pilots. Default: all.")] = None,
-    pilot_every: Annotated[int | None, typer.Option(help="Every N-th symbol is a pilot.", metavar="N")] = None,
+    speeds: Annotated[tuple[float, float] | None, option("Instead of alpha and beta: km/h.", "SOURCE RELAY")] = None,
+    carrier: Annotated[float, option("For --speeds, in Hz.", "HZ")] = 6e9,
+    symbol_rate: Annotated[float, option("For --speeds, in Hz.", "HZ")] = 1e4,
+    relays: Annotated[int, option("Number of relays.", "N")] = 1,
+    symbols: Annotated[int, option("Length of the frame.", "N")] = 100,
+    pilots: Annotated[int | None, option("Only this many first symbols are pilots.  [default: all]", "N")] = None,
+    pilot_every: Annotated[int | None, option("Every N-th symbol is a pilot.", "N")] = None,
     modulation: Modulation = "bpsk",
     seed: Seed = 0,
 ) -> None:
@@ -57,7 +53,7 @@ def simulate(
     from wifiest import relay
     from wifiest.relay import files
 
-    check_outputs([output, truth])
+    check_outputs([output, truth], [_script(relay_function)])
     fading: tuple[Any, Any] = alpha or 0.98, beta or 0.95
     if speeds is not None:
         if alpha or beta:
@@ -88,28 +84,28 @@ def simulate(
 def estimate(
     file: FrameFile,
     output: Output = None,
-    channels: Annotated[Path | None, typer.Option(help="Also write the channels at each symbol, as CSV.")] = None,
-    plot: Annotated[Path | None, typer.Option(help="Also draw the estimate: .png, .pdf or .svg.")] = None,
-    bounds: Annotated[bool, typer.Option("--bounds", help="Add the Cramer-Rao bounds to both tables.")] = False,
+    channels: Annotated[Path | None, option("Also write the channels at each symbol, as CSV.", "FILE")] = None,
+    plot: Plot = None,
+    bounds: Annotated[bool, switch("Add the Cramer-Rao bounds to both tables.", "--bounds")] = False,
     snr: Snr = None,
     noise: Noise = None,
     gain: Gain = None,
     relay_function: RelayFunction = None,
     alpha_prior: Prior = (1.0, 0.5),
     beta_prior: Prior = (1.0, 0.5),
-    method: Annotated[str, typer.Option(help="pmcmc, or the baselines gibbs and ekf.")] = "pmcmc",
+    method: Annotated[str, option("pmcmc, or the baselines gibbs and ekf.", "NAME")] = "pmcmc",
     particles: Particles = 512,
-    iterations: Annotated[int, typer.Option(help="Length of each chain.")] = 2000,
-    burn_in: Annotated[int | None, typer.Option(help="Iterations to drop. Default: a quarter.")] = None,
-    chains: Annotated[int, typer.Option(help="Chains for each relay.")] = 4,
-    workers: Annotated[int | None, typer.Option(help="Threads. Default: one a core.")] = None,
+    iterations: Annotated[int, option("Length of each chain.", "N")] = 2000,
+    burn_in: Annotated[int | None, option("Iterations to drop.  [default: a quarter]", "N")] = None,
+    chains: Annotated[int, option("Chains for each relay.", "N")] = 4,
+    workers: Annotated[int | None, option("Threads.  [default: one a core]", "N")] = None,
     seed: Seed = 0,
 ) -> None:
-    """Estimate each relay's fading coefficients and channels from the pilots."""
+    """Estimate fading coefficients and channels from pilots."""
     from wifiest import relay
     from wifiest.relay import _report
 
-    check_outputs([output, channels, plot], [file])
+    check_outputs([output, channels, plot], [file, _script(relay_function)])
     _report.check_wishes(method, plot=plot, bounds=bounds)
     model = _model(snr, noise, gain, relay_function, alpha_prior=alpha_prior, beta_prior=beta_prior)
     frame = relay.read_frame(file)
@@ -138,7 +134,7 @@ def estimate(
 def detect(
     file: FrameFile,
     output: Output = None,
-    truth: Annotated[Path | None, typer.Option(help="The sent symbols, for the bit error rate.")] = None,
+    truth: Annotated[Path | None, option("The sent symbols, for the bit error rate.", "FILE")] = None,
     snr: Snr = None,
     noise: Noise = None,
     gain: Gain = None,
@@ -146,15 +142,18 @@ def detect(
     alpha: Coefficient = None,
     beta: Coefficient = None,
     modulation: Modulation = "bpsk",
-    tracker: Annotated[str, typer.Option(help="particles or ekf.")] = "particles",
+    tracker: Annotated[str, option("particles or ekf.", "NAME")] = "particles",
     particles: Particles = 512,
     seed: Seed = 0,
 ) -> None:
-    """Detect the data symbols by maximum likelihood, tracking the channels from the pilots on."""
+    """Detect the data symbols by maximum likelihood.
+
+    The channels are tracked from the pilots on.
+    """
     from wifiest import relay
     from wifiest.relay import files, results
 
-    check_outputs([output], [file, truth])
+    check_outputs([output], [file, truth, _script(relay_function)])
     if not alpha or not beta:
         raise SettingError("Tracking needs --alpha and --beta. `wifiest relay estimate` finds them from pilots.")
     model, frame = _model(snr, noise, gain, relay_function), relay.read_frame(file)
@@ -183,6 +182,10 @@ def _model(
     if noise is not None and snr is None:
         return RelayModel(relay_noise=noise[0], destination_noise=noise[1], **options)
     raise SettingError("Give the noise level, either as --snr DB or as --noise RELAY DESTINATION.")
+
+
+def _script(reference: str | None) -> str | None:
+    return reference and reference.rpartition(":")[0]
 
 
 def _load(reference: str) -> Any:

@@ -1,5 +1,3 @@
-"""`wifiest sensor`"""
-
 import dataclasses
 import sys
 from pathlib import Path
@@ -10,31 +8,34 @@ import typer
 from wifiest._support.errors import SettingError
 from wifiest._support.output import check_outputs
 from wifiest.cli._terminal import deliver, print_table, progress_bar, say
+from wifiest.cli._values import Seed, option, switch
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from wifiest.sensor import SensorModel
 
-command = typer.Typer(help="Estimate a sensor's signal from packets that the network has reordered.")
+command = typer.Typer(help="Estimate a sensor's signal from reordered packets.")
 
-File = Annotated[Path, typer.Argument(help="Readings in arrival order: CSV, pcap or pcapng; - is standard input.")]
-Model = Annotated[Path, typer.Option("--model", "-m", help="The model, a TOML file.", metavar="FILE")]
-Output = Annotated[Path | None, typer.Option("--output", "-o", help="Write the result to this file.", metavar="FILE")]
-Theta = Annotated[int | None, typer.Option(help="Follow only theta + 1 packets. Default: 2H, the exact filter.")]
-Centred = Annotated[bool, typer.Option("--centred", help="With --theta, follow the middle packets, not the newest.")]
-Column = Annotated[str, typer.Option(help="CSV: the column of the readings.", metavar="NAME")]
-Port = Annotated[int | None, typer.Option(help="Capture: the UDP port that the sensor sends to.")]
-Offset = Annotated[int, typer.Option(help="Capture: the bytes before the value in the UDP payload.")]
-Type = Annotated[str | None, typer.Option("--type", help="Capture: float32be, int16le, uint8, text...", metavar="TYPE")]
-Sender = Annotated[str | None, typer.Option(help="Capture: read only this sender.", metavar="IP")]
+File = Annotated[
+    Path, typer.Argument(metavar="FILE", help="Readings in arrival order: CSV, pcap or pcapng; - is standard input.")
+]
+Model = Annotated[Path, option("The model, a TOML file.", "FILE", "--model", "-m")]
+Output = Annotated[Path | None, option("Write the result here.", "FILE", "--output", "-o")]
+Theta = Annotated[int | None, option("Follow only theta + 1 packets.  [default: 2H, the exact filter]", "T")]
+Centred = Annotated[bool, switch("With --theta, follow the middle packets, not the newest.", "--centred")]
+Column = Annotated[str, option("CSV: the column of the readings.", "NAME")]
+Port = Annotated[int | None, option("Capture: the UDP port that the sensor sends to.", "PORT")]
+Offset = Annotated[int, option("Capture: the bytes before the value in the UDP payload.", "BYTES")]
+Type = Annotated[str | None, option("Capture: float32be, int16le, uint8, text...", "TYPE", "--type")]
+Sender = Annotated[str | None, option("Capture: read only this sender.", "IP")]
 
 _PREVIEW_ROWS = 10
 
 
 @command.command()
 def example(
-    noise: Annotated[float, typer.Option(help="Standard deviation of the noise.")] = 0.4, output: Output = None
+    noise: Annotated[float, option("Standard deviation of the noise.", "SD")] = 0.4, output: Output = None
 ) -> None:
     """Write the paper's model, to run or to edit."""
     from wifiest.sensor.model import example_model
@@ -47,13 +48,13 @@ def example(
 @command.command()
 def simulate(
     model: Model,
-    packets: Annotated[int, typer.Option(help="How many packets the sensor sends.")] = 10_000,
-    seed: Annotated[int, typer.Option(help="Seed of all random numbers.")] = 0,
-    interval: Annotated[float | None, typer.Option(help="Time between packets, instead of the model's.")] = None,
-    stations: Annotated[int | None, typer.Option(help="Send over 802.11a among so many saturated stations.")] = None,
-    scenario: Annotated[Path | None, typer.Option(help="Send over this simulated network.", metavar="FILE")] = None,
-    radios: Annotated[int, typer.Option(help="Over 802.11: the stations that take turns to send.")] = 4,
-    capture: Annotated[Path | None, typer.Option(help="Over 802.11: also write a pcap.", metavar="FILE")] = None,
+    packets: Annotated[int, option("How many packets the sensor sends.", "N")] = 10_000,
+    seed: Seed = 0,
+    interval: Annotated[float | None, option("Time between packets, instead of the model's.", "TIME")] = None,
+    stations: Annotated[int | None, option("Send over 802.11a among so many saturated stations.", "N")] = None,
+    scenario: Annotated[Path | None, option("Send over this simulated network.", "FILE")] = None,
+    radios: Annotated[int, option("Over 802.11: the stations that take turns to send.", "N")] = 4,
+    capture: Annotated[Path | None, option("Over 802.11: also write a pcap.", "FILE")] = None,
     output: Output = None,
 ) -> None:
     """Make a recording with its truth.
@@ -107,9 +108,9 @@ def readings(
 def filter_(
     file: File,
     model: Model,
-    lag: Annotated[int, typer.Option(help="Wait for this many more arrivals before each estimate.")] = 0,
-    smooth: Annotated[bool, typer.Option("--smooth", help="Use the whole recording for each estimate.")] = False,
-    viterbi: Annotated[bool, typer.Option("--viterbi", help="Give the most probable sequence.")] = False,
+    lag: Annotated[int, option("Wait for this many more arrivals before each estimate.", "N")] = 0,
+    smooth: Annotated[bool, switch("Use the whole recording for each estimate.", "--smooth")] = False,
+    viterbi: Annotated[bool, switch("Give the most probable sequence.", "--viterbi")] = False,
     theta: Theta = None,
     centred: Centred = False,
     column: Column = "value",
@@ -117,7 +118,7 @@ def filter_(
     offset: Offset = 0,
     value_type: Type = None,
     sender: Sender = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw the first 200 packets.", metavar="FILE")] = None,
+    plot: Annotated[Path | None, option("Draw the first 200 packets.", "FILE")] = None,
     output: Output = None,
 ) -> None:
     """Estimate the level and the delay of each packet sent."""
@@ -152,13 +153,11 @@ def filter_(
 @command.command()
 def fit(
     file: File,
-    states: Annotated[int | None, typer.Option(help="The number of signal levels, to start from nothing.")] = None,
-    spread: Annotated[
-        int | None, typer.Option(help="With --states: the most places a packet moves. Default: 1.")
-    ] = None,
-    model: Annotated[Path | None, typer.Option("--model", "-m", help="Start from this model.", metavar="FILE")] = None,
-    keep_delays: Annotated[bool, typer.Option("--keep-delays", help="Leave the delay model as it is.")] = False,
-    iterations: Annotated[int, typer.Option(help="The most iterations.")] = 200,
+    states: Annotated[int | None, option("The number of signal levels, to start from nothing.", "N")] = None,
+    spread: Annotated[int | None, option("With --states: the most places a packet moves.  [default: 1]", "H")] = None,
+    model: Annotated[Path | None, option("Start from this model.", "FILE", "--model", "-m")] = None,
+    keep_delays: Annotated[bool, switch("Leave the delay model as it is.", "--keep-delays")] = False,
+    iterations: Annotated[int, option("The most iterations.", "N")] = 200,
     theta: Theta = None,
     centred: Centred = False,
     column: Column = "value",
@@ -199,12 +198,14 @@ def fit(
 
 @command.command("fit-delays")
 def fit_delays(
-    file: Annotated[Path, typer.Argument(help="CSV with a column delay, and packet unless it is in sending order.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="CSV with a column delay, and packet unless it is in sending order.")
+    ],
     model: Model,
-    interval: Annotated[float | None, typer.Option(help="Time between packets, instead of the model's.")] = None,
-    states: Annotated[int, typer.Option(help="The number of delay states.")] = 3,
-    spread: Annotated[int | None, typer.Option(help="Shorten delays that move a packet further than this.")] = None,
-    fixed: Annotated[bool, typer.Option("--fixed", help="Give each state one delay, not a density.")] = False,
+    interval: Annotated[float | None, option("Time between packets, instead of the model's.", "TIME")] = None,
+    states: Annotated[int, option("The number of delay states.", "N")] = 3,
+    spread: Annotated[int | None, option("Shorten delays that move a packet further than this.", "H")] = None,
+    fixed: Annotated[bool, switch("Give each state one delay, not a density.", "--fixed")] = False,
     output: Output = None,
 ) -> None:
     """Replace a model's delays by a fit to measured ones."""
@@ -223,7 +224,9 @@ def fit_delays(
 
 @command.command()
 def compare(
-    file: Annotated[Path, typer.Argument(help="A recording with its truth: the columns value, packet and level.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A recording with its truth: the columns value, packet and level.")
+    ],
     model: Model,
     theta: Theta = None,
     centred: Centred = False,
