@@ -7,7 +7,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.support.test_parallel import ROOT, loopback_scheduler, loopback_worker, wait_until
+from tests.support.test_parallel import ROOT, loopback_scheduler, loopback_worker
+from tests.waiting import heed_ctrl_c, wait_for
 from wifiest.campaign import batch, sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore::wifiest.WifiestWarning")
@@ -21,10 +22,10 @@ def test_cores_and_a_cluster_that_loses_a_worker_give_the_same_tables(runs, tmp_
     with loopback_scheduler() as cluster:
         address, scheduler = cluster.scheduler_address, cluster.scheduler
         with loopback_worker(address, tmp_path) as doomed:
-            wait_until(lambda: len(scheduler.workers) == 1)
+            wait_for(lambda: len(scheduler.workers) == 1)
             (state,) = scheduler.workers.values()
             with loopback_worker(address, tmp_path):
-                wait_until(lambda: len(scheduler.workers) == 2)
+                wait_for(lambda: len(scheduler.workers) == 2)
                 doomed.send_signal(signal.SIGSTOP)  # so that it surely holds unfinished runs when it dies
 
                 def kill_on_the_way(done, total):
@@ -44,10 +45,10 @@ def test_a_stopped_command_resumes(cli, runs, stop, status):
     words = ["batch", runs, "waits.pcap", "-o", "out.csv", "--workers", "1"]
     journal, environment = Path("out.csv.journal"), os.environ | {"PYTHONPATH": str(ROOT)}
     with subprocess.Popen(
-        [sys.executable, "-m", "wifiest", *words], stderr=subprocess.PIPE, env=environment
+        [sys.executable, "-m", "wifiest", *words], stderr=subprocess.PIPE, env=environment, preexec_fn=heed_ctrl_c
     ) as process:
         try:
-            wait_until(lambda: journal.exists() and journal.read_text().count("\n") == 4)
+            wait_for(lambda: journal.exists() and journal.read_text().count("\n") == 4)
             process.send_signal(stop)
             assert b"Traceback" not in process.communicate(timeout=60)[1]
         finally:

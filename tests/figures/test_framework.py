@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 from PIL import Image
 
-from tests.support.test_parallel import loopback_scheduler, loopback_worker, wait_until
+from tests.support.test_parallel import loopback_scheduler, loopback_worker
+from tests.waiting import wait_for
 from wifiest import InputError, SettingError
 from wifiest.figures import Verdict, _page, _registry, compute, regenerate, write_page
 from wifiest.figures._item import Claim, Item, Job, Paper, spread
@@ -111,7 +112,7 @@ def test_processes_give_the_same_data(tmp_path):
 
 def test_a_cluster_gives_the_same_data(cli, tmp_path):
     with loopback_scheduler() as cluster, loopback_worker(cluster.scheduler_address, tmp_path):
-        wait_until(lambda: cluster.scheduler.workers)
+        wait_for(lambda: cluster.scheduler.workers)
         assert cli("figures", "-o", tmp_path / "far", "--scheduler", cluster.scheduler_address).status == 0
     cli("figures", "-o", tmp_path / "near", "--workers", 1)
     assert (tmp_path / "far/toy-fig1.csv").read_bytes() == (tmp_path / "near/toy-fig1.csv").read_bytes()

@@ -7,7 +7,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.live.captures import HEADER, PATIENCE, packed, records, simulated, wait_for
+from tests.live.captures import HEADER, packed, records, simulated
+from tests.waiting import PATIENCE, wait_for
 from wifiest import count_slots, estimate, inspect
 from wifiest.live._session import Plan, Session
 

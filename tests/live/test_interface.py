@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.live.captures import PATIENCE, records, simulated, take_until
+from tests.live.captures import records, simulated, take_until
 from tests.live.tap import ETHERNET, NAME, Unavailable, monitor_tap
+from tests.waiting import PATIENCE, messages
 from wifiest import InputError, estimate
 from wifiest.live import _interface, watch
 from wifiest.live._session import Plan, Session
@@ -143,5 +144,5 @@ def test_no_permission_gets_the_command_that_fixes_it(tap):
     tap.inside(without_raw_sockets)  # for the namespace's thread and its children only
     result = tap.inside(subprocess.run, [*WATCH, "-i", NAME, "--duration", "1"], capture_output=True, text=True)
     assert result.returncode == 1
-    assert result.stderr.startswith("error: No permission to capture on mon0")
+    assert messages(result.stderr).startswith("error: No permission to capture on mon0")
     assert "sudo tcpdump -i mon0" in result.stderr

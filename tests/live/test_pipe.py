@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.live.captures import HEADER, PATIENCE, packed, records, simulated, take_until, wait_for
+from tests.live.captures import HEADER, packed, records, simulated, take_until
+from tests.waiting import PATIENCE, messages, wait_for
 from wifiest import InputError, WifiestWarning, estimate
 from wifiest.live import watch
 
@@ -58,7 +59,7 @@ def test_a_live_pipe_that_goes_silent_falls_to_zero():
     assert taken[-1].time < time.time()
 
 
-@pytest.mark.filterwarnings("ignore:The recording has")
+@pytest.mark.filterwarnings("ignore:The recording pauses")
 def test_frames_from_a_stretch_reported_as_silent_are_left_out_with_a_warning():
     frames = records(simulated((5,), 2.0))
     early, later = [r for r in frames if r[0] < 300_000], [r for r in frames if r[0] >= 300_000]
@@ -108,7 +109,7 @@ def test_a_signal_ends_with_all_rows_written_and_whole_records_saved(ending, tmp
         assert process.wait() == 0
     assert saved.read_bytes() == capture
     offline = cli("estimate", saved)
-    assert (out.decode(), err.decode()) == (offline.out, offline.err)
+    assert (out.decode(), messages(err.decode())) == (offline.out, offline.err)
 
 
 def test_pcapng_is_saved_up_to_its_last_whole_block(tmp_path, program):

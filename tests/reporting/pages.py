@@ -6,6 +6,7 @@ from html.parser import HTMLParser
 
 import numpy as np
 
+from tests.captures import Packet, pcap
 from wifiest.reporting.charts import HEIGHT, WIDTH
 
 AP, CLIENT = "0a:11:22:33:44:55", "0a:aa:bb:cc:dd:ee"
@@ -46,7 +47,7 @@ class Page(HTMLParser):
 def beacon_capture(ssid, *, link=127, snap=256, noisy_ssid=None):
     """Beacons among data to and from a client. With `noisy_ssid`, most beacons have that name and a bad FCS."""
     ap, client = (bytes.fromhex(address.replace(":", "")) for address in (AP, CLIENT))
-    capture = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, snap, link)
+    packets = []
     for number in range(400):
         noisy = noisy_ssid is not None and number % 10 == 0 and number > 0
         name, bssid = (noisy_ssid, b"\2" * 6) if noisy else (ssid, ap)
@@ -61,8 +62,8 @@ def beacon_capture(ssid, *, link=127, snap=256, noisy_ssid=None):
             192: struct.pack("<BBHI", 0, 0, 8, 105),
         }[link]
         packet = radio + (data if number % 10 else beacon) + bytes(4)
-        capture += struct.pack("<4I", 1_700_000_000, 2000 * number, len(packet[:snap]), len(packet)) + packet[:snap]
-    return capture
+        packets.append(Packet(1_700_000_000 * 10**9 + 2_000_000 * number, packet[:snap], len(packet)))
+    return pcap(packets, link)
 
 
 def plugin_log(stations):

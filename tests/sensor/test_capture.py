@@ -12,6 +12,7 @@ from scapy.layers.inet import ICMP, IP, TCP, UDP, IPOption_NOP, fragment
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrDestOpt, IPv6ExtHdrFragment, IPv6ExtHdrHopByHop
 from scapy.layers.l2 import LLC, SNAP, CookedLinux, CookedLinuxV2, Dot1AD, Dot1Q, Ether
 
+from tests import captures
 from wifiest import sensor
 from wifiest._support.errors import InputError, SettingError, WifiestWarning
 
@@ -38,11 +39,11 @@ def aggregate(*values):
 
 
 def pcap(link, packets, *, step=0.01, snap=65535):
-    content = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, snap, link)
-    for place, packet in enumerate(map(bytes, packets)):
-        stamp = divmod(round(place * step * 1e6), 10**6)
-        content += struct.pack("<IIII", *stamp, len(packet[:snap]), len(packet)) + packet[:snap]
-    return io.BytesIO(content)
+    cut = [
+        captures.Packet(1000 * round(place * step * 1e6), packet[:snap], len(packet))
+        for place, packet in enumerate(map(bytes, packets))
+    ]
+    return io.BytesIO(captures.pcap(cut, link))
 
 
 def values_of(source, **options):

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.waiting import wait_for
 from wifiest import InputError, SettingError, WifiestWarning
 from wifiest._support import parallel
 from wifiest._support.errors import warn
@@ -60,13 +61,6 @@ def summary(outcomes):
     return sorted((outcome.index, outcome.value, outcome.error, outcome.warnings) for outcome in outcomes)
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + 90
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
 def running(pid):
     import psutil
 
@@ -104,7 +98,7 @@ def test_a_dead_worker_costs_at_most_its_own_job(tmp_path):
 def test_results_arrive_as_they_finish_and_closing_stops_the_rest(tmp_path):
     outcomes = run_jobs([partial(linger, tmp_path), partial(abs, -1)], workers=2)
     assert next(outcomes).index == 1
-    wait_until(lambda: any(tmp_path.iterdir()))
+    wait_for(lambda: any(tmp_path.iterdir()))
     outcomes.close()
     assert not running(int(next(tmp_path.iterdir()).name))
 
@@ -121,11 +115,11 @@ except KeyboardInterrupt:
     sys.exit(130)
 """
     with subprocess.Popen([sys.executable, "-c", script], cwd=ROOT, stderr=subprocess.PIPE) as process:
-        wait_until(lambda: len(list(tmp_path.iterdir())) == 2)
+        wait_for(lambda: len(list(tmp_path.iterdir())) == 2)
         process.send_signal(stop)
         assert process.communicate(timeout=60)[1] == b""
     assert process.returncode == status
-    wait_until(lambda: not any(running(int(path.name)) for path in tmp_path.iterdir()))
+    wait_for(lambda: not any(running(int(path.name)) for path in tmp_path.iterdir()))
 
 
 @pytest.mark.parametrize("options", [{"workers": 0}, {"workers": 2, "scheduler": "tcp://"}, {"scheduler": "nope://"}])
@@ -185,7 +179,7 @@ def test_a_cluster_gives_the_same_outcomes_though_a_worker_is_killed(tmp_path):
     with loopback_scheduler() as cluster:
         address = cluster.scheduler_address
         with loopback_worker(address, tmp_path) as first, loopback_worker(address, tmp_path) as second:
-            wait_until(lambda: len(cluster.scheduler.workers) == 2)
+            wait_for(lambda: len(cluster.scheduler.workers) == 2)
             outcomes = summary(run_jobs([*MIXED, partial(die_once, tmp_path / "died")], scheduler=address))
             assert {first.poll(), second.poll()} == {None, -signal.SIGKILL}
     assert outcomes[:-1] == summary(run_jobs(MIXED, workers=1))
@@ -199,7 +193,7 @@ def test_an_empty_cluster_is_announced_and_a_lost_one_is_one_error(monkeypatch):
     with loopback_scheduler() as cluster:
 
         def shut_down():
-            wait_until(lambda: len(cluster.scheduler.tasks) == len(MIXED))
+            wait_for(lambda: len(cluster.scheduler.tasks) == len(MIXED))
             cluster.close()
 
         closer = threading.Thread(target=shut_down)
