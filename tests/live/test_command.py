@@ -1,6 +1,7 @@
 import io
 import json
 import struct
+import subprocess
 import sys
 import threading
 import time
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.captures import TRACES
 from tests.live.captures import HEADER, packed, records, simulated
 from wifiest import estimate
 from wifiest.live import watch
@@ -19,8 +21,6 @@ from wifiest.live._replay import paced
 from wifiest.live._session import Plan, Session
 from wifiest.slots.counter import Counts
 from wifiest.slots.windows import WINDOW
-
-TRACES = Path(__file__).parents[2] / "traces"
 
 
 @pytest.fixture
@@ -103,6 +103,20 @@ def test_refusals_say_why_and_spare_the_output(cli, capture, monkeypatch, words,
     assert (result.status, result.out, Path("rows.csv").read_text()) == (status, "", "kept\n")
     assert result.err.count("\n") == 1
     assert message in result.err
+
+
+@pytest.mark.parametrize("flag", ["--save", "-o"])
+def test_a_file_of_the_followed_series_is_not_overwritten(cli, capture, flag):
+    result = cli("watch", capture.with_name("*.pcap"), "--follow", "--duration", 1, flag, capture)
+    assert (result.status, capture.read_bytes()) == (2, simulated())
+    assert "also an input" in result.err
+
+
+def test_the_file_on_standard_input_is_not_overwritten(capture):
+    with capture.open("rb") as stdin:
+        words = [sys.executable, "-m", "wifiest", "watch", "-", "--save", capture]
+        result = subprocess.run(words, stdin=stdin, capture_output=True, check=False)
+    assert (result.returncode, capture.read_bytes()) == (2, simulated())
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="no device that is always full")

@@ -1,3 +1,4 @@
+import io
 import json
 import math
 import signal
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from wifiest._support.errors import warn
-from wifiest._support.output import write_csv
+from wifiest._support.output import append_whole, write_csv
 from wifiest.cli import _options as flag
 from wifiest.cli.estimate import DECIMALS
 
@@ -100,20 +101,23 @@ def _ending_on_signals(stop: threading.Event) -> Iterator[None]:
 def _row_writer(output: Path | None, *, as_json: bool, quiet: bool) -> Iterator[Callable[["pd.DataFrame"], None]]:
     """The output file is written in place, so that others can read it meanwhile, and not before there is a row."""
     with ExitStack() as stack:
-        stream = None if quiet or output else sys.stdout
+        file: io.FileIO | None = None
         first = True
 
         def write(rows: "pd.DataFrame") -> None:
-            nonlocal stream, first
-            if stream is None and output and len(rows):
-                stream = stack.enter_context(output.open("w", encoding="utf-8", newline=""))
-            if stream is None or not (len(rows) or first):
+            nonlocal file, first
+            if not len(rows) and (output or not first):
                 return
+            text = io.StringIO()
             if as_json:
-                stream.writelines(map(_json_line, rows.round(DECIMALS).to_dict("records")))
+                text.writelines(map(_json_line, rows.round(DECIMALS).to_dict("records")))
             else:
-                write_csv(rows.round(DECIMALS), stream, header=first)
-            stream.flush()
+                write_csv(rows.round(DECIMALS), text, header=first)
+            if output:
+                file = file or stack.enter_context(io.FileIO(output, "w"))
+                append_whole(file, text.getvalue().encode())
+            elif not quiet:
+                print(text.getvalue(), end="", flush=True)
             first = False
 
         yield write

@@ -114,7 +114,6 @@ class GrowingFile(LiveBytes):
         super().__init__(os.fspath(path), stop)
         self._file: io.FileIO | None = None
         self._path = Path(path)
-        self._is_pattern = bool(re.search(r"[*?[]", self._path.name)) and not self._path.exists()
         self._ignored = {Path(other).resolve() for other in ignored if other is not None}
         self._current, self._head = self._path, b""
         self._successor: Path | None = None
@@ -148,7 +147,7 @@ class GrowingFile(LiveBytes):
         return None
 
     def _open_first(self) -> None:
-        files = self._series() if self._is_pattern else [(0, self._path)] * self._path.exists()
+        files = self._series() if _is_pattern(self._path) else [(0, self._path)] * self._path.exists()
         self.waiting_for_file = not files
         if files:
             self._switch_to(files[0][1])
@@ -179,19 +178,27 @@ class GrowingFile(LiveBytes):
         self._next_look = started + 20 * (time.monotonic() - started)  # a folder can hold many files
 
     def _series(self) -> list[tuple[int, Path]]:
-        """The files of the series with the time of their last change, oldest first."""
-        name, files = self._path.name, []
-        for path in self._path.parent.glob(name if self._is_pattern else glob.escape(name) + "*"):
-            belongs = path.suffix not in COMPRESSED if self._is_pattern else path.name[len(name) :].isdecimal()
-            with suppress(FileNotFoundError):
-                if belongs and stat.S_ISREG((status := path.stat()).st_mode) and path.resolve() not in self._ignored:
-                    files.append((status.st_mtime_ns, path))
-        return sorted(files, key=lambda file: (file[0], _natural(file[1])))
+        return [(changed, path) for changed, path in series_of(self._path) if path.resolve() not in self._ignored]
 
     def close(self) -> None:
         if self._file:
             self._file.close()
         super().close()
+
+
+def series_of(given: Path) -> list[tuple[int, Path]]:
+    """The files that a path or a pattern stands for, with the time of their last change, oldest first."""
+    name, is_pattern, files = given.name, _is_pattern(given), []
+    for path in given.parent.glob(name if is_pattern else glob.escape(name) + "*"):
+        belongs = path.suffix not in COMPRESSED if is_pattern else path.name[len(name) :].isdecimal()
+        with suppress(FileNotFoundError):
+            if belongs and stat.S_ISREG((status := path.stat()).st_mode):
+                files.append((status.st_mtime_ns, path))
+    return sorted(files, key=lambda file: (file[0], _natural(file[1])))
+
+
+def _is_pattern(path: Path) -> bool:
+    return bool(re.search(r"[*?[]", path.name)) and not path.exists()
 
 
 def _natural(path: Path) -> tuple[int, str]:

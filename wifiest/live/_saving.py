@@ -4,8 +4,7 @@ import io
 import struct
 from pathlib import Path
 
-from wifiest._support.errors import InputError
-from wifiest._support.output import PathLike
+from wifiest._support.output import PathLike, append_whole
 from wifiest.readers.pcap import MAX_PACKET, container_name
 
 RECORD_HEADER = struct.Struct("<IIII")  # seconds, nanoseconds, bytes captured, bytes on the wire
@@ -22,7 +21,7 @@ class SavedCapture:
 
     def __init__(self, path: PathLike) -> None:
         self._path = Path(path)
-        self._file: io.BufferedWriter | None = None
+        self._file: io.FileIO | None = None
         self._header = b""
         self._size = 0
         self._origin: int | None = None  # where the present file's first byte would lie
@@ -32,14 +31,9 @@ class SavedCapture:
             header = bytes(data[: _FILE_HEADER.size])
             repeated = len(header) * (header == self._header and container_name(header) == "pcap")
             self._header, self._origin, data = header, self._size - repeated, data[repeated:]
-        try:
-            self._file = self._file or self._path.open("wb")
-            self._size += self._file.write(data)
-            self._file.flush()
-        except OSError as error:
-            raise InputError(
-                f"Cannot write {self._path}: {error.strerror}. Free space or choose another path."
-            ) from error
+        self._file = self._file or io.FileIO(self._path, "w")
+        append_whole(self._file, data)
+        self._size += len(data)
 
     def end_file(self, whole_bytes: int | None) -> None:
         """Keep only the first `whole_bytes` of the present file, since half a record would spoil what follows."""
@@ -49,4 +43,4 @@ class SavedCapture:
 
     def close(self) -> None:
         if self._file:
-            self._file.raw.close()  # all is flushed, unless the disk is full, which has been reported
+            self._file.close()

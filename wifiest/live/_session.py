@@ -16,7 +16,7 @@ from wifiest._support.errors import InputError, SettingError, warn
 from wifiest._support.output import PathLike, check_outputs
 from wifiest.analysis.trace import split_options
 from wifiest.estimators.methods import make_estimator
-from wifiest.live._bytes import COMPRESSED, GrowingFile, Pipe
+from wifiest.live._bytes import COMPRESSED, GrowingFile, Pipe, series_of
 from wifiest.live._clock import SourceClock
 from wifiest.live._counting import LiveCounter
 from wifiest.live._feed import Feed
@@ -99,7 +99,13 @@ class Plan:
             raise SettingError(f"duration must be above 0 seconds, not {self.duration:g}.")
         if self.save is not None and Path(self.save).suffix in COMPRESSED:
             raise SettingError(f"save writes the bytes as they come. Leave {Path(self.save).suffix} off the name.")
-        check_outputs([self.save, self.output], [self.path])
+        check_outputs([self.save, self.output], self._inputs())
+
+    def _inputs(self) -> list[PathLike]:
+        if not isinstance(self.source, str | os.PathLike):
+            return []
+        series = series_of(Path(self.source)) if self.follow else []
+        return [self.source, *(path for _, path in series)]
 
     @property
     def path(self) -> PathLike | None:
