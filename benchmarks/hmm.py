@@ -1,13 +1,11 @@
 """Exact inference against the faster of hmmlearn's two implementations, and the pace of the online methods."""
 
-import time
-from collections.abc import Callable
-
 import numpy as np
 from hmmlearn.base import BaseHMM
 from scipy.stats import binom
 
 from benchmarks.comparison import Comparison, report
+from benchmarks.timing import cpu_seconds
 from wifiest import hmm
 
 IMPLEMENTATIONS = ("log", "scaling")
@@ -18,16 +16,6 @@ class TablePeer(BaseHMM):
 
     def _compute_log_likelihood(self, table: np.ndarray) -> np.ndarray:
         return table
-
-
-def cpu_seconds(work: Callable[[], object], repeats: int = 5) -> float:
-    """The best of several runs, which leaves out compilation."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def smoothing(states: int, steps: int) -> Comparison:
@@ -42,7 +30,7 @@ def smoothing(states: int, steps: int) -> Comparison:
         return cpu_seconds(lambda: peer.score_samples(table), 5 if implementation == "scaling" else 1)
 
     best, name = min((peer_seconds(name), name) for name in IMPLEMENTATIONS)
-    seconds = cpu_seconds(lambda: hmm.forward_backward(initial, transitions, table))
+    seconds = cpu_seconds(lambda: hmm.forward_backward(initial, transitions, table), 5)
     return Comparison(f"forward-backward, {states} states, {steps:,} steps", f"hmmlearn ({name})", seconds, best, 3)
 
 

@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.comparison import Comparison, report
+from benchmarks.timing import cpu_seconds
 from tests.live.captures import HEADER, packed, records, simulated
 from tests.live.tap import NAME, Unavailable, monitor_tap
 
@@ -100,9 +101,9 @@ def _scapy_seconds(some_records: list) -> float:
     from scapy.layers.dot11 import Dot11
     from scapy.utils import PcapReader
 
-    capture, started = io.BytesIO(HEADER + packed(some_records)), time.process_time()
-    senders = [packet[Dot11].addr2 for packet in PcapReader(capture)]
-    return (time.process_time() - started) * RATE * SECONDS / len(senders)
+    capture = io.BytesIO(HEADER + packed(some_records))
+    seconds = cpu_seconds(lambda: [packet[Dot11].addr2 for packet in PcapReader(capture)])
+    return seconds * RATE * SECONDS / len(some_records)
 
 
 def measure() -> list[Comparison]:

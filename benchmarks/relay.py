@@ -1,12 +1,11 @@
 """The compiled particle filter against the same algorithm in vectorised NumPy."""
 
-import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from benchmarks.comparison import Comparison, report
+from benchmarks.timing import in_turns
 from wifiest import relay
 from wifiest.relay._filter import GUIDE_CAUTION
 
@@ -67,20 +66,10 @@ def _power(values: np.ndarray) -> np.ndarray:
     return (values * values.conj()).real
 
 
-def _best_seconds(*works: Callable[[], object], rounds: int) -> list[float]:
-    """Each work's least CPU time. They take turns, so that a busy machine slows them alike."""
-    times = np.empty((rounds, len(works)))
-    for turn, place in np.ndindex(times.shape):
-        start = time.process_time()
-        works[place]()
-        times[turn, place] = time.process_time() - start
-    return times.min(axis=0).tolist()
-
-
 def _filters(particles: int) -> Comparison:
     model, rng = relay.RelayModel.from_snr(SNR_DB), np.random.default_rng(0)
     frame = relay.simulate(model, alpha=ALPHA, beta=BETA, symbols=SYMBOLS, seed=0).frame
-    ours, peer = _best_seconds(
+    ours, peer = in_turns(
         partial(relay.log_likelihood, frame, model, alpha=ALPHA, beta=BETA, particles=particles, seed=rng),
         partial(numpy_log_likelihood, frame, model, ALPHA, BETA, particles, rng),
         rounds=100,
@@ -95,7 +84,7 @@ def _samplers() -> Comparison:
     model = relay.RelayModel.from_snr(SNR_DB)
     frame = relay.simulate(model, alpha=ALPHA, beta=BETA, symbols=SYMBOLS, seed=0).frame
     run = partial(relay.estimate, frame, model, chains=2, workers=1, seed=0)
-    ours, peer = _best_seconds(partial(run, method="pmcmc"), partial(run, method="gibbs"), rounds=3)
+    ours, peer = in_turns(partial(run, method="pmcmc"), partial(run, method="gibbs"), rounds=3)
     note = "by design the baseline gets as much time, or a little more"
     return Comparison("relay estimate, 2 chains", "its Gibbs baseline", ours, peer, target=0.9, note=note)
 

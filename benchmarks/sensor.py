@@ -1,12 +1,9 @@
 """The delayed-packet filter on the paper's example of 1728 states, in CPU time."""
 
-import time
-import tracemalloc
-from collections.abc import Callable
-
 import numpy as np
 
 from benchmarks.comparison import Comparison, report
+from benchmarks.timing import cpu_seconds, peak_megabytes
 from wifiest import sensor
 
 PACKETS = 500_000
@@ -39,30 +36,15 @@ def numpy_filter(readings: np.ndarray, model: sensor.SensorModel, *, dense: bool
     return filtered.reshape(len(readings), len(model.levels), -1).sum(axis=2)
 
 
-def _cpu_seconds(work: Callable[[], object]) -> float:
-    start = time.process_time()
-    work()
-    return time.process_time() - start
-
-
-def _peak_megabytes(work: Callable[[], object]) -> float:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
-
-
 def measure() -> list[Comparison]:
     model = sensor.example_model()
     readings = sensor.simulate(model, PACKETS, seed=0)["value"].to_numpy()
     sensor.smooth_readings(readings[:10], model)  # compiles
 
     def peer_seconds(count: int, *, dense: bool) -> float:
-        start = time.process_time()
-        expected = numpy_filter(readings[:count], model, dense=dense)
-        spent = time.process_time() - start
-        np.testing.assert_allclose(sensor.filter_readings(readings[:count], model).signal, expected, rtol=0, atol=1e-10)
+        part, results = readings[:count], []
+        spent = cpu_seconds(lambda: results.append(numpy_filter(part, model, dense=dense)))
+        np.testing.assert_allclose(sensor.filter_readings(part, model).signal, results[0], rtol=0, atol=1e-10)
         return spent * PACKETS / count
 
     def filtering() -> object:
@@ -71,11 +53,11 @@ def measure() -> list[Comparison]:
     def smoothing() -> object:
         return sensor.smooth_readings(readings, model)
 
-    seconds, work = _cpu_seconds(filtering), f"filter {PACKETS:,} delayed readings, 1728 states"
-    smoother = f"smoother {PACKETS / _cpu_seconds(smoothing):,.0f} a second in {_peak_megabytes(smoothing):.0f} MB"
+    seconds, work = cpu_seconds(filtering), f"filter {PACKETS:,} delayed readings, 1728 states"
+    smoother = f"smoother {PACKETS / cpu_seconds(smoothing):,.0f} a second in {peak_megabytes(smoothing):.0f} MB"
     wanted, rates = f"{WANTED_RATE:,} readings a second", f"{PACKETS / seconds:,.0f} a second; {smoother}"
     return [
-        Comparison(work, wanted, seconds, PACKETS / WANTED_RATE, 1, _peak_megabytes(filtering), rates),
+        Comparison(work, wanted, seconds, PACKETS / WANTED_RATE, 1, peak_megabytes(filtering), rates),
         Comparison(work, "NumPy, shift (16)", seconds, peer_seconds(50_000, dense=False), 1, note="peer run on 50,000"),
         Comparison(work, "NumPy, dense (13)", seconds, peer_seconds(2000, dense=True), 1, note="peer run on 2,000"),
     ]

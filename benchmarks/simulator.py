@@ -2,9 +2,9 @@
 
 import os
 import tempfile
-import time
 
 from benchmarks.comparison import Comparison, report
+from benchmarks.timing import cpu_seconds
 from tests.peers import run_ns3
 from wifiest.dcf.simulator import Scenario, Sniffer, simulate
 
@@ -16,9 +16,8 @@ PEER_SECONDS = 4
 def _our_seconds(capture: str | None) -> tuple[float, int]:
     simulate(Scenario(duration=0.01), seed=1, capture=capture)  # compiles, or loads the compiled code
     scenario = Scenario(stations=STATIONS, duration=SECONDS, recovery="ns-3", sniffer=Sniffer(snap=96))
-    start = time.process_time()
-    records = simulate(scenario, seed=1, capture=capture).records
-    return time.process_time() - start, records
+    records = []
+    return cpu_seconds(lambda: records.append(simulate(scenario, seed=1, capture=capture).records)), records[0]
 
 
 def _peer_seconds(pcap: str | None) -> float:
