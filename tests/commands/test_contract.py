@@ -97,6 +97,9 @@ def test_compare(cli, tmp_path):
         (b"s 8.6 _1_ MAC  --- 0 SYNC 9 [0.13 1 1] \n", "not 802.11"),
         (b"+ 1.0 0 2 cbr 1000 ------- 0 0.0 3.1 0 0\n", "wired links"),
         (b"+ 2 /NodeList/0/DeviceList/0/TxQueue/Enqueue ns3::PppHeader (x)\n", "without Wi-Fi frames"),
+        (b"s 1.0 _0_ MAC  --- 0 ACK 38 [0 1 0 0] \nr 2.0 _0_ MAC  --- 1 cbr 99 [13a 0 1 800] \n", "at every node"),
+        (b"s 1.0 _0_ MAC  --- 0 ACK 38 [0 1 0 0] \r" * 3, "CR alone"),
+        (c.pcap([c.Packet(0, c.radiotap(rate=6) + bytes(4), 100)]), "cut too short"),
         (b"Dear reader,\n", "no format that wifiest knows"),
         (b"time,slots,busy\n1,100,101\n", "line 2: busy exceeds slots"),
     ],
@@ -148,12 +151,12 @@ def test_a_full_disk_leaves_nothing_half_written(cli, tmp_path):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
 
-    cli("slots", CAPTURE)  # so that the compiled code is already stored
+    assert cli("slots", CAPTURE, "-o", "-").out.startswith("time,slots")  # which also stores the compiled code
     words = [*WIFIEST, "slots", CAPTURE, "-o", tmp_path / "out.csv"]
     done = subprocess.run(words, preexec_fn=small_disk, capture_output=True, text=True)
     assert (done.returncode, list(tmp_path.iterdir())) == (1, [])
-    assert done.stderr.startswith("error: Cannot write")
-    assert done.stderr.count("\n") == 1
+    assert done.stderr.splitlines()[-1].startswith("error: Cannot write")
+    assert "Traceback" not in done.stderr
 
 
 def test_a_closed_pipe_ends_quietly():

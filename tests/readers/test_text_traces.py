@@ -75,6 +75,12 @@ def test_ns3_times_know_their_resolution(text, time, step):
     assert (frame["time"], frame["resolution"]) == (time, step)
 
 
+def test_an_ns2_trace_cut_down_to_its_send_lines():
+    whole = c.sample("ns2-b.tr.gz")
+    sends, both = (c.quietly(wifiest.inspect, text) for text in (re.sub(rb"(?m)^[^s].*\n", b"", whole), whole))
+    assert (sends.idle, sends.collisions) == pytest.approx((both.idle, both.collisions), rel=0.005)
+
+
 @pytest.mark.parametrize("settings", [{}, {"rts": True}, {"rate": 11}], ids=str)
 def test_both_ns2_formats_give_the_same_slots(tmp_path, settings):
     runs = [run_ns2(tmp_path / name, counts=8, step=6, trace_format=name, **settings) for name in ("old", "new")]

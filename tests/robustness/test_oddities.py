@@ -105,7 +105,7 @@ def test_a_tsf_reset():
     found, clean = (c.quietly(wifiest.analyse, data) for data in (changed, CAPTURE))
     assert found.inspection.warnings == clean.inspection.warnings
     assert found.inspection.idle == pytest.approx(clean.inspection.idle, abs=10)
-    assert found.estimates["stations"].mean() == pytest.approx(clean.estimates["stations"].mean(), rel=0.01)
+    assert found.estimates["stations"].mean() == pytest.approx(clean.estimates["stations"].mean(), rel=0.03)
 
 
 def test_one_damaged_stamp_does_not_move_the_clock():

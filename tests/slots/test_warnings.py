@@ -1,9 +1,13 @@
+import io
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
 import wifiest
 from tests import captures as c
 from tests.peers import run_ns2
-from wifiest.dcf.simulator import OnOff, Poisson, Saturated, Sniffer
+from wifiest.dcf.simulator import OnOff, Packets, Poisson, Saturated, Sniffer
 
 HIDDEN = [Saturated(3), Saturated(3, zone=1)]
 UNEQUAL = {"stations": Saturated(10, power_spread=20), "capture_threshold": 6}
@@ -92,6 +96,35 @@ def test_a_pause_of_the_recording_is_told_from_an_idle_channel():
     (message,) = c.quietly(wifiest.inspect, c.pcap(paused)).warnings
     assert "pauses in 1 place(s), for 1.0 s" in message
     assert warnings_of(stations=Saturated([4, 0, 4], step=1)) == ()
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [("ns2-b.tr.gz", {"rate": 11}), ("ns3-a54.pcap.gz", {"phy": "b"}), ("ns3-a54.pcap.gz", {"stamps": "start"})],
+)
+def test_a_flag_that_contradicts_the_trace_is_blamed(name, flags):
+    (message,) = c.quietly(wifiest.inspect, c.sample(name), **flags).warnings
+    assert message.startswith(f"The trace does not fit --{next(iter(flags))}")
+    assert c.quietly(wifiest.inspect, c.sample("ns3-a54.pcap.gz"), phy="a", stamps="end").warnings == ()
+
+
+def test_periodic_traffic_is_no_contention_window():
+    assert warnings_of(stations=Packets(np.arange(0.001, 3, 533e-6))) == ()
+
+
+def test_other_access_categories():
+    def as_video(packet):
+        quality = int.from_bytes(packet.data[2:4], "little") + 24
+        return replace(packet, data=packet.data[:quality] + b"\x05" + packet.data[quality + 1 :])
+
+    packets = c.packets_of(c.simulated(phy="n", duration=0.5)[1])
+    (message,) = c.quietly(wifiest.inspect, c.pcap([as_video(p) if p.length > 1000 else p for p in packets])).warnings
+    assert "voice, video or background" in message
+
+
+def test_the_papers_methods_say_that_they_assume_saturation():
+    with pytest.warns(wifiest.WifiestWarning, match="assumes saturated stations"):
+        wifiest.estimate(io.BytesIO(c.simulated(stations=Poisson(5, rates=50), duration=2)[1]), method="ekf")
 
 
 def test_forwarded_packets_suggest_several_domains():

@@ -39,12 +39,13 @@ def compare(
 ) -> Comparison:
     """Read the trace once, into memory, and run each method on it. A setting goes to the methods that have it."""
     options, settings = split_options(settings)
-    runs: dict[str, tuple[str, dict[str, Any]]] = {name: (name, {}) for name in methods or METHODS}
-    if not methods:
-        runs = {"auto": ("auto", {}), _SMOOTHED: ("auto", {"smooth": True})} | runs
+    labels = [methods] if isinstance(methods, str) else methods or ["auto", _SMOOTHED, *METHODS[1:]]
+    runs: dict[str, tuple[str, dict[str, Any]]] = {
+        label: ("auto", {"smooth": True}) if label == _SMOOTHED else (label, {}) for label in labels
+    }
     for name in settings.keys() - {name for method, _ in runs.values() for name in settings_of(method)}:
         raise SettingError(f"None of these methods has the setting {name}.")
-    truth = read_truth(truth)
+    truth = read_truth(truth, observer=options.observer)
     with open_trace(source, options) as (summary, parts):
         counts = Counts.joined(list(parts))
     if not methods and not len(counts.exchanges):
@@ -54,6 +55,7 @@ def compare(
         if progress:
             progress(done, len(runs))
         own = {name: value for name, value in settings.items() if name in settings_of(method)} | fixed
+        make_estimator(method, seed=seed, **own)._check_window(options.window)
         estimates[label], seconds = _timed_run(method, own, seed, counts, summary.name)
         scores = accuracy(estimates[label], truth)
         rows.append({"method": label, **asdict(scores), "seconds": seconds})

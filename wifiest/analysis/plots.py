@@ -12,9 +12,9 @@ from wifiest._support.drawing import COLOURS, TRUTH_COLOUR, save_figure, styled_
 from wifiest._support.output import PathLike
 from wifiest.analysis.comparison import Comparison
 from wifiest.analysis.outline import thin
-from wifiest.analysis.truth import TruthSource, closed, read_truth
+from wifiest.analysis.truth import TruthSource, checked_estimates, closed, read_truth
 
-_MOST_POINTS = 3000
+_MOST_POINTS, _MOST_TRUE_STEPS = 3000, 500  # more are averaged, or they would fill the picture
 _CALENDAR_TIME = 1e8  # later times are seconds since 1970, not since the start of a run
 
 
@@ -24,7 +24,7 @@ def plot_estimate(
     """The estimate with its interval, and the truth if given. The figure is also saved if there is a `path`."""
     with styled_figure(9, 4.2) as figure:
         axes = figure.subplots()
-        axes.set_xlabel(draw_estimate(axes, estimates, None if truth is None else read_truth(truth)))
+        axes.set_xlabel(draw_estimate(axes, checked_estimates(estimates), None if truth is None else read_truth(truth)))
         axes.set_ylabel("Competing stations")
         axes.set_title(title, parse_math=False)
         figure.legend(loc="outside upper right", ncols=4)
@@ -77,7 +77,7 @@ def draw_estimate(axes: Axes, estimates: pd.DataFrame, truth: pd.DataFrame | Non
     if truth is not None:
         edges, levels = closed(truth, end)
         steps = pd.DataFrame({"time": edges, "stations": np.append(levels, levels[-1:] if len(levels) else 0)})
-        steps = thin(steps, len(steps) // _MOST_POINTS + 1)
+        steps = thin(steps, len(steps) // _MOST_TRUE_STEPS + 1)
         axes.step(
             steps["time"] - origin, steps["stations"], where="post", color=TRUTH_COLOUR, linewidth=1, label="Truth"
         )

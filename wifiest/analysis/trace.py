@@ -12,12 +12,13 @@ from wifiest._support.deferred import pd
 from wifiest._support.errors import InputError, SettingError
 from wifiest._support.prefetch import prefetched
 from wifiest.readers.detect import BLOCK_BYTES, PLUGIN_LOG, SLOTS_TABLE, detect_format, read_frames
-from wifiest.readers.frames import ReadLog
+from wifiest.readers.frames import ReadLog, Records
 from wifiest.readers.stream import ByteStream, Source, open_stream
 from wifiest.slots import quality, table
 from wifiest.slots.counter import Counts, SlotCounter
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.plugin_log import LogReader
+from wifiest.slots.windows import LONG_SILENCE
 
 Progress = Callable[[float, float | None], None]
 TraceSource: TypeAlias = "Source | pd.DataFrame"
@@ -29,6 +30,7 @@ _STAMP_WORDS = {
     "ns-3": "start of sent frames, end of received ones",
 }
 _CLOCK_WORDS = {"time": "the file's stamps", "tsft": "TSFT", "timestamp": "radiotap's timestamp field"}
+_PORTION_WINDOWS, _SHORTEST_SLOT = 40_000, 9000
 _TOTALS = ("idle", "successes", "collisions", "inferred")
 
 
@@ -105,6 +107,7 @@ class TraceSummary:
         self._totals: dict[str, Any] = dict.fromkeys(_TOTALS, 0)
         self._busy_by_evidence = [0] * len(table.EVIDENCE)
         self._span: list[int] = []
+        self.busy_time = self.duration = 0
         self._rules = (0, 0, False)
 
     def note(self, counts: Counts) -> Counts:
@@ -120,6 +123,8 @@ class TraceSummary:
             self._totals = {name: total + int(windows[name].sum()) for name, total in self._totals.items()}
             for kind in range(len(table.EVIDENCE)):
                 self._busy_by_evidence[kind] += int(windows["busy"][windows["evidence"] == kind].sum())
+            self.busy_time += int(windows["busy_time"].sum())
+            self.duration += int(windows["duration"].sum())
             self._rules = int(windows["cw_min"][-1]), int(windows["cw_max"][-1]), bool(windows["edca"][-1])
             self.has_observer = bool(windows["observer"][-1])
         return counts
@@ -175,15 +180,16 @@ class TraceSummary:
             heard = ", ".join(map(str, sorted(counter.channels.frames)))
             raise InputError(f"{self.name} has no frame on channel {options.channel}. It has {heard} MHz.")
         if not self._span:
-            limits = " between --start and --end, which are on the trace's own clock" * (
-                options.start is not None or options.end is not None
-            )
-            damage = f" ({self.log.damaged:,} records are damaged)" * bool(self.log.damaged)
-            remedy = "Widen the range" if limits and self.log.records else "Record again while stations are sending"
-            raise InputError(f"{self.name} holds no 802.11 frame{limits}{damage}. {remedy}.")
+            if counter and counter.first_stamp is not None:
+                raise InputError(
+                    f"{self.name} holds no 802.11 frame between --start and --end. They are on the trace's own clock, "
+                    f"which starts at {counter.first_stamp / 1e9:.3f} s."
+                )
+            damage = f" ({self.log.damaged:,} records are damaged or cut too short)" * bool(self.log.damaged)
+            raise InputError(f"{self.name} holds no 802.11 frame{damage}. Record again while stations are sending.")
         if counter and counter.earshot and not counter.earshot.heard:
             raise InputError(
-                f"The observer {options.observer} sends nothing in {self.name}. Give the MAC address of a sender, "
+                f"The observer {options.observer} sends nothing in {self.name}. Give a MAC address that it holds, "
                 "or a node number if the trace is a simulator's and covers that node."
             )
         if counter and options.bssid and not counter.tally["of_network"]:
@@ -196,8 +202,8 @@ def open_trace(
 ) -> Iterator[tuple[TraceSummary, Iterator[Counts]]]:
     """The summary, which fills in as the counts are read, and the counts."""
     if "pandas" in sys.modules and isinstance(source, pd.DataFrame):
-        summary = TraceSummary("the table", options, ReadLog(SLOTS_TABLE, records=len(source)))
-        yield summary, _noted(iter([Counts.of_windows(table.table_to_windows(source, options))]), summary)
+        summary = TraceSummary("the table", options, ReadLog(SLOTS_TABLE))
+        yield summary, _noted(map(Counts.of_windows, table.windows_of([source], summary.log, options, "Row")), summary)
         return
     with open_stream(source) as stream:
         summary = TraceSummary(stream.name, options, ReadLog(detect_format(stream)))
@@ -210,22 +216,28 @@ def open_trace(
 def read_counts(stream: ByteStream, summary: TraceSummary, block_bytes: int) -> Generator[Counts, None, None]:
     options, log = summary.options, summary.log
     if log.format == SLOTS_TABLE:
-        for name in ("observer", "channel", "bssid", "rate", "stamps"):
-            if getattr(options, name) is not None:
-                raise SettingError(f"{name} needs frames, but {stream.name} holds slot counts. Give the trace itself.")
-        yield from map(Counts.of_windows, table.read_windows(stream, log, options))
+        tables = table.read_tables(stream, log)
+        yield from map(Counts.of_windows, table.windows_of(tables, log, options, f"{stream.name}, line"))
         return
     if log.format == PLUGIN_LOG:
         yield from LogReader(stream.name, log, options).read(stream, block_bytes)
         return
     counter = summary.counter = SlotCounter(options, log.format)
-    frames = read_frames(stream, log, block_bytes)
+    frames = (part for chunk in read_frames(stream, log, block_bytes) for part in _portions(chunk, options.window))
     if stream.size is None:
         yield from map(counter.feed, frames)
     else:  # reading, counting and estimating each get a thread
         with closing(prefetched(frames)) as ready:
             yield from prefetched(map(counter.feed, ready))
     yield counter.finish()
+
+
+def _portions(frames: Records, window: int) -> list[Records]:
+    """Sparse frames have many windows between them, so they are passed on a few at a time."""
+    most = _PORTION_WINDOWS * window // (LONG_SILENCE + 2 * window)
+    if len(frames) <= most or 0 <= frames["time"][-1] - frames["time"][0] < _PORTION_WINDOWS * window * _SHORTEST_SLOT:
+        return [frames]
+    return [frames[start : start + most] for start in range(0, len(frames), most)]
 
 
 def _noted(

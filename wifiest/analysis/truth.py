@@ -42,21 +42,34 @@ def read_truth(source: TruthSource, *, observer: int | str | None = None) -> pd.
     `source` is such a table or the ns-3 plugin's log. If the log covers several channels, `observer` chooses one.
     """
     if isinstance(source, pd.DataFrame):
-        if not {"time", "stations"} <= set(source.columns):
-            raise InputError("The truth needs the columns time and stations.")
-        truth, name = source[["time", "stations"]].astype(float), "The truth, row"
+        truth, name = _numeric(source, "The truth"), "The truth, row"
     else:
         with open_stream(source) as stream:
             if SIGNATURE in stream.peek(len(SIGNATURE) + 4):
                 return _logged_truth(stream, observer)
             truth, name = read_table(stream.as_file(), ("time", "stations"), name=stream.name), f"{stream.name}, line"
-    bad = ~(truth["stations"] >= 0) | (truth["time"].diff() < 0) | truth["time"].isna()
+    bad = (truth["stations"] < 0) | (truth["time"].diff() < 0) | ~np.isfinite(truth[["time", "stations"]]).all(axis=1)
     if bad.any():
         place = truth.index[bad.to_numpy().argmax()]
         raise InputError(f"{name} {place}: times must rise and counts be at least 0. Correct that row.")
     if truth.empty:
         raise InputError("The truth has no rows. Give a row for each change of the count.")
     return truth[["time", "stations"]].reset_index(drop=True)
+
+
+def checked_estimates(estimates: pd.DataFrame) -> pd.DataFrame:
+    """Estimates from anywhere, with `low` and `high` added if they have none."""
+    numbers = _numeric(estimates, "The estimates")
+    if numbers.empty or not np.isfinite(numbers).all(axis=None) or not numbers["time"].is_monotonic_increasing:
+        raise InputError("The estimates need at least one row, no empty time or count, and times that rise.")
+    return estimates.assign(**numbers, **{name: np.nan for name in ("low", "high") if name not in estimates})
+
+
+def _numeric(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    try:
+        return table[["time", "stations"]].astype(float)
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a table with numbers in the columns time and stations.") from error
 
 
 def _logged_truth(stream: ByteStream, observer: int | str | None) -> pd.DataFrame:
@@ -82,14 +95,15 @@ def closed(truth: pd.DataFrame, end: float) -> tuple[np.ndarray, np.ndarray]:
 
 def accuracy(estimates: pd.DataFrame, truth: TruthSource) -> Accuracy:
     """Compare over the time that the truth and the estimates have in common."""
+    estimates = checked_estimates(estimates)
     times = estimates["time"].to_numpy()
     changes, levels = closed(read_truth(truth), times[-1])
     lead = 2 * float(np.median(np.diff(times))) if len(times) > 1 else 0.0  # the first row speaks of the time before it
     start, end = max(changes[0], times[0] - lead), min(changes[-1], times[-1] + lead)
     if start >= end:
         raise InputError(
-            f"The truth covers {changes[0]:g} to {changes[-1]:g} s, but the trace {times[0]:g} to {times[-1]:g} s. "
-            "Give the truth of this trace, on its clock."
+            f"The truth covers {changes[0]:.3f} to {changes[-1]:.3f} s, but the trace {times[0]:.3f} to "
+            f"{times[-1]:.3f} s. Give the truth of this trace, on its clock."
         )
     edges = np.unique(np.clip(np.concatenate([times, changes]), start, end))
     weights, true = np.diff(edges), levels[np.searchsorted(changes, edges[:-1], "right") - 1]

@@ -10,13 +10,23 @@ import typer
 
 METHOD_NAMES = "auto, arma, ekf, smc, deterministic, map, gibbs, online-em or addresses"
 
+
+def _plain_file(path: Path | None) -> Path | None:
+    if path is not None and path.suffix in (".gz", ".xz", ".bz2", ".zst"):
+        raise typer.BadParameter("the output is plain CSV. To compress it, leave out -o and use a pipe.")
+    return None if str(path) == "-" else path
+
+
 TraceFile = Annotated[
     str,
     typer.Argument(
         metavar="FILE", help="A capture, an ns-2 or ns-3 trace, a plugin log or slot counts; - for standard input."
     ),
 ]
-Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the CSV here.")]
+Output = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="FILE", callback=_plain_file, help="Write the CSV here."),
+]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Save a plot (.png, .pdf or .svg).")]
 Truth = Annotated[
     Path | None, typer.Option(metavar="FILE", help="The true count: a CSV of time,stations, or a plugin log.")

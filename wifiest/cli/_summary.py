@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 _BARS = " ▁▂▃▄▅▆▇█"
 _SHOWN_ROWS = 12
+_SHARES = ("competing", "now", "airtime", "retry_rate")
 
 
 def print_facts(facts: dict[str, str]) -> None:
@@ -38,10 +39,10 @@ def print_estimate(
 
     time, values, last = estimates["time"].to_numpy(), estimates["stations"].to_numpy(), estimates.iloc[-1]
     held = values[np.maximum(np.searchsorted(time, np.linspace(time[0], time[-1], 60 * 100), "right") - 1, 0)]
-    interval = "" if np.isnan(last["low"]) else f" (90% interval {last['low']:.3g} to {last['high']:.3g})"
+    interval = "" if np.isnan(last["low"]) else f" (90% interval {last['low']:.2f} to {last['high']:.2f})"
     facts = inspection.describe() | {
         "Method": method,
-        "Stations": f"{held.mean():.3g} on average, {last['stations']:.3g} at the end{interval}",
+        "Stations": f"{held.mean():.2f} on average, {last['stations']:.2f} at the end{interval}",
         "Over time": sparkline(held.reshape(60, -1).mean(axis=1).tolist()),
     }
     if truth is not None:
@@ -50,7 +51,8 @@ def print_estimate(
     changes = find_changes(estimates)
     _print_first(changes.round(1).assign(time=changes["time"].map("{:.3f}".format)), "Changes")
     if stations is not None:
-        _print_first(stations.drop(columns=["first", "last"]).round(2), "Senders")
+        shares = {name: stations[name].map("{:.1%}".format, na_action="ignore") for name in _SHARES}
+        _print_first(stations.drop(columns=["first", "last"]).assign(**shares), "Senders")
 
 
 def accuracy_words(estimates: "pd.DataFrame", truth: "pd.DataFrame") -> str:

@@ -1,16 +1,25 @@
+import atexit
+import subprocess
 import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from wifiest._support.errors import SettingError
+from wifiest._support.errors import BEFORE_COMPILING, SettingError
 from wifiest._support.output import check_outputs, save_csv
 from wifiest.cli import _options as flag
 from wifiest.cli._summary import accuracy_words, print_estimate
 from wifiest.cli._terminal import csv_destination, progress_bar, say
 
 DECIMALS = {"stations": 4, "low": 4, "high": 4}
+
+
+def _compile_alongside() -> None:
+    """While this process compiles the readers, another compiles the estimator, which nearly halves the first run."""
+    script = "from wifiest.estimators.auto.estimator import compile_now; compile_now()"
+    unattached = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    atexit.register(subprocess.Popen([sys.executable, "-P", "-c", script], **unattached).kill)  # type: ignore[call-overload]
 
 
 @flag.with_flags(flag.TRACE_FLAGS, flag.METHOD_FLAGS)
@@ -54,7 +63,9 @@ def command(
         from wifiest._support.drawing import check_picture_name
 
         check_picture_name(plot)
-    known = None if truth is None else read_truth(truth)
+    if method == "auto" and BEFORE_COMPILING:
+        BEFORE_COMPILING.append(_compile_alongside)
+    known = None if truth is None else read_truth(truth, observer=options.observer)
     summary = summary or sys.stdout.isatty()
     outline = Outline() if summary or plot or changes or truth else None
     with (

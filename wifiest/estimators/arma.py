@@ -16,6 +16,8 @@ _SMOOTHED, _WEIGHT, _STATIONS, _LAST_AT_TEN, _SEEN = range(5)
 class Arma(Estimator):
     """Smooths the chance of a hit with memory `alpha` for each slot, after a moving average over `span` slots."""
 
+    _model: str
+
     def __init__(self, *, model: str = "dcf", alpha: float = 0.999, span: int = 10) -> None:
         if not 0 < alpha < 1:
             raise SettingError(f"alpha must lie between 0 and 1, not {alpha}.")

@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wifiest._support.deferred import pd
+from wifiest._support.errors import SettingError
 from wifiest.slots.counter import Counts
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.table import table_to_windows
 
+_LEAST_WINDOW = 10
 Z_90 = 1.6448536269514722
 
 # An estimator's rows, column by column. `time` is in ns.
@@ -28,6 +30,7 @@ class Estimator(ABC):
 
     extra_columns: ClassVar[dict[str, type]] = {}
     _options = TraceOptions()
+    _model: str | None = None
 
     def step(self, *, time: float, slots: int, busy: int, **columns: float | str) -> pd.Series | None:
         """Take one row of a slots table, and return its estimate if the method gives one at once."""
@@ -58,6 +61,13 @@ class Estimator(ABC):
     def _rows(self, counts: Iterable[Counts]) -> Iterator[Rows]:
         yield from map(self._take, counts)
         yield self._finish()
+
+    def _check_window(self, slots: int) -> None:
+        """A window of a few slots may hold no idle one, and those are the trials of the model dcf."""
+        if self._model == "dcf" and slots < _LEAST_WINDOW:
+            raise SettingError(
+                f"window must be at least {_LEAST_WINDOW} slots for this method, unless model is bianchi."
+            )
 
     def _warnings(self) -> list[str]:
         return []

@@ -25,6 +25,7 @@ _BLOCK = 4096  # windows whose table of likelihoods is in memory at once
 class _HiddenMarkov(Estimator):
     """The states are the counts 0 to `max_stations`. `prior` replaces the default, which is sticky."""
 
+    _model: str
     has_posterior: ClassVar[bool] = True
 
     def __init__(self, model: str, max_stations: int, prior: hmm.DirichletPrior | None, keep_posterior: bool) -> None:

@@ -26,6 +26,7 @@ class _Settings(NamedTuple):
 class Kalman(Estimator):
     """`drift` and `threshold` are CUSUM's v and h. The state noise Q is `state_noise`, or `alarm_noise` at an alarm."""
 
+    _model: str
     extra_columns: ClassVar[dict[str, type]] = {"alarm": bool, "variance": float, "innovation": float}
 
     def __init__(

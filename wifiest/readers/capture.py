@@ -63,6 +63,8 @@ def _decode(data: Bytes, packets: Records, frames: Records) -> tuple[int, int]:
         frame.node = packet.interface
         end = packet.offset + packet.captured
         header, flags = radio.read_radio_header(data, packet.offset, end, packet.link, frame)
+        if header >= 0 and packet.captured < min(header + 10, packet.length):  # cut before any address
+            header = radio.MALFORMED
         damaged += header == radio.MALFORMED
         if header < 0:
             continue
@@ -131,6 +133,6 @@ def _mac_header(data: Bytes, at: int, end: int, frame: Record) -> int:
     if not subtype & 8:
         return size
     frame.flags |= f.QOS
-    if at + size < end and u8(data, at + size) & 0x60:
-        frame.flags |= f.NO_ACK
+    quality = u8(data, at + size) if at + size < end else 0
+    frame.flags |= (f.NO_ACK if quality & 0x60 else 0) | (0 if quality & 15 in (0, 3) else f.OTHER_PRIORITY)
     return size + 2

@@ -62,6 +62,7 @@ SHORT_SLOT = 32  # a beacon that announces 9 us slots
 INEXACT = 64  # the length is a guess
 ECHO = 128  # a second record of a transmission already seen
 AFTER_LOSS = 256  # the recording is known to have a hole before this frame
+OTHER_PRIORITY = 512  # QoS data of an access category other than best effort
 
 
 @inner

@@ -20,17 +20,27 @@ _NEW_LAYER = pattern("Nl ")
 
 
 def read_ns2(stream: ByteStream, log: ReadLog, block_bytes: int) -> Iterator[Records]:
-    sends = other_mac = 0
+    other_mac = 0
+    senders: set[int] = set()
+    heard: set[int] = set()
     for frames, tally in text.parse_lines(stream, _parse, log, block_bytes):
         other_mac += tally[text.OTHER_MAC]
-        sends = sends or int((frames["flags"] & f.SENT).sum())
-        if other_mac and not sends:
+        if other_mac and not senders and not len(frames):
             raise InputError(
                 f"{stream.name} comes from a MAC that is not 802.11 (S-MAC, by its header fields). "
                 "Run ns-2 with -macType Mac/802_11 or Mac/802_11Ext."
             )
+        is_send = frames["flags"] & f.SENT != 0
+        if len(senders) < 2:
+            senders |= set(frames["node"][is_send].tolist())
+            heard |= set((frames["sender"][~is_send & (frames["sender"] != NONE)] - f.NODE_ADDRESS).tolist())
         yield frames
-    if not sends:
+    if len(senders) == 1 and heard - senders:
+        raise InputError(
+            f"{stream.name} has the MAC lines of node {senders.pop()} alone, which show only what was sent to it. "
+            "Run ns-2 again with -macTrace ON at every node."
+        )
+    if not senders:
         raise InputError(
             f"{stream.name} has no MAC send lines, so MAC tracing was off or nothing was sent. "
             "Run ns-2 again with -macTrace ON in node-config."

@@ -148,8 +148,8 @@ def open_stream(source: Source) -> Iterator[ByteStream]:
     """Open a path, "-" for standard input, or a binary stream."""
     with ExitStack() as stack:
         if not isinstance(source, str | os.PathLike):
-            if isinstance(source, io.TextIOBase):
-                raise InputError("The stream is in text mode. Open it with mode 'rb', or pass the path.")
+            if not hasattr(source, "readinto"):
+                raise InputError(f"Cannot read a {type(source).__name__}. Give one path, or a stream opened with 'rb'.")
             raw, name = source, str(getattr(source, "name", "the stream"))
         elif os.fspath(source) == "-":
             raw, name = sys.stdin.buffer, "standard input"

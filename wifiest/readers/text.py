@@ -22,7 +22,7 @@ MAX_BARREN = 1 << 27  # bytes without a frame, after which the rest is taken to 
 FRAMES, RECORDS, DAMAGED, OTHER_MAC = range(4)
 Parser = Callable[[Bytes, Records, Any], None]
 
-NEWLINE, SPACE = 10, 32
+NEWLINE, _RETURN, SPACE = 10, 13, 32
 _SHORTEST_FRAME_LINE = 24
 _WORKERS = min(os.cpu_count() or 1, 4)
 _memchr: Any = types.ExternalFunction("memchr", types.intp(types.intp, types.intc, types.intp))
@@ -80,6 +80,8 @@ def _line_blocks(stream: ByteStream, log: ReadLog, block_bytes: int) -> Iterator
             )
         if whole:
             yield block[:whole]
+    if np.count_nonzero(rest == _RETURN) > 1:
+        raise InputError(f"{stream.name} ends its lines in CR alone. Convert it with: tr '\\r' '\\n'")
     if len(rest) and not stream.broken:  # the parser tells a line that lacks only its newline from one cut short
         yield np.append(rest, np.uint8(NEWLINE))
     log.cut_off = stream.broken

@@ -28,6 +28,7 @@ from wifiest.slots.placement import (
 TOLERANCE = 2000  # ns: propagation, and stamps rounded to microseconds
 _FEWEST_PAIRS = 3
 _GOOD_FIT = 0.5
+_CONVINCING = 6.0  # log odds in all
 _EARLY_SLOTS = 10  # longer gaps may hold collisions, which shift the grid
 _HALF_CLOCK = Phy("p", slot=13_000, sifs=32_000, cw_min=15)
 
@@ -46,11 +47,14 @@ class _Sample:
         self.answered = asks & (second["kind"] >= f.CTS) & addressed & (second["time"] - first["time"] < 50_000_000)
         self.pairs = self.answered & exact
         ends_access = (first["kind"] >= f.ACK) | ((first["kind"] <= f.BEACON) & is_group(first["receiver"]))
-        self.accesses = ends_access & (second["kind"] < f.CONTROL) & exact
+        # Where responses were filtered out, an exchange ends when the NAV of its data frame does.
+        unanswered = asks & (not (self.frames["kind"] >= f.CTS).any())
+        self._reserved = first["nav"] * unanswered
+        self.accesses = (ends_access | unanswered) & (second["kind"] < f.CONTROL) & exact
 
     def gaps(self, calibration: Calibration) -> NDArray[np.int64]:
         start, airtime, *_ = place(self.frames, calibration)
-        return start[1:] - (start + airtime)[:-1]
+        return start[1:] - (start + airtime)[:-1] - self._reserved
 
     def sifs_fit(self, calibration: Calibration) -> float:
         """The share of responses that come after SIFS."""
@@ -95,7 +99,7 @@ def calibrate(frames: Records, options: TraceOptions, trace_format: str, previou
         found = _with_clock(sample, found, options)
     elif options.stamps or not found.timed:
         found = _with_clock_from_grid(sample, found, options)
-    found = _with_searched_modes(sample, found, options, simulated=simulated)
+    found = _with_searched_modes(sample, found, options, simulated=simulated, ns2=trace_format == "ns-2")
     fits = [replace(found, phy=phy) for phy in _phy_choices(sample, found, options)]
     if previous.timed:
         fits.sort(key=lambda fit: fit.phy.slot != previous.phy.slot)
@@ -103,6 +107,12 @@ def calibrate(frames: Records, options: TraceOptions, trace_format: str, previou
         scores = [sample.grid_fit(fit) + sample.sifs_fit(fit) for fit in fits]
         return _clear_best(fits, scores, margin=1 / accesses**0.5)
     return fits[0]
+
+
+def goodness(frames: Records, calibration: Calibration) -> float:
+    """How well a calibration explains both marks: about 1.6 for a busy channel, and 0 or less for a wrong one."""
+    sample = _Sample(frames)
+    return sample.sifs_fit(calibration) + max(sample.grid_fit(calibration), 0) if len(sample.frames) > 32 else 0.0
 
 
 def _clear_best(candidates: list[Calibration], scores: list[float], *, margin: float) -> Calibration:
@@ -165,8 +175,9 @@ def _with_clock(sample: _Sample, found: Calibration, options: TraceOptions) -> C
 def _with_clock_from_grid(sample: _Sample, found: Calibration, options: TraceOptions) -> Calibration:
     """For a capture without responses, such as one of broadcasts."""
     fits = _clock_choices(sample, found, options)
+    fits = [replace(fit, phy=phy) for fit in fits for phy in _phy_choices(sample, found, options)]
     best = max(fits, key=sample.grid_fit)
-    if sample.accesses.sum() >= 16 and sample.grid_fit(best) >= 0.2:
+    if sample.grid_fit(best) * sample.accesses.sum() >= _CONVINCING + 0.02 * sample.accesses.sum():
         return replace(best, timed=True)
     return replace(found, stamps=options.stamps or found.stamps)
 
@@ -200,7 +211,9 @@ def _with_bare_clock(sample: _Sample, found: Calibration, options: TraceOptions)
     return replace(found, clock="time", stamps=options.stamps or "end", timed=False, device=NONE)
 
 
-def _with_searched_modes(sample: _Sample, found: Calibration, options: TraceOptions, *, simulated: bool) -> Calibration:
+def _with_searched_modes(
+    sample: _Sample, found: Calibration, options: TraceOptions, *, simulated: bool, ns2: bool
+) -> Calibration:
     """Try every mode for the commonest classes that nothing measures."""
     frames = sample.frames
     usable = sample.accesses & (sample.tolerance <= TOLERANCE + 10_000)
@@ -214,7 +227,9 @@ def _with_searched_modes(sample: _Sample, found: Calibration, options: TraceOpti
         if sample.grid_fit(found) > _GOOD_FIT and sample.shortest_wait(found) < found.phy.slot:
             break
         candidates = rates.choices(mode_class, qos=bool((openers["flags"] & f.QOS).any()))
-        if RESPONSE in found.modes and mode_class <= BASIC:
+        if ns2:
+            candidates = rates.NS2_CHOICES
+        elif RESPONSE in found.modes and mode_class <= BASIC:
             candidates = [choice for choice in candidates if rates.band(choice) == rates.band(found.modes[RESPONSE])]
         fits = [replace(found, modes=found.modes | {mode_class: choice}) for choice in candidates]
         # A mode that is too fast by whole slots fits the grid too, so the slowest that fits is the one.

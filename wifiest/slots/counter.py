@@ -1,13 +1,13 @@
 """The one slot counter behind every source. Its results do not depend on how the frames are cut into chunks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wifiest.readers import frames as f
 from wifiest.readers.frames import FRAME, NONE, Records, join
 from wifiest.slots import exchanges as x
-from wifiest.slots.calibration import calibrate
+from wifiest.slots.calibration import calibrate, goodness
 from wifiest.slots.channels import Channels
 from wifiest.slots.earshot import Earshot
 from wifiest.slots.forwarding import Forwarding
@@ -63,7 +63,8 @@ class SlotCounter:
         self.window_check = WindowCheck()
         self.forwarding = Forwarding()
         self.pauses = Pauses()
-        self.transmissions = 0
+        self.transmissions = self.other_priority = 0
+        self.first_stamp: int | None = None
         self._format = trace_format
         self.ordering = Ordering()
         self._assembler = Transmissions()
@@ -77,6 +78,8 @@ class SlotCounter:
         self._last_receiver = NONE
 
     def feed(self, frames: Records) -> Counts:
+        if self.first_stamp is None and len(frames):
+            self.first_stamp = int(frames["time"][0])
         start, end = self.options.start, self.options.end
         if start is not None or end is not None:
             times = frames["time"]
@@ -102,6 +105,14 @@ class SlotCounter:
         if self._waiting is not None:
             return rest
         return Counts.joined([rest, self._count(self._exchanges.flush(_FOREVER, ticks=False), final=True)])
+
+    def contradicts_flags(self) -> bool:
+        """Whether the latest frames are explained far better without what the user said of them."""
+        free = replace(self.options, phy=None, rate=None, stamps=None)
+        if free == self.options:
+            return False
+        found = calibrate(self._sample, free, self._format, Calibration())
+        return goodness(self._sample, found) > goodness(self._sample, self.calibration) + 0.4
 
     def _take(self, frames: Records, now: int) -> Counts:
         if self._waiting is not None:
@@ -173,6 +184,7 @@ class SlotCounter:
             audible = self.earshot.audible(frames, start, airtime, self.calibration.phy.slot)
             frames, start, airtime, to_end = frames[audible], start[audible], airtime[audible], to_end[audible]
         self.transmissions += len(frames)
+        self.other_priority += int(np.count_nonzero(frames["flags"] & f.OTHER_PRIORITY))
         self.pauses.add(frames)
         if self._format == "ns-2":
             self.forwarding.add(frames)

@@ -26,12 +26,12 @@ class Earshot:
     def find_observer(self, frames: Records) -> int | None:
         """Learn the observer's address from its node number, and return the index of the frame that told it."""
         if self.address != NONE:
-            self.heard = self.heard or bool((frames["sender"] == self.address).any())
+            self.heard = self.heard or any((frames[role] == self.address).any() for role in ("sender", "receiver"))
             return None
-        own = np.flatnonzero(
-            (frames["node"] == self._node) & (frames["flags"] & f.SENT != 0) & (frames["sender"] != NONE)
-        )
-        return int(own[0]) if len(own) else None
+        own = (frames["node"] == self._node) & (frames["flags"] & f.SENT != 0)
+        self.heard = self.heard or bool(own.any())  # a node that only ever answers has no address to learn
+        named = np.flatnonzero(own & (frames["sender"] != NONE))
+        return int(named[0]) if len(named) else None
 
     @property
     def hidden(self) -> int:

@@ -50,7 +50,8 @@ ANONYMOUS = 2048  # in a stretch where most exchanges name no sender
 TICK = 200_000_000  # a silent channel is reported this often, and ever less often after _STEADY_TICKS
 _STEADY_TICKS = 50
 MAX_TICKS = _STEADY_TICKS + 40
-_CLOCK_JUMP = 20_000_000  # the radio's clock and the host's may drift apart by this much in one gap
+_HOST_DELAY = 150_000_000  # by which a host may stamp frames late, as when it takes them in batches
+_CLOCK_SET = 86_400 * 10**9  # a longer silence is a clock that was set, as at a first NTP contact
 _LOOSE = 3_000_000  # how late a response may seem where stamps are the host's
 _UNKNOWN = 1_000_000_000  # the uncertainty of a gap next to a frame of unknown length
 _MAX_PARTNERS = 64
@@ -125,24 +126,11 @@ def _group(
     for index in range(len(frames)):
         frame: Record = frames[index]
         airtime, stamp = airtimes[index], frame.time
-        if frame.flags & f.AFTER_LOSS:
-            state.away = True
-        # Where the radio's clock disagrees with the host's, the host's carries on from the last sound reading.
-        start, by_host = starts[index], state.last_start + stamp - state.last_stamp + state.last_airtime - airtime
-        sound = start != NONE and (
-            not state.started or abs(start - by_host) < _CLOCK_JUMP + airtime + state.last_airtime
-        )
+        state.away |= frame.flags & f.AFTER_LOSS != 0 or (state.started and stamp - state.last_stamp > _CLOCK_SET)
         timed = settings.timed and frame.resolution <= 1.2 * settings.slot
-        doubt = (
-            frame.resolution if timed and sound else max(frame.resolution, 0 if settings.timed and sound else _LOOSE)
-        )
-        if not sound:
-            tally.clock_jumps += settings.timed
-            if start == NONE:
-                start = by_host
-            else:
-                _shift(state, start - by_host)
-        state.last_stamp, state.last_start, state.last_airtime, state.started = stamp, start, airtime, True
+        start, sound = _checked_start(starts[index], stamp, airtime, state)
+        tally.clock_jumps += settings.timed and not sound
+        doubt = frame.resolution if settings.timed and sound else max(frame.resolution, _LOOSE)
         if airtime == 0 or frame.flags & f.INEXACT:
             doubt = max(doubt, 10 * settings.slot)
             tally.unknown_airtime += airtime == 0
@@ -165,10 +153,19 @@ def _group(
 
 
 @inner
-def _shift(state: Record, by: int) -> None:
-    state.start += by
-    state.end += by
-    state.reserved += by
+def _checked_start(start: int, stamp: int, airtime: int, state: Record) -> tuple[int, bool]:
+    """Where the radio's clock runs backwards or parts from the host's, the host's gap takes its place."""
+    by_host = state.last_start + stamp - state.last_stamp + state.last_airtime - airtime
+    backwards = start < min(state.last_start, by_host) - _LOOSE - airtime - state.last_airtime
+    sound = start != NONE and (not state.started or (abs(start - by_host) < _HOST_DELAY and not backwards))
+    if start == NONE:
+        start = by_host
+    elif not sound:
+        state.start += start - by_host
+        state.end += start - by_host
+        state.reserved += start - by_host
+    state.last_stamp, state.last_start, state.last_airtime, state.started = stamp, start, airtime, True
+    return start, sound
 
 
 @inner
@@ -322,8 +319,8 @@ def _close(settings: Record, state: Record, group: Records, out: Records, tally:
     if state.partners or (state.garbled and not state.answered):
         exchange.outcome = COLLIDED
         tally.collisions += 1
-        tally.survivors += state.answered
-    elif state.expecting:
+        tally.survivors += state.answered and exchange.flags & TIMED != 0
+    elif state.expecting and (tally.answered or exchange.flags & COMPLETE):  # or the capture has no responses at all
         exchange.outcome = UNANSWERED
         tally.unanswered += 1
     if exchange.outcome != COLLIDED and state.reserved > state.end and (state.expecting or state.last_kind == f.CTS):

@@ -119,6 +119,7 @@ def _fill(
         traffic.after_collision = exchange.outcome == x.COLLIDED and not exchange.flags & x.SURVIVED
         if exchange.outcome != x.QUIET:
             tally.jammed += traffic.unseen > 2.0 or traffic.recorded > 0.7
+            tally.one_way += exchange.flags & (x.ONE_WAY | x.BEACON) == x.ONE_WAY and exchange.idle < timing.window
             tally.beacons += exchange.flags & x.BEACON != 0
             tally.anonymous += traffic.anonymous
             remember(exchange, timing, traffic, openings)
@@ -144,7 +145,9 @@ def _beyond_contention(exchange: Record, timing: Record, traffic: Record) -> flo
     allowance = timing.difs + timing.window * timing.slot + (0 if exchange.flags & x.COMPLETE else traffic.opening)
     if traffic.after_collision:
         allowance += timing.waits[2]
-    traffic.balance = max(traffic.balance + exchange.gap - allowance, -_STAMP_BATCHING)
+    # Frames that share a stamp seem to overlap. That time is owed by the next step of the clock, and is no silence.
+    gap, traffic.owed = max(exchange.gap - traffic.owed, 0.0), min(max(traffic.owed - exchange.gap, 0.0), x.TICK)
+    traffic.balance = max(traffic.balance - allowance, -_STAMP_BATCHING - traffic.owed) + gap
     excess = max(traffic.balance, 0.0)
     traffic.balance -= excess
     return excess / timing.slot

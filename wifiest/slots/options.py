@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 from wifiest._support.errors import SettingError
 from wifiest.dcf.phy import phy_named, standard_cw
@@ -9,6 +11,12 @@ from wifiest.readers.frames import NONE, parse_address
 
 STAMPS = ("start", "mpdu", "end", "ns-3")
 MAX_WINDOW = 10_000_000
+
+_KINDS: dict[str, Any] = dict.fromkeys(("cw_min", "cw_max", "channel", "window"), int) | dict.fromkeys(
+    ("rate", "start", "end"), float
+)
+_KINDS |= dict.fromkeys(("phy", "bssid", "stamps"), str)
+_KIND_NAMES = {int: "a whole number", float: "a number", str: "text"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +47,13 @@ class TraceOptions:
     window: int = 100
 
     def __post_init__(self) -> None:
+        for name, kind in _KINDS.items():
+            if (value := getattr(self, name)) is not None or name == "window":
+                if not isinstance(value, str if kind is str else Real) or (
+                    kind is int and not float(value).is_integer()
+                ):
+                    raise SettingError(f"{name} must be {_KIND_NAMES[kind]}, not {value!r}.")
+                object.__setattr__(self, name, kind(value))
         if self.phy is not None:
             phy_named(self.phy)
         if self.rate is not None and not 0.1 <= self.rate <= 50_000:
@@ -47,13 +62,13 @@ class TraceOptions:
             raise SettingError(f"channel must be a channel number or a frequency in MHz, not {self.channel}.")
         if self.stamps is not None and self.stamps not in STAMPS:
             raise SettingError(f"stamps must be one of {', '.join(STAMPS)}, not {self.stamps!r}.")
-        if not 1 <= self.window <= MAX_WINDOW or self.window != int(self.window):
+        if not 1 <= self.window <= MAX_WINDOW:
             raise SettingError(f"window must be a whole number of slots from 1 to {MAX_WINDOW:,}, not {self.window}.")
         for name, seconds in (("start", self.start), ("end", self.end)):
             if seconds is not None and not math.fabs(seconds) < 2**32:
                 raise SettingError(f"{name} must be a time in seconds on the trace's clock, not {seconds}.")
         if self.start is not None and self.end is not None and self.start >= self.end:
-            raise SettingError(f"start ({self.start:g} s) must come before end ({self.end:g} s).")
+            raise SettingError(f"start ({self.start} s) must come before end ({self.end} s).")
         self.contention_window(1, 32767)
         _ = self.observer_identity, self.bssid_address
 

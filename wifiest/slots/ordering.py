@@ -8,6 +8,7 @@ from wifiest.readers.frames import FRAME, Records, join
 
 _DEPTH = 32  # records that a late one may overtake
 _DISORDER = 50_000_000  # a record further back than this comes from a clock that was set back
+_CHANNELS = 1021
 _SPIKE = 1_000_000_000
 
 
@@ -16,16 +17,17 @@ class Ordering:
 
     def __init__(self) -> None:
         self._held = np.empty(0, FRAME)
-        self._clock = np.zeros(3, np.int64)  # the latest time released, the shift, the steps back
+        self._clock = np.zeros(2, np.int64)  # the shift, the steps back
+        self._latest = np.zeros(_CHANNELS, np.int64)  # by channel, since interfaces may be written in turns
 
     @property
     def shift(self) -> int:
         """What is added to the trace's stamps so that time never runs backwards."""
-        return int(self._clock[1])
+        return int(self._clock[0])
 
     @property
     def steps_back(self) -> int:
-        return int(self._clock[2])
+        return int(self._clock[1])
 
     @property
     def held_since(self) -> int | None:
@@ -40,13 +42,13 @@ class Ordering:
         return self._release(self._held, int(later[0]) if len(later) else len(self._held))
 
     def _release(self, frames: Records, ready: int) -> Records:
-        _order(frames, frames.view(np.int64), len(self._held), ready, self._clock)
+        _order(frames, frames.view(np.int64), len(self._held), ready, self._clock, self._latest)
         self._held = frames[ready:].copy()
         return frames[:ready]
 
 
 @kernel
-def _order(frames: Records, raw: np.ndarray, first_new: int, ready: int, clock: np.ndarray) -> None:
+def _order(frames: Records, raw: np.ndarray, first_new: int, ready: int, clock: np.ndarray, latest: np.ndarray) -> None:
     words = len(raw) // max(len(frames), 1)
     for index in range(max(first_new, 1), len(frames)):
         if index > 1:
@@ -59,8 +61,9 @@ def _order(frames: Records, raw: np.ndarray, first_new: int, ready: int, clock: 
                 raw[word], raw[word - words] = raw[word - words], raw[word]
             at -= 1
     for index in range(ready):
-        if frames[index].time + clock[1] < clock[0] - _DISORDER:
-            clock[1], clock[2] = min(clock[0] - frames[index].time + _DISORDER, 1 << 61), clock[2] + 1
+        channel = frames[index].frequency % _CHANNELS
+        if frames[index].time + clock[0] < latest[channel] - _DISORDER:
+            clock[0], clock[1] = min(latest[channel] - frames[index].time + _DISORDER, 1 << 61), clock[1] + 1
             frames[index].flags |= f.AFTER_LOSS
-        frames[index].time += clock[1]
-        clock[0] = frames[index].time
+        frames[index].time += clock[0]
+        latest[channel] = frames[index].time

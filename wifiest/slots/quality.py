@@ -7,7 +7,7 @@ from wifiest.slots.counter import SlotCounter
 from wifiest.slots.table import DEFAULT_PHY, NO_WINDOW
 
 _FEW_EXCHANGES = 50
-_ONE_VIEW = "--observer STATION gives one station's view"
+_OVERRIDES = ("phy", "rate", "stamps")
 
 
 def reading_warnings(log: ReadLog) -> Iterator[str]:
@@ -28,11 +28,14 @@ def reading_warnings(log: ReadLog) -> Iterator[str]:
 
 def channel_warnings(counter: SlotCounter) -> Iterator[str]:
     if (exchanges := counter.tally["exchanges"]) < _FEW_EXCHANGES:
-        yield f"Only {exchanges} exchanges were recorded, too few for more than a rough estimate. Record for longer."
-    if exchanges:
-        # Hidden stations also look like capture and like a crowd, so only the first of these is named.
-        access = _domains(counter) or _capture(counter) or _crowd(counter)
-        checks = (_channels, _clock, _loss, _airtime, _window, _names)
+        yield f"The exchanges recorded ({exchanges}) are too few for more than a rough estimate. Record for longer."
+    if counter.contradicts_flags():
+        flags = " and ".join(f"--{name} {value}" for name in _OVERRIDES if (value := getattr(counter.options, name)))
+        yield f"The trace does not fit {flags}, so the result is unreliable. Try without."
+    elif exchanges:
+        # Each of these also looks like the next, so only the first is named.
+        access = _priority(counter) or _domains(counter) or _capture(counter) or _crowd(counter)
+        checks = (_channels, _clock, _loss, _airtime, _window, _broadcast, _names)
         yield from filter(None, [access, *(check(counter) for check in checks)])
 
 
@@ -56,9 +59,16 @@ def _channels(counter: SlotCounter) -> str | None:
 
 def _clock(counter: SlotCounter) -> str | None:
     if (coarse := _share(counter, "untimed")) > 0.1:
+        effect = (
+            "only senders, retries and recorded collisions are used. Changes show later, and a moderate load reads high"
+        )
+        if not counter.tally["answered"]:
+            return (
+                "No frame is followed by its ACK or CTS, so the time stamps cannot be checked against the slots: "
+                f"{effect}. Record both data and control frames, with no capture filter."
+            )
         return (
-            f"The time stamps are too coarse for slots in {coarse:.0%} of the exchanges, so there only senders, "
-            "retries and recorded collisions are used. Changes show later, and a moderate load reads high. "
+            f"The time stamps are too coarse for slots in {coarse:.0%} of the exchanges, so there {effect}. "
             "A radiotap capture with TSFT has exact times."
         )
     if _share(counter, "clock_jumps") > 0.02:
@@ -84,12 +94,13 @@ def _loss(counter: SlotCounter) -> str | None:
         )
     if steps := counter.ordering.steps_back:
         return (
-            f"The clock is set back in {steps:,} place(s), as in joined files. Later times are shifted, by "
+            f"The clock is set back in {steps:,} place(s), as in joined files (reordercap sorts a capture). "
+            "Later times are shifted, by "
             f"{counter.ordering.shift / 1e9:.3f} s in the end, so that they keep rising."
         )
     if counter.tally["missing"] > 1 and counter.channels.hops <= 1:
         holes = counter.tally["missing"] - 1
-        return f"The recording is broken in {holes:,} place(s). That time is left out, not read as idle."
+        return f"The recording is broken in {holes:,} place(s). That time is left out; see --start and --end."
     return None
 
 
@@ -102,11 +113,22 @@ def _airtime(counter: SlotCounter) -> str | None:
     return None
 
 
+def _priority(counter: SlotCounter) -> str | None:
+    if (other := counter.other_priority / counter.tally["exchanges"]) > 0.5:
+        return (
+            f"{min(other, 1):.0%} of the exchanges carry voice, video or background traffic, whose backoff differs "
+            "from the best effort assumed. The estimate can be off by half; --cw-min and --cw-max mend voice and video."
+        )
+    return None
+
+
 def _domains(counter: SlotCounter) -> str | None:
     if counter.earshot and counter.earshot.hidden:
         return None
     tally, effect = counter.tally, "The estimate lumps them together and may be far off"
-    remedy = _ONE_VIEW if counter.calibration.complete else "record next to the station of interest"
+    remedy = "--observer STATION gives one station's view" if counter.calibration.complete else "record at each of them"
+    if counter.earshot and counter.calibration.complete:
+        remedy = "none was found to be out of the observer's earshot"
     if (staggered := _share(counter, "staggered")) > 0.01 and tally["staggered"] >= 10:
         return (
             f"{min(staggered, 1):.0%} of the exchanges are interrupted by a later frame: there are hidden stations or "
@@ -116,7 +138,7 @@ def _domains(counter: SlotCounter) -> str | None:
     if forwarded >= max(0.02 * packets, 10) and not tally["beacons"]:
         return (
             f"{forwarded / packets:.0%} of the data frames are forwarded from another hop, so the network may span "
-            f"several collision domains. All senders are counted together; {_ONE_VIEW}."
+            f"several collision domains. All senders are counted together; {remedy}."
         )
     saturated = counter.window_check.cw_min is not None and tally["contended"] > 500
     too_many_collisions = saturated and _share(counter, "contended_collisions", "expected_collisions") > 1.5
@@ -157,6 +179,16 @@ def _window(counter: SlotCounter) -> str | None:
         f"The stations use a contention window of CWmin {used}, not the {assumed} assumed, so the estimate is "
         f"{effect}. Run again with --cw-min {used}."
     )
+
+
+def _broadcast(counter: SlotCounter) -> str | None:
+    phy = counter.calibration.phy
+    if _share(counter, "one_way") > 0.5 and phy.cw_max > phy.cw_min:
+        return (
+            "Most frames are broadcast, so their senders' windows never double. The papers' methods read far too high "
+            f"unless you give --cw-max {phy.cw_min}; auto allows for it."
+        )
+    return None
 
 
 def _crowd(counter: SlotCounter) -> str | None:

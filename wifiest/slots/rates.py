@@ -22,7 +22,8 @@ _VHT_CHOICES = [(f.VHT, vht_mode(mcs, 1, width, False, False)) for width in (20,
 _HE_CHOICES = [
     (f.HE, he_mode(mcs, 1, width, guard, 8000)) for width in (20, 40, 80) for guard in (3200, 800) for mcs in range(12)
 ]
-NS2_DEFAULT: Choice = (f.DSSS, (192_000, 1, 0.001, -_NS2_PLCP_BITS))
+NS2_CHOICES: list[Choice] = [(f.DSSS, (192_000, 1, rate / 1000, -_NS2_PLCP_BITS)) for rate in (1, 2, 5.5, 11, 54)]
+NS2_DEFAULT = NS2_CHOICES[0]
 
 
 def choices(mode_class: int, *, qos: bool = False) -> list[Choice]:

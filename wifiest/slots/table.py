@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from wifiest._support.deferred import pd
-from wifiest._support.errors import InputError
+from wifiest._support.errors import InputError, SettingError
 from wifiest._support.tables import read_table_chunks
 from wifiest.dcf.phy import MAX_CW, PHYS, phy_named
 from wifiest.readers.frames import ReadLog, Records
@@ -36,20 +36,41 @@ def windows_to_table(windows: Records, *, observer: bool) -> pd.DataFrame:
     return pd.DataFrame(columns | {name: windows[name] for name in _RULES})
 
 
-def read_windows(stream: ByteStream, log: ReadLog, options: TraceOptions) -> Iterator[Records]:
+def read_tables(stream: ByteStream, log: ReadLog) -> Iterator[pd.DataFrame]:
     gaps = {*REQUIRED[1:], *_OPTIONAL}
-    for table in read_table_chunks(
-        stream.as_file(), REQUIRED, _OPTIONAL, gaps=gaps, text=["evidence"], name=stream.name
-    ):
+    yield from read_table_chunks(stream.as_file(), REQUIRED, _OPTIONAL, gaps=gaps, text=["evidence"], name=stream.name)
+    log.cut_off = stream.broken
+
+
+def windows_of(tables: Iterable[pd.DataFrame], log: ReadLog, options: TraceOptions, place: str) -> Iterator[Records]:
+    """The windows of a whole slots file or table, which comes in parts."""
+    for name in ("observer", "channel", "bssid", "rate", "stamps", "window"):
+        if getattr(options, name) != getattr(TraceOptions(), name):
+            raise SettingError(f"{name} needs frames, but these are slot counts. Give the trace itself.")
+    last_time, counted = -np.inf, False
+    for table in tables:
         log.records += len(table)
         if "cw_min" not in table and options.cw_min is None and options.phy is None:
             log.detail = NO_WINDOW
-        yield table_to_windows(table, options, f"{stream.name}, line")
-    log.cut_off = stream.broken
+        windows, times = table_to_windows(table, options, place), _numbers(table, "time")
+        if (falls := np.diff(times, prepend=last_time) < 0).any():
+            raise InputError(
+                f"{place} {table.index[falls.argmax()]}: time falls. Sort the rows, and give one run at a time."
+            )
+        last_time, counted = times.max(initial=last_time), counted or bool(windows["slots"].any())
+        yield windows
+    if not counted:
+        raise InputError(
+            "The table has no counts"
+            + " between --start and --end" * (log.records > 0 and (options.start, options.end) != (None, None))
+            + ". Give rows of time, slots and busy."
+        )
 
 
 def table_to_windows(table: pd.DataFrame, options: TraceOptions, place: str = "Row") -> Records:
     """A row with an empty count is a missing window. Messages name a row by `place` and its label."""
+    if not hasattr(table, "columns"):
+        raise InputError("Slot counts must be a DataFrame, such as count_slots returns.")
     if missing := [name for name in REQUIRED if name not in table]:
         raise InputError(f"The table has no column {missing[0]}. Slot counts need the columns {', '.join(REQUIRED)}.")
     numbers = {name: _numbers(table, name) for name in (*REQUIRED, *_OPTIONAL[:-1]) if name in table}
@@ -82,13 +103,10 @@ def table_to_windows(table: pd.DataFrame, options: TraceOptions, place: str = "R
     windows["observer"], windows["anonymous"] = "own_successes" in numbers, True
     windows["idle"] = (windows["slots"] - windows["busy"]) * (windows["evidence"] == BY_SLOTS)
     # In the papers' tables `collisions` are the observer's own. Only beside `successes` are they surely all.
-    windows["successes"] = (windows["busy"] - windows["collisions"]) * ("successes" in numbers)
-    start, end = (None if limit is None else round(limit * 1e9) for limit in (options.start, options.end))
-    return windows[
-        (start is None or windows["time"] >= start)
-        & (end is None or windows["time"] < end)
-        & np.ones(len(windows), bool)
-    ]
+    whole = ~np.isnan(numbers.get("successes", np.nan) + numbers.get("collisions", np.nan))
+    windows["successes"] = (windows["busy"] - windows["collisions"]) * whole
+    start, end = -np.inf if options.start is None else options.start, np.inf if options.end is None else options.end
+    return windows[(numbers["time"] >= start) & (numbers["time"] < end)]
 
 
 def _numbers(table: pd.DataFrame, name: str) -> np.ndarray:
@@ -106,3 +124,5 @@ def _set_rules(windows: Records, numbers: dict[str, np.ndarray], options: TraceO
     for name, default in zip(_RULES, (low, high, phy.edca, 0), strict=True):
         stated = numbers[name] if name in numbers and not given.get(name) else np.nan
         windows[name] = np.clip(np.where(np.isnan(stated), default, stated), -(1 << 20), 1 << 20)
+    if options.cw_min and not options.cw_max:
+        windows["cw_max"] = np.maximum(windows["cw_max"], low)

@@ -19,6 +19,7 @@ _COUNTS = (
     "jammed",  # exchanges at a time when nearly every access collides
     "anonymous",
     "beacons",
+    "one_way",  # broadcasts that follow closely on another frame
 )
 _WHILE_CONTENDED = ("contended", "expected_collisions", "contended_collisions", "silent_failures", "expected_failures")
 TALLY = np.dtype([(name, "i8") for name in _COUNTS] + [(name, "f8") for name in _WHILE_CONTENDED])

@@ -29,7 +29,7 @@ TRAFFIC = np.dtype(
             (name, "f8")
             for name in ("recorded", "retries", "retries_known", "unanswered", "orphans", "answered", "nameless")
         ),
-        *((name, "f8") for name in ("idle_carry", "unseen_carry", "failure_carry", "balance")),
+        *((name, "f8") for name in ("idle_carry", "unseen_carry", "failure_carry", "balance", "owed")),
         ("waits", "f8", WAITS),  # each choice's chance, its fit to the latest gap, and the likeliest
         ("fits", "f8", WAITS),
         ("wait", "i8"),

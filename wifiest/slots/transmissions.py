@@ -53,6 +53,8 @@ def _assemble(
     count = 0
     for index in range(len(frames) + 1):
         at_end = index == len(frames)
+        if state.pending and not at_end and _is_copy(pending, frames[index]):
+            continue
         if state.pending and not at_end and _same_aggregate(pending, frames[index]):
             _add_subframe(pending, frames[index])
             continue
@@ -68,6 +70,19 @@ def _assemble(
             if pending.aggregate != NONE or (pending.family >= f.VHT and pending.symbol):
                 pending.length += 4  # the delimiter
     return count
+
+
+@inner
+def _is_copy(first: Record, frame: Record) -> bool:
+    """Some drivers and merges repeat a record. A coarse clock could give two frames one stamp, so it proves nothing."""
+    same_moment = frame.time == first.time and frame.tsft == first.tsft and frame.resolution <= 1000
+    return (
+        same_moment
+        and frame.node == first.node
+        and frame.kind != f.GARBLED
+        and frame.flags == first.flags
+        and _alike(first, frame)
+    )
 
 
 @inner

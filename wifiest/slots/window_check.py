@@ -26,7 +26,8 @@ class WindowCheck:
     def cw_min(self) -> int | None:
         for window in 2 ** np.arange(2, 11):
             early, late, beyond = (int(part.sum()) for part in np.split(self._intervals[: 3 * window // 2], 3))
-            if late >= _ENOUGH_INTERVALS and 0.55 * early <= late <= 1.3 * early and beyond < 0.3 * late:
+            flat = self._intervals[:window].reshape(4, -1).sum(axis=1).min() >= 0.25 * late  # periodic traffic is not
+            if flat and late >= _ENOUGH_INTERVALS and 0.55 * early <= late <= 1.3 * early and beyond < 0.3 * late:
                 return int(window) - 1
         return None
 

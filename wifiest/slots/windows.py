@@ -30,7 +30,7 @@ WINDOW = np.dtype(
 EVIDENCE = ("slots", "collisions", "retries", "none")
 BY_SLOTS, BY_COLLISIONS, BY_RETRIES, BY_NOTHING = range(4)
 
-_LONG_SILENCE = 1024  # slots: more than any standard backoff. Such a silence is one row, not many.
+LONG_SILENCE = 1024  # slots: more than any standard backoff. Such a silence is one row, not many.
 _SLOTS_PER_ACCESS = 3  # where idle slots cannot be counted, a window holds B / 3 busy ones
 _ROW_SPACING = 1000  # ns, for windows that fill during one gap
 _SENDER_SLOTS = 2048
@@ -58,7 +58,7 @@ class Windows:
         """The windows that these exchanges fill; with `final`, also the last, partly filled one."""
         size, idle, runs = int(self._settings["size"][0]), exchanges["idle"], exchanges["unseen"] + np.int64(1)
         # An exchange's rows: those its slots fill, one for each long silence, and those it closes early.
-        most = np.minimum(idle, runs * (_LONG_SILENCE + size)).sum() // size + runs.sum() + 3 * len(exchanges) + 2
+        most = np.minimum(idle, runs * (LONG_SILENCE + size)).sum() // size + runs.sum() + 3 * len(exchanges) + 2
         out = np.empty(most, WINDOW)  # only the part that is written takes up memory
         return out[: _count(exchanges, final, out, self._settings, self._state, self._open, self._senders)].copy()
 
@@ -113,7 +113,7 @@ def _count(
 def _add_gap(exchange: Record, settings: Record, state: Record, windows: Records, out: Records) -> None:
     window: Record = windows[0]
     if state.untimed:  # idle slots are known only in a long silence, which gets a row of its own
-        if exchange.idle > _LONG_SILENCE:
+        if exchange.idle > LONG_SILENCE:
             if window.slots:
                 _emit(settings, state, windows, out)
             window.slots = window.idle = exchange.idle
@@ -125,7 +125,7 @@ def _add_gap(exchange: Record, settings: Record, state: Record, windows: Records
         idle -= run
         while run:
             room = settings.size - window.slots
-            taken = run if window.slots == 0 and run > _LONG_SILENCE + room else min(run, room)
+            taken = run if window.slots == 0 and run > LONG_SILENCE + room else min(run, room)
             window.slots, window.idle, run = window.slots + taken, window.idle + taken, run - taken
             if window.slots >= settings.size:
                 _emit(settings, state, windows, out)

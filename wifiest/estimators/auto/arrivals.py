@@ -10,7 +10,7 @@ import numpy as np
 from wifiest._support.compiled import statistical
 from wifiest.estimators.auto import silence as s
 from wifiest.estimators.auto.silence import Tables, crowd_row, horizon, level_of, look_up, turn
-from wifiest.estimators.auto.state import GROUP_HAZARD, MAX_NEWCOMERS, Memory
+from wifiest.estimators.auto.state import GROUP_HAZARD, MAX_NEWCOMERS, Memory, within_interval
 from wifiest.readers.frames import Record
 
 GROUP_SIZES = 1.5 ** np.arange(1, 16)
@@ -57,13 +57,14 @@ def unheard_stations(memory: Memory, tables: Tables, known: float) -> tuple[floa
                 top = max(top, logs[guesses])
                 guesses += 1
     total = math.exp(-top)
-    mean = square = rate = 0.0
+    mean = square = rate = several = 0.0
     for guess in range(guesses):
         weight = math.exp(logs[guess] - top)
         total, rate = total + weight, rate + weight * rates[guess]
+        several += weight * min(unheard[guess], 1.0)
         mean, square = mean + weight * unheard[guess], square + weight * unheard[guess] * (1 + unheard[guess])
     channel.group_rate = rate / total
-    return mean / total, square / total - (mean / total) ** 2
+    return mean / total, within_interval(square / total - (mean / total) ** 2, several / total)
 
 
 @statistical
@@ -85,6 +86,8 @@ def _arrival(
     odds = GROUP_PRIOR[size] * (1.0 if leader.at_start else GROUP_HAZARD * lead)
     # Few networks multiply at once, and without slots nothing else bounds the size.
     log_odds = unheard - group - group / (2 * others + (8 if channel.blur else 200 if leader.at_start else 20))
+    if memory.stations[leader.station].attempts_seen:  # those that found the channel idle all show at once
+        log_odds -= 3 * group / (channel.newcomers - first + 1)
     for index in range(first, channel.newcomers):
         newcomer: Record = memory.newcomers[index % MAX_NEWCOMERS]
         density = look_up(tables, table, channel.blur, level, newcomer.tick - leader.tick + lead, s.DENSITY)

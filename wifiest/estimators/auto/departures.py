@@ -10,7 +10,14 @@ from wifiest._support.compiled import statistical
 from wifiest.dcf.phy import RETRY_LIMIT
 from wifiest.estimators.auto import silence as s
 from wifiest.estimators.auto.silence import Tables, turn
-from wifiest.estimators.auto.state import DEPARTURES, GROUP_HAZARD, RECENT_DELIVERIES, SATURATED, Memory
+from wifiest.estimators.auto.state import (
+    DEPARTURES,
+    GROUP_HAZARD,
+    RECENT_DELIVERIES,
+    SATURATED,
+    Memory,
+    within_interval,
+)
 from wifiest.estimators.auto.station import LAST_FRAME, backlogged_silence
 from wifiest.readers.frames import Record
 
@@ -59,11 +66,11 @@ def present_stations(memory: Memory, tables: Tables) -> tuple[float, float, floa
         if settle:
             odds = station.survival * (1 - chance) / max(chance, 1e-9)
             station.leaving, station.told = max(odds / (1 + odds), station.leaving), told
-    spread += undisturbed * (plain - mean) ** 2
+    between = undisturbed * (plain - mean) ** 2
     for guess in range(_GUESSES):
-        spread += weights[guess] * (means[guess] - mean) ** 2
+        between += weights[guess] * (means[guess] - mean) ** 2
         memory.departures[guess // len(_SHARES), _PRIOR] *= not settle
-    return mean, spread, undisturbed
+    return mean, spread + within_interval(between, 1 - undisturbed), undisturbed
 
 
 @statistical

@@ -92,6 +92,11 @@ class Auto(Estimator):
         return self._nameless
 
 
+def compile_now() -> None:
+    """Fill the cache of compiled code, so that another process finds it there."""
+    Auto()._track(np.empty(0, x.EXCHANGE), tables_for(15, 1023, False), final=True)
+
+
 def _runs_of_equal_rules(exchanges: Records) -> list[Records]:
     rules = exchanges["cw_min"].astype(np.int64) << 32 | exchanges["cw_max"].astype(np.int64) << 16
     changes = np.flatnonzero(np.diff(rules | exchanges["flags"] & x.EDCA)) + 1

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from wifiest._support.compiled import statistical
 from wifiest.readers.frames import NONE, Record, Records
 
 # A station's habit is the chance that a delivery empties its queue. That of SATURATED is learned from all stations.
@@ -93,6 +94,12 @@ MEMORY = np.dtype(
     align=True,
 )
 Memory = Record
+
+
+@statistical
+def within_interval(variance: float, chance: float) -> float:
+    """The variance that an event adds to a 90% interval. One that is too unlikely lies outside, however large it is."""
+    return variance * min(chance / 0.1, 1.0) ** 3
 
 
 def fresh_memory() -> Records:

@@ -100,9 +100,11 @@ def _write_row(memory: Memory, tables: Tables, rows: Records) -> None:
     for index in range(channel.watched):
         station: Record = memory.stations[memory.watched[index]]
         station.backlog_time += station.chance * min(elapsed, channel.now - station.first_time)
-    light = _light_load(elapsed, channel)
+    unheard = min(unheard, 2.0 * max(channel.exchanges - 1, 0))  # a frame or two are no evidence of a crowd
     channel.calm = undisturbed > 0.99 and abs(known + unheard - channel.persistent) < 0.3
-    channel.stations, channel.persistent = known + unheard + light, known + unheard
+    channel.persistent = known + unheard
+    light = min(_light_load(elapsed, channel), max(channel.newcomers - known, 0.0))
+    channel.stations = channel.persistent + light
     if not channel.anonymous:
         row: Record = rows[channel.rows]
         # Queues that share a channel fill together, so their number varies more than a Poisson number would.
