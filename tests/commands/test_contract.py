@@ -14,6 +14,7 @@ from PIL import Image
 
 import wifiest
 from tests import captures as c
+from tests.waiting import heed_ctrl_c
 
 CAPTURE, TRUTH = c.TRACES / "ns3-a54.pcap.gz", c.TRACES / "ns3-a54.truth.csv"
 WIFIEST = [sys.executable, "-m", "wifiest"]
@@ -170,7 +171,7 @@ def test_a_closed_pipe_ends_quietly():
 
 def test_ctrl_c_leaves_nothing_half_written(tmp_path):
     words = [*WIFIEST, "estimate", "-", "-o", tmp_path / "out.csv"]
-    with subprocess.Popen(words, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as run:
+    with subprocess.Popen(words, stdin=subprocess.PIPE, stderr=subprocess.PIPE, preexec_fn=heed_ctrl_c) as run:
         run.stdin.write(c.sample(CAPTURE.name))  # far more than a pipe holds, so it is being read by now
         run.send_signal(signal.SIGINT)
         assert run.wait() == 130

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from wifiest._support.output import replacing, save_csv, write_csv, write_numbers
+from wifiest._support.output import save_csv, write_csv, write_numbers, writing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +41,7 @@ def csv_destination(output: Path | None, *, quiet: bool) -> Iterator[Callable[[A
     with ExitStack() as stack:
         stream = None if quiet else sys.stdout
         if output is not None:
-            stream = stack.enter_context(stack.enter_context(replacing(output)).open("w", encoding="utf-8", newline=""))
+            stream = stack.enter_context(writing(output))
         first = True
 
         def write(rows: "pd.DataFrame | dict[str, Any]") -> None:

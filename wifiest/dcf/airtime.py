@@ -31,12 +31,6 @@ def airtime(mode: Mode, length: int) -> int:
 
 
 @inner
-def mode_rate(mode: Mode) -> float:
-    """The data rate in Mb/s, or 0 if the mode is unknown."""
-    return 1000 * mode[2] / mode[1] if mode[1] else 0.0
-
-
-@inner
 def dsss_mode(rate: float, short_preamble: bool) -> Mode:
     """802.11b at `rate` Mb/s. 1 Mb/s has no short preamble."""
     return 96_000 if short_preamble and rate > 1 else 192_000, 1000, rate, 0

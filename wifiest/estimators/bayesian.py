@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 
 from wifiest import hmm
+from wifiest._support.checks import Seed
 from wifiest._support.errors import InputError, SettingError
 from wifiest.dcf.models import Floats
 from wifiest.estimators.base import Estimator, Rows, make_rows
 from wifiest.estimators.count_prior import count_prior
-from wifiest.estimators.observations import check_model, log_likelihoods, observe
+from wifiest.estimators.observations import check_model, log_likelihoods
 from wifiest.readers.frames import Records
 from wifiest.slots.counter import Counts
-
-Seed = int | np.random.Generator
 
 _MOST_STATES = 256
 _MOST_BATCH_CELLS = 50_000_000
@@ -53,7 +52,7 @@ class _HiddenMarkov(Estimator):
     def _transitions(self) -> Floats: ...
 
     def _likelihoods(self, windows: Records) -> Floats:
-        return log_likelihoods(observe(windows, self._model), self._counts.astype(float))
+        return log_likelihoods(windows, self._model, self._counts.astype(float))
 
     def _summarise(self, times: np.ndarray, posterior: Floats) -> Rows:
         if self._kept is not None:

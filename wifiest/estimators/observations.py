@@ -95,8 +95,19 @@ def stations_at(curve: Floats, chance: float) -> float:
     )
 
 
-def log_likelihoods(observations: Observations, stations: Floats) -> Floats:
+def log_likelihoods(windows: Records, model: str, stations: Floats) -> Floats:
     """log P(window | count), up to a constant, for each window and each of `stations`."""
+    table = _binomial(observe(windows, model), stations)
+    if model == "dcf":  # given the busy slots, the collisions among them are further evidence, if they were counted
+        counted = (windows["evidence"] == BY_SLOTS) & (windows["collisions"] + windows["successes"] == windows["busy"])
+        by_collisions = windows[counted]
+        by_collisions["evidence"] = BY_COLLISIONS
+        seen = observe(by_collisions, model)
+        table[counted] += np.nan_to_num(_binomial(seen._replace(least=0 * seen.least), stations))
+    return table
+
+
+def _binomial(observations: Observations, stations: Floats) -> Floats:
     chances = np.clip([np.interp(stations, GRID, curve) for curve in observations.curves], 1e-4, 1 - 1e-4)
     chances = chances.reshape(-1, len(stations))
     hits, misses = observations.hits[:, None], (observations.trials - observations.hits)[:, None]

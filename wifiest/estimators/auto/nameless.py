@@ -6,9 +6,8 @@ from wifiest import hmm
 from wifiest.estimators.base import Rows
 from wifiest.estimators.bayesian import posterior_rows
 from wifiest.estimators.count_prior import count_prior
-from wifiest.estimators.observations import log_likelihoods, observe
+from wifiest.estimators.observations import log_likelihoods
 from wifiest.readers.frames import Records
-from wifiest.slots.windows import BY_COLLISIONS, BY_SLOTS
 
 # Fractions for light load, every count up to 20, and then steps of 8%, finer than the evidence can tell apart.
 _COUNTS = np.concatenate(
@@ -46,12 +45,4 @@ class NamelessFilter:
 
 
 def _likelihoods(windows: Records) -> np.ndarray:
-    """Given the busy slots, the collisions among them are further evidence, if they were counted."""
-    table = log_likelihoods(observe(windows, "dcf"), _COUNTS)
-    timed = (windows["evidence"] == BY_SLOTS) & (windows["collisions"] + windows["successes"] == windows["busy"])
-    by_collisions = windows[timed]
-    by_collisions["evidence"] = BY_COLLISIONS
-    seen = observe(by_collisions, "dcf")
-    further = log_likelihoods(seen._replace(least=0 * seen.least), _COUNTS)
-    table[timed] += np.nan_to_num(further)
-    return _TEMPERING * table
+    return _TEMPERING * log_likelihoods(windows, "dcf", _COUNTS)

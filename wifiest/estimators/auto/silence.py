@@ -24,7 +24,7 @@ _SLACK = 2.0  # ticks
 # The clock is not quite the station's own. It is taken to run faster by these factors, with a weight for each
 # when it is counted in slots and when it is guessed from the number of exchanges.
 _STRETCH = np.array([1.0, 1.5, 2.5, 6.0])
-_STRETCH_WEIGHTS = np.array([[0.975, 0.018, 0.006, 0.001], [0.45, 0.38, 0.15, 0.02]])
+_STRETCH_WEIGHTS = np.array([[0.95, 0.039, 0.01, 0.001], [0.45, 0.38, 0.15, 0.02]])
 
 _TABLES = np.dtype(
     [
