@@ -15,8 +15,8 @@ from wifiest.campaign import batch
 from wifiest.campaign.interleaving import interleave
 from wifiest.campaign.merging import open_merged
 from wifiest.readers.frames import FRAME
-from wifiest.slots.counter import Counts
 from wifiest.slots.options import TraceOptions
+from wifiest.slots.tabulator import Counts
 
 pytestmark = pytest.mark.filterwarnings("ignore::wifiest.WifiestWarning")
 

@@ -19,7 +19,7 @@ from wifiest.live import watch
 from wifiest.live._recent import Recent
 from wifiest.live._replay import paced
 from wifiest.live._session import Plan, Session
-from wifiest.slots.counter import Counts
+from wifiest.slots.tabulator import Counts
 from wifiest.slots.windows import WINDOW
 
 

@@ -15,8 +15,8 @@ from ns3_bindings._install import MODULE
 from tests.peers import ns3 as peer
 from wifiest import InputError
 from wifiest.analysis.trace import open_trace
-from wifiest.slots.counter import Counts
 from wifiest.slots.options import TraceOptions
+from wifiest.slots.tabulator import Counts
 
 DRIVER = Path(__file__).with_name("driver.cc")
 RELEASES = ("system", "pypi")

@@ -65,7 +65,7 @@ def test_saving_and_loading_changes_nothing(tmp_path, changes):
         ("scale = 0.3", 'scale = 1\ndensity = "student"', r"takes shape = \[df\]"),
         ("scale = 0.3", 'scale = 1\ndensity = "student"\nshape = -1', "cannot have the shape"),
         ("interval = 0.01", "", "Add interval"),
-        ("interval = 0.01", "format = 2", "format 2"),
+        ("interval = 0.01", "version = 2", "version 2"),
         ("levels = [0.001, 0.016]", "", "either levels"),
         ("levels = [0.001, 0.016]", "quantiles = [[0, 1], [2, 2]]", "row 2 of the delay quantiles"),
     ],

@@ -13,7 +13,7 @@ from wifiest._support.errors import InputError, SettingError, warn
 from wifiest.analysis.trace import Progress, TraceSource, open_trace, split_options
 from wifiest.analysis.truth import TruthSource, accuracy, read_truth
 from wifiest.estimators.methods import METHODS, make_estimator, settings_of
-from wifiest.slots.counter import Counts
+from wifiest.slots.tabulator import Counts
 
 _SMOOTHED = "auto --smooth"
 _WARM_UP = 32  # windows run first, so that compiling is not timed

@@ -20,8 +20,8 @@ from wifiest.analysis.trace import (
 )
 from wifiest.estimators.base import Estimator, Rows
 from wifiest.estimators.methods import make_estimator
-from wifiest.slots.counter import Counts
 from wifiest.slots.table import windows_to_table
+from wifiest.slots.tabulator import Counts
 
 _LEAST_BUSY_SHARE = 0.3
 

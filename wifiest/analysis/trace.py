@@ -15,9 +15,10 @@ from wifiest.readers.detect import BLOCK_BYTES, PLUGIN_LOG, SLOTS_TABLE, detect_
 from wifiest.readers.frames import ReadLog, Records
 from wifiest.readers.stream import ByteStream, Source, open_stream
 from wifiest.slots import quality, table
-from wifiest.slots.counter import Counts, SlotCounter
+from wifiest.slots.counter import SlotCounter
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.plugin_log import LogReader
+from wifiest.slots.tabulator import Counts
 from wifiest.slots.windows import LONG_SILENCE
 
 Progress = Callable[[float, float | None], None]
@@ -30,7 +31,7 @@ _STAMP_WORDS = {
     "ns-3": "start of sent frames, end of received ones",
 }
 _CLOCK_WORDS = {"time": "the file's stamps", "tsft": "TSFT", "timestamp": "radiotap's timestamp field"}
-_PORTION_WINDOWS, _SHORTEST_SLOT = 40_000, 9000
+_PORTION_WINDOWS, _SHORTEST_SLOT = 100_000, 9000
 _TOTALS = ("idle", "successes", "collisions", "inferred")
 
 
@@ -163,7 +164,7 @@ class TraceSummary:
             "frequency": counter.channels.followed[-1] if counter.channels.followed else None,
             "clock": _CLOCK_WORDS[calibration.clock],
             "stamps": _STAMP_WORDS[calibration.stamps] if calibration.timed else None,
-            "wait_after_collision": counter.gaps.wait[0] if calibration.timed else None,
+            "wait_after_collision": counter.tabulator.gaps.wait[0] if calibration.timed else None,
             "transmissions": counter.transmissions,
             "unknown_airtime": counter.tally["unknown_airtime"],
         }
@@ -226,9 +227,9 @@ def read_counts(stream: ByteStream, summary: TraceSummary, block_bytes: int) -> 
     frames = (part for chunk in read_frames(stream, log, block_bytes) for part in _portions(chunk, options.window))
     if stream.size is None:
         yield from map(counter.feed, frames)
-    else:  # reading, counting and estimating each get a thread
-        with closing(prefetched(frames)) as ready:
-            yield from prefetched(map(counter.feed, ready))
+    else:  # one core reads and groups the frames, and the other counts slots and estimates
+        with closing(prefetched(map(counter.steps, frames))) as steps:
+            yield from map(counter.tabulator.run, steps)
     yield counter.finish()
 
 

@@ -18,8 +18,8 @@ from wifiest.campaign.grid import label
 from wifiest.campaign.journal import Row
 from wifiest.estimators.base import Estimator
 from wifiest.estimators.methods import make_estimator
-from wifiest.slots.counter import Counts
 from wifiest.slots.options import TraceOptions
+from wifiest.slots.tabulator import Counts
 
 _DECIMALS = {"stations": 4, "low": 4, "high": 4}
 

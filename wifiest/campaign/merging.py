@@ -18,8 +18,9 @@ from wifiest.readers.detect import detect_format, read_frames
 from wifiest.readers.frames import ReadLog, Records
 from wifiest.readers.pcap import container_name, read_packets
 from wifiest.readers.stream import open_stream
-from wifiest.slots.counter import Counts, SlotCounter
+from wifiest.slots.counter import SlotCounter
 from wifiest.slots.options import TraceOptions
+from wifiest.slots.tabulator import Counts
 
 MAX_FILES = 500  # all are open at once
 _ALL_BLOCKS, _SMALLEST_BLOCK = 1 << 22, 1 << 15

@@ -14,7 +14,7 @@ from rich.text import Text
 from wifiest.cli._terminal import printable, say
 from wifiest.live._recent import BIN, SPAN, Recent
 from wifiest.live._session import Session
-from wifiest.slots.counter import Counts
+from wifiest.slots.tabulator import Counts
 
 _REFRESH = 0.2
 _STALE = 2.0  # seconds without a record, after which the view says so

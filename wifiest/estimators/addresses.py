@@ -8,7 +8,7 @@ from wifiest._support.errors import InputError, SettingError
 from wifiest.estimators.base import Estimator, Rows, make_rows
 from wifiest.readers.frames import NONE, Record, Records
 from wifiest.slots import exchanges as x
-from wifiest.slots.counter import Counts
+from wifiest.slots.tabulator import Counts
 
 _MAX_FRAMES = 100_000
 

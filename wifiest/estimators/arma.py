@@ -7,7 +7,7 @@ from wifiest._support.errors import SettingError
 from wifiest.dcf.models import Floats
 from wifiest.estimators.base import Estimator, Rows, make_rows
 from wifiest.estimators.observations import Observations, chance_and_slope, check_model, observe, stations_at
-from wifiest.slots.counter import Counts
+from wifiest.slots.tabulator import Counts
 
 _MAX_SPAN = 10_000
 _SMOOTHED, _WEIGHT, _STATIONS, _LAST_AT_TEN, _SEEN = range(5)

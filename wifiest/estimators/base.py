@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from wifiest._support.deferred import pd
 from wifiest._support.errors import SettingError
-from wifiest.slots.counter import Counts
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.table import table_to_windows
+from wifiest.slots.tabulator import Counts
 
 _LEAST_WINDOW = 10
 Z_90 = 1.6448536269514722

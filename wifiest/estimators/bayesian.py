@@ -14,7 +14,7 @@ from wifiest.estimators.base import Estimator, Rows, make_rows
 from wifiest.estimators.count_prior import count_prior
 from wifiest.estimators.observations import check_model, log_likelihoods
 from wifiest.readers.frames import Records
-from wifiest.slots.counter import Counts
+from wifiest.slots.tabulator import Counts
 
 _MOST_STATES = 256
 _MOST_BATCH_CELLS = 50_000_000

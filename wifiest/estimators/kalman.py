@@ -10,7 +10,7 @@ from wifiest._support.errors import SettingError
 from wifiest.dcf.models import Floats
 from wifiest.estimators.base import Z_90, Estimator, Rows, make_rows
 from wifiest.estimators.observations import LARGEST_COUNT, Observations, chance_and_slope, check_model, observe
-from wifiest.slots.counter import Counts
+from wifiest.slots.tabulator import Counts
 
 _STATIONS, _VARIANCE, _INNOVATION, _ALARM, _RISE, _FALL = range(6)
 _FIRST_GUESS, _FIRST_VARIANCE = 1.0, 100.0

@@ -7,8 +7,9 @@ import numpy as np
 from wifiest._support.errors import InputError
 from wifiest.live._feed import Delivery, Feed
 from wifiest.readers.frames import AFTER_LOSS, Records
-from wifiest.slots.counter import SETTLING_TIME, Counts, SlotCounter
+from wifiest.slots.counter import SETTLING_TIME, SlotCounter
 from wifiest.slots.exchanges import QUIET
+from wifiest.slots.tabulator import Counts
 
 
 class LiveCounter:

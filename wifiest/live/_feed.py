@@ -9,7 +9,7 @@ import numpy as np
 
 from wifiest.analysis.trace import TraceSummary
 from wifiest.readers.frames import FRAME, Records
-from wifiest.slots.counter import Counts
+from wifiest.slots.tabulator import Counts
 
 STEP = 0.04  # seconds between deliveries, unless the source has a backlog
 

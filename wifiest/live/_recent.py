@@ -7,7 +7,7 @@ import pandas as pd
 
 from wifiest.readers.frames import NONE, address_text
 from wifiest.slots import exchanges as x
-from wifiest.slots.counter import Counts
+from wifiest.slots.tabulator import Counts
 
 BIN = 0.5  # seconds of history in a column
 SPAN = 3.0  # seconds over which channel use and senders are summed

@@ -26,8 +26,8 @@ from wifiest.live._saving import SavedCapture
 from wifiest.live._stream import StreamFeed
 from wifiest.live._warm_up import warm_up
 from wifiest.readers.stream import Source
-from wifiest.slots.counter import Counts
 from wifiest.slots.options import TraceOptions
+from wifiest.slots.tabulator import Counts
 
 _SETTLING = 5.0  # seconds before a trace's quality is judged, or its silence remarked on
 _REVIEW, _REMINDER = 1.0, 10.0

@@ -18,9 +18,9 @@ from wifiest.readers.detect import PLUGIN_LOG, detect_format, read_frames
 from wifiest.readers.frames import AFTER_LOSS, Bytes, ReadLog, Records, join
 from wifiest.readers.pcap import read_packets
 from wifiest.readers.stream import ByteStream
-from wifiest.slots.counter import Counts
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.plugin_log import LogReader
+from wifiest.slots.tabulator import Counts
 
 _CAPTURES, _TEXT_TRACES = ("pcap", "pcapng"), ("ns-2", "ns-3")
 _BLOCK_BYTES = 1 << 20

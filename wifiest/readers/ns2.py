@@ -16,6 +16,7 @@ _FRAME, _ORDINARY, _DAMAGED, _OTHER_MAC = range(4)
 _SEND, _RECEIVE, _BRACKET, _DOT, _DASH, _UNDERSCORE = b"sr[.-_"
 _MAC, _RTS, _CTS, _ACK, _BEACON = map(pattern, ("MAC ", "RTS ", "CTS ", "ACK ", "BCN "))
 _LAYER, _NODE, _FIELDS, _LENGTH, _UID = map(pattern, ("l ", "Ni ", "Ma ", "Il ", "Ii "))
+_ALL_RECEPTIONS, _RECEPTION_SAMPLING = 1 << 22, 17  # they only time the sends, so after so many bytes a few will do
 _NEW_LAYER = pattern("Nl ")
 
 
@@ -48,14 +49,15 @@ def read_ns2(stream: ByteStream, log: ReadLog, block_bytes: int) -> Iterator[Rec
 
 
 @kernel
-def _parse(data: Bytes, frames: Records, tally: Any) -> None:
+def _parse(data: Bytes, offset: int, frames: Records, tally: Any) -> None:
     at = 0
     while at < len(data):
         end = find_byte(data, at, len(data), text.NEWLINE)
         outcome = _ORDINARY
         if end - at > 2 and u8(data, at + 1) == text.SPACE:
             tally[text.RECORDS] += 1
-            if (u8(data, at) == _SEND or u8(data, at) == _RECEIVE) and tally[text.FRAMES] < len(frames):
+            sampled = offset + at < _ALL_RECEPTIONS or (offset + at) % _RECEPTION_SAMPLING == 0
+            if (u8(data, at) == _SEND or (u8(data, at) == _RECEIVE and sampled)) and tally[text.FRAMES] < len(frames):
                 frame: Record = frames[tally[text.FRAMES]]
                 outcome = (
                     _new_line(data, at, end, frame) if u8(data, at + 2) == _DASH else _old_line(data, at, end, frame)

@@ -25,7 +25,7 @@ def read_ns3(stream: ByteStream, log: ReadLog, block_bytes: int) -> Iterator[Rec
 
 
 @kernel
-def _parse(data: Bytes, frames: Records, tally: Any) -> None:
+def _parse(data: Bytes, _offset: int, frames: Records, tally: Any) -> None:
     at = 0
     last_packet = last_size = last_time = 0  # of the last reception, which every other node in range repeats
     while at < len(data):

@@ -20,7 +20,7 @@ MAX_BARREN = 1 << 27  # bytes without a frame, after which the rest is taken to 
 
 # The tally of a block: frames written, and lines by what became of them.
 FRAMES, RECORDS, DAMAGED, OTHER_MAC = range(4)
-Parser = Callable[[Bytes, Records, Any], None]
+Parser = Callable[[Bytes, int, Records, Any], None]  # a block, its place in the stream, and the two outputs
 
 NEWLINE, _RETURN, SPACE = 10, 13, 32
 _SHORTEST_FRAME_LINE = 24
@@ -32,9 +32,9 @@ _memcmp: Any = types.ExternalFunction("memcmp", types.intc(types.intp, types.int
 def parse_lines(stream: ByteStream, parser: Parser, log: ReadLog, block_bytes: int) -> Iterator[tuple[Records, Any]]:
     """Yield the frames and the tally of each block, in order, until the end or a long stretch without a frame."""
 
-    def parse(block: Bytes) -> tuple[Records, Any, int]:
+    def parse(offset: int, block: Bytes) -> tuple[Records, Any, int]:
         frames, tally = np.empty(len(block) // _SHORTEST_FRAME_LINE + 1, FRAME), np.zeros(4, np.int64)
-        parser(block, frames, tally)
+        parser(block, offset, frames, tally)
         return frames[: tally[FRAMES]], tally, len(block)
 
     barren = 0
@@ -52,11 +52,13 @@ def parse_lines(stream: ByteStream, parser: Parser, log: ReadLog, block_bytes: i
             )
 
 
-def _in_order(work: Callable[[Bytes], Any], blocks: Iterator[Bytes], in_flight: int) -> Iterator[Any]:
+def _in_order(work: Callable[[int, Bytes], Any], blocks: Iterator[Bytes], in_flight: int) -> Iterator[Any]:
     with ThreadPoolExecutor(_WORKERS) as pool:
         pending: deque[Future[Any]] = deque()
+        offset = 0
         for block in blocks:
-            pending.append(pool.submit(work, block))
+            pending.append(pool.submit(work, offset, block))
+            offset += len(block)
             if len(pending) > in_flight:
                 yield pending.popleft().result()
         while pending:

@@ -22,7 +22,7 @@ from wifiest.readers.frames import NODE_ADDRESS, parse_address
 from wifiest.readers.stream import open_stream
 from wifiest.reporting.bins import ChannelBins, SenderBins
 from wifiest.reporting.networks import read_memberships, read_ssids
-from wifiest.slots.counter import Counts
+from wifiest.slots.tabulator import Counts
 
 LISTED_STATIONS = 100
 

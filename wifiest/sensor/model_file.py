@@ -13,7 +13,7 @@ from wifiest.sensor.delays import Delays, MarkovDelays, MixtureDelays
 from wifiest.sensor.model import SensorModel
 from wifiest.sensor.noise import Noise
 
-_FORMAT = 1
+_VERSION = 1
 
 
 def load_model(path: Source) -> SensorModel:
@@ -34,7 +34,7 @@ def model_text(model: SensorModel) -> str:
     noise, delays = model.noise, model.delays
     if not isinstance(noise, Noise):
         raise InputError("Only a model whose noise is a Noise can be saved. Name its density there.")
-    lines = [f"format = {_FORMAT}", f"interval = {model.interval!r}  # between packets, in the unit of the delays"]
+    lines = [f"version = {_VERSION}", f"interval = {model.interval!r}  # between packets, in the unit of the delays"]
     lines += ["", "[signal]", f"levels = {model.levels.tolist()}", _rows("transitions", model.transitions)]
     lines += ["", "[noise]", f'density = "{noise.density}"', f"scale = {noise.scale!r}"]
     lines += [f"shape = {list(noise.shape)}"] if noise.shape else []
@@ -52,9 +52,9 @@ def _rows(key: str, rows: Collection[np.ndarray]) -> str:
 
 
 def _model(settings: dict[str, Any]) -> SensorModel:
-    if settings.get("format", _FORMAT) not in (_FORMAT, str(_FORMAT)):
-        raise InputError(f"It has format {settings['format']!r}, and this wifiest reads format {_FORMAT}. Upgrade it.")
-    top = _section(settings, "The top of the file", ("signal", "noise"), ("format", "interval", "delay"))
+    if settings.get("version", _VERSION) not in (_VERSION, str(_VERSION)):
+        raise InputError(f"It has version {settings['version']!r}; this wifiest reads version {_VERSION}. Upgrade it.")
+    top = _section(settings, "The top of the file", ("signal", "noise"), ("version", "interval", "delay"))
     if "delay" in top and "interval" not in top:
         raise InputError("Delays mean nothing without the time between packets. Add interval = ... at the top.")
     signal = _section(top["signal"], "[signal]", ("levels", "transitions"))

@@ -1,6 +1,7 @@
 """The one slot counter behind every source. Its results do not depend on how the frames are cut into chunks."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,15 +12,13 @@ from wifiest.slots.calibration import calibrate, goodness
 from wifiest.slots.channels import Channels
 from wifiest.slots.earshot import Earshot
 from wifiest.slots.forwarding import Forwarding
-from wifiest.slots.gaps import Gaps
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.ordering import Ordering
 from wifiest.slots.pauses import Pauses
 from wifiest.slots.placement import Calibration, place
+from wifiest.slots.tabulator import Counts, Review, Step, Tabulator
 from wifiest.slots.tally import Tally
 from wifiest.slots.transmissions import Transmissions
-from wifiest.slots.window_check import WindowCheck
-from wifiest.slots.windows import WINDOW, Windows
 
 # The first calibration looks ahead by this much; later ones use only the past.
 LOOK_AHEAD_FRAMES, LOOK_AHEAD_TIME = 256, 250_000_000
@@ -31,25 +30,6 @@ _LONGEST_CALIBRATION_PERIOD = 1 << 17
 _FOREVER = 7 << 60
 
 
-@dataclass(frozen=True)
-class Counts:
-    """A stretch of a trace, as EXCHANGE and WINDOW records."""
-
-    exchanges: Records
-    windows: Records
-
-    @classmethod
-    def of_windows(cls, windows: Records) -> "Counts":
-        return cls(np.empty(0, x.EXCHANGE), windows)
-
-    @classmethod
-    def joined(cls, parts: list["Counts"]) -> "Counts":
-        if len(parts) == 1:
-            return parts[0]
-        exchanges, windows = np.empty(0, x.EXCHANGE), np.empty(0, WINDOW)
-        return cls(join(exchanges, *(p.exchanges for p in parts)), join(windows, *(p.windows for p in parts)))
-
-
 class SlotCounter:
     """Push frames in with `feed`, and end with `finish`. A live source also reports passing time with `advance`."""
 
@@ -59,8 +39,7 @@ class SlotCounter:
         self.tally = Tally()
         self.channels = Channels(options.channel)
         self.earshot = Earshot(*options.observer_identity) if options.observer is not None else None
-        self.gaps = Gaps(self.tally, ns2=trace_format == "ns-2")
-        self.window_check = WindowCheck()
+        self.tabulator = Tabulator(options, self.tally, ns2=trace_format == "ns-2")
         self.forwarding = Forwarding()
         self.pauses = Pauses()
         self.transmissions = self.other_priority = 0
@@ -69,7 +48,7 @@ class SlotCounter:
         self.ordering = Ordering()
         self._assembler = Transmissions()
         self._exchanges = x.Exchanges(self.tally, options.bssid_address)
-        self._windows = Windows(options.window, observed=options.observer is not None)
+        self._ack = 0
         self._waiting: Records | None = np.empty(0, FRAME)  # for the first calibration
         self._sample = np.empty(0, FRAME)
         self._progress = np.zeros(2, np.int64)  # frames and responses so far
@@ -78,6 +57,10 @@ class SlotCounter:
         self._last_receiver = NONE
 
     def feed(self, frames: Records) -> Counts:
+        return self.tabulator.run(self.steps(frames))
+
+    def steps(self, frames: Records) -> list[Step]:
+        """The first half of `feed`."""
         if self.first_stamp is None and len(frames):
             self.first_stamp = int(frames["time"][0])
         start, end = self.options.start, self.options.end
@@ -92,19 +75,15 @@ class SlotCounter:
         """No frame stamped before `now` (ns on the trace's clock) is still to come."""
         settled = self.ordering.flush(now - SETTLING_TIME)
         until = now - SETTLING_TIME + self.ordering.shift
-        parts = [self._take(self._assembler.feed(settled, until), until)]
+        steps = self._take(self._assembler.feed(settled, until), until)
         if self._waiting is None:
-            until = (
-                min(until, self._assembler.held_since or until, self.ordering.held_since or until) - SETTLING_TIME // 2
-            )
-            parts.append(self._count(self._exchanges.flush(until, ticks=not self.channels.away)))
-        return Counts.joined(parts)
+            until = min(until, self._assembler.held_since or until, self.ordering.held_since or until)
+            steps.append(self._exchanges.flush(until - SETTLING_TIME // 2, ticks=not self.channels.away))
+        return self.tabulator.run(steps)
 
     def finish(self) -> Counts:
-        rest = self._take(self._assembler.feed(self.ordering.flush(_FOREVER), _FOREVER), _FOREVER)
-        if self._waiting is not None:
-            return rest
-        return Counts.joined([rest, self._count(self._exchanges.flush(_FOREVER, ticks=False), final=True)])
+        steps = self._take(self._assembler.feed(self.ordering.flush(_FOREVER), _FOREVER), _FOREVER)
+        return self.tabulator.run([*steps, self._exchanges.flush(_FOREVER, ticks=False)], final=True)
 
     def contradicts_flags(self) -> bool:
         """Whether the latest frames are explained far better without what the user said of them."""
@@ -114,70 +93,64 @@ class SlotCounter:
         found = calibrate(self._sample, free, self._format, Calibration())
         return goodness(self._sample, found) > goodness(self._sample, self.calibration) + 0.4
 
-    def _take(self, frames: Records, now: int) -> Counts:
+    def _take(self, frames: Records, now: int) -> list[Step]:
+        steps: list[Step] = []
         if self._waiting is not None:
             frames = self._waiting = join(self._waiting, frames)
             if not len(frames):
-                return Counts.joined([])
+                return steps
             horizon = frames["time"][0] + LOOK_AHEAD_TIME
             beyond = np.flatnonzero(frames["time"][:LOOK_AHEAD_FRAMES] > horizon)
             if not len(beyond) and len(frames) < LOOK_AHEAD_FRAMES and now <= horizon:
-                return Counts.joined([])
+                return steps
             self._waiting = None
-            self._first_calibration(frames[: beyond[0] if len(beyond) else LOOK_AHEAD_FRAMES])
-        parts = []
+            steps.append(self._first_calibration(frames[: beyond[0] if len(beyond) else LOOK_AHEAD_FRAMES]))
         while len(frames):
             frames_left, responses_left = self._due - self._progress
             responses = np.flatnonzero(frames["kind"][:frames_left] >= f.CTS)[:responses_left]
             stop = responses[-1] + 1 if len(responses) == responses_left else min(frames_left, len(frames))
-            parts.append(self._process(frames[:stop]))
+            steps += [self._group(part) for part in self._select(frames[:stop]) if len(part)]
             frames, self._progress = frames[stop:], self._progress + np.array([stop, len(responses)])
             if (self._progress >= self._due).any():
-                self._review()
-        return Counts.joined(parts)
+                steps.append(self._review())
+        return steps
 
-    def _first_calibration(self, ahead: Records) -> None:
+    def _first_calibration(self, ahead: Records) -> Review:
         self.channels.choose(ahead)
         if self.channels.followed:
             ahead = ahead[np.isin(ahead["frequency"], (0, self.channels.followed[-1]))]
         self._calibrate(ahead)
-        openers = ahead[(ahead["kind"] < f.CTS) & (ahead["kind"] != f.BEACON) & (ahead["flags"] & f.ECHO == 0)]
-        if not self.calibration.complete:
-            self.gaps.learn_lengths(place(openers, self.calibration).airtime)
         self._calibrated_at = np.array([len(ahead), np.count_nonzero(ahead["kind"] >= f.CTS)])
         self._due = np.maximum(self._due, self._calibrated_at + 1)
+        openers = ahead[(ahead["kind"] < f.CTS) & (ahead["kind"] != f.BEACON) & (ahead["flags"] & f.ECHO == 0)]
+        return Review(self.calibration, self._ack, place(openers, self.calibration).airtime)
 
-    def _review(self) -> None:
+    def _review(self) -> Review:
         """Recalibrate whenever the frames or the responses have doubled, and keep up with frame lengths in between."""
         self.channels.choose()
         if (self._progress >= self._calibrated_at + np.clip(self._calibrated_at, 4, _LONGEST_CALIBRATION_PERIOD)).any():
             self._calibrated_at = self._progress.copy()
             self._calibrate(self._sample)
-        if not self.calibration.complete:
-            self.gaps.learn_lengths()
-        self._windows.configure(self.calibration.phy, self.gaps.handicap)
         self._due = self._progress + np.clip(self._progress // 2, 4, _REFRESH)
+        return Review(self.calibration, self._ack)
 
     def _calibrate(self, sample: Records) -> None:
         self.calibration = calibrate(sample, self.options, self._format, self.calibration)
         acks = place(sample[(sample["kind"] >= f.ACK) & (sample["flags"] & f.ECHO == 0)], self.calibration).airtime
-        self.gaps.configure(self.calibration, int(np.median(acks)) if len(acks) else 0)
-        self._windows.configure(self.calibration.phy, self.gaps.handicap)
+        self._ack = int(np.median(acks)) if len(acks) else 0
 
-    def _process(self, frames: Records) -> Counts:
+    def _select(self, frames: Records) -> Iterator[Records]:
+        """The transmissions on the channel, in two parts if the observer's address is learned among them."""
         frames = self.channels.select(frames)
         self._sample = join(self._sample, frames[-_SAMPLE:])[-_SAMPLE:]
         if (echoes := frames["flags"] & f.ECHO != 0).any():
             frames = frames.take(np.flatnonzero(~echoes))
         if self.earshot and (first := self.earshot.find_observer(frames)) is not None:
-            before = self._group(frames[:first])
-            self.earshot.address, self.earshot.heard = int(frames["sender"][first]), True
-            return Counts.joined([before, self._group(frames[first:])])
-        return self._group(frames)
+            yield frames[:first]
+            self.earshot.address, frames = int(frames["sender"][first]), frames[first:]
+        yield frames
 
-    def _group(self, frames: Records) -> Counts:
-        if not len(frames):
-            return Counts.joined([])
+    def _group(self, frames: Records) -> Records:
         start, airtime, to_end, _ = place(frames, self.calibration, self._last_receiver)
         self._last_receiver = int(frames["receiver"][-1])
         if self.earshot:
@@ -189,9 +162,4 @@ class SlotCounter:
         if self._format == "ns-2":
             self.forwarding.add(frames)
         self._exchanges.configure(self.calibration, self.earshot.address if self.earshot else NONE)
-        return self._count(self._exchanges.feed(frames, start, airtime, to_end))
-
-    def _count(self, exchanges: Records, *, final: bool = False) -> Counts:
-        self.gaps.fill(exchanges)
-        self.window_check.add(exchanges)
-        return Counts(exchanges, self._windows.feed(exchanges, final=final))
+        return self._exchanges.feed(frames, start, airtime, to_end)

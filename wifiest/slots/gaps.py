@@ -45,7 +45,7 @@ class Gaps:
         settings["least_run"] = 0 if phy.edca else 1  # a frozen counter needs an idle slot to reach zero
         settings["waits"] = phy.difs, phy.sifs + ack + phy.difs, eifs, longest
         settings["colliders_wait"] = longest if self._ns2 else phy.ack_timeout + phy.difs
-        if not self._tally["unseen"] + self._tally["collisions"]:
+        if not self._tally["unseen"] and not self._traffic["recorded"][0]:
             exact_host = calibration.clock == "time" and calibration.stamps in ("ns-3", "end")
             self._traffic["waits"] = _NS2_WAITS if self._ns2 else _NS3_WAITS if exact_host else _STANDARD_WAITS
             self._traffic["wait"] = self._traffic["waits"].argmax()

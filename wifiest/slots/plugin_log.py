@@ -14,8 +14,8 @@ from wifiest.readers.frames import NONE, Bytes, ReadLog, Record, Records, addres
 from wifiest.readers.stream import ByteStream
 from wifiest.readers.text import MAX_LINE, NEWLINE, SPACE, find_byte, integer
 from wifiest.slots import exchanges as x
-from wifiest.slots.counter import Counts
 from wifiest.slots.options import TraceOptions
+from wifiest.slots.tabulator import Counts
 from wifiest.slots.windows import Windows
 
 SIGNATURE, VERSION = b"wifiest-ns3-log", 1

@@ -140,7 +140,7 @@ def _domains(counter: SlotCounter) -> str | None:
             f"{forwarded / packets:.0%} of the data frames are forwarded from another hop, so the network may span "
             f"several collision domains. All senders are counted together; {remedy}."
         )
-    saturated = counter.window_check.cw_min is not None and tally["contended"] > 500
+    saturated = counter.tabulator.window_check.cw_min is not None and tally["contended"] > 500
     too_many_collisions = saturated and _share(counter, "contended_collisions", "expected_collisions") > 1.5
     unexplained = tally["silent_failures"] - 1.35 * tally["expected_failures"]
     if too_many_collisions or unexplained > max(0.02 * tally["exchanges"], 30):
@@ -157,7 +157,7 @@ def _capture(counter: SlotCounter) -> str | None:
         sign = f"{_share(counter, 'survivors', 'collisions'):.0%} of the collisions were answered all the same"
     elif (
         not counter.calibration.complete
-        and counter.window_check.cw_min == counter.calibration.phy.cw_min
+        and counter.tabulator.window_check.cw_min == counter.calibration.phy.cw_min
         and tally["expected_collisions"] >= 300
         and (seen := _share(counter, "contended_collisions", "expected_collisions")) < 0.77
     ):
@@ -171,7 +171,7 @@ def _capture(counter: SlotCounter) -> str | None:
 
 
 def _window(counter: SlotCounter) -> str | None:
-    used, assumed = counter.window_check.cw_min, counter.calibration.phy.cw_min
+    used, assumed = counter.tabulator.window_check.cw_min, counter.calibration.phy.cw_min
     if used is None or 0.7 < (used + 1) / (assumed + 1) < 1.45:
         return None
     effect = "far too low" if used > assumed else "slow, and too high with the papers' methods"

@@ -13,7 +13,7 @@ from wifiest.estimators.auto.tracking import ROWS_PER_EXCHANGE, track
 from wifiest.estimators.base import Z_90, Estimator, Rows, make_rows
 from wifiest.readers.frames import NONE, Records, address_text, join
 from wifiest.slots import exchanges as x
-from wifiest.slots.counter import Counts
+from wifiest.slots.tabulator import Counts
 
 if TYPE_CHECKING:
     from wifiest.estimators.auto.nameless import NamelessFilter

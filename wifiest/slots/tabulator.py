@@ -1,0 +1,72 @@
+"""The second half of slot counting, from exchanges to windows. It can run beside the first, on another core."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from wifiest.readers.frames import Records, join
+from wifiest.slots.exchanges import EXCHANGE
+from wifiest.slots.gaps import Gaps
+from wifiest.slots.options import TraceOptions
+from wifiest.slots.placement import Calibration, Times
+from wifiest.slots.tally import Tally
+from wifiest.slots.window_check import WindowCheck
+from wifiest.slots.windows import WINDOW, Windows
+
+
+@dataclass(frozen=True)
+class Counts:
+    """A stretch of a trace, as EXCHANGE and WINDOW records."""
+
+    exchanges: Records
+    windows: Records
+
+    @classmethod
+    def of_windows(cls, windows: Records) -> "Counts":
+        return cls(np.empty(0, EXCHANGE), windows)
+
+    @classmethod
+    def joined(cls, parts: list["Counts"]) -> "Counts":
+        if len(parts) == 1:
+            return parts[0]
+        exchanges, windows = np.empty(0, EXCHANGE), np.empty(0, WINDOW)
+        return cls(join(exchanges, *(p.exchanges for p in parts)), join(windows, *(p.windows for p in parts)))
+
+
+@dataclass(frozen=True)
+class Review:
+    """A point among the exchanges at which to take up the calibration, and the frame lengths so far."""
+
+    calibration: Calibration
+    ack: int  # the usual airtime of an ACK
+    first_openings: Times | None = None  # the frame lengths, before any exchange has been seen
+
+
+Step = Records | Review
+
+
+class Tabulator:
+    def __init__(self, options: TraceOptions, tally: Tally, *, ns2: bool) -> None:
+        self.gaps = Gaps(tally, ns2=ns2)
+        self.window_check = WindowCheck()
+        self._windows = Windows(options.window, observed=options.observer is not None)
+
+    def run(self, steps: Iterable[Step], *, final: bool = False) -> Counts:
+        parts = []
+        for step in steps:
+            if isinstance(step, Review):
+                self._review(step)
+            else:
+                self.gaps.fill(step)
+                self.window_check.add(step)
+                parts.append(Counts(step, self._windows.feed(step)))
+        if final:
+            parts.append(Counts.of_windows(self._windows.feed(np.empty(0, EXCHANGE), final=True)))
+        return Counts.joined(parts)
+
+    def _review(self, review: Review) -> None:
+        self.gaps.configure(review.calibration, review.ack)
+        if not review.calibration.complete:
+            self.gaps.learn_lengths(review.first_openings)
+        self._windows.configure(review.calibration.phy, self.gaps.handicap)
