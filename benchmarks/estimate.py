@@ -1,5 +1,6 @@
 """`wifiest estimate` as a whole process, against tshark, scapy and mawk. It needs 2.5 GB of temporary space."""
 
+import compileall
 import os
 import re
 import subprocess
@@ -125,6 +126,7 @@ def _start_up(folder: Path) -> Iterator[Comparison]:
 
 
 def measure() -> Iterator[Comparison]:
+    compileall.compile_dir(SAMPLE.parent.parent / "wifiest", quiet=1)  # as an installation does
     with tempfile.TemporaryDirectory() as folder:
         for part in (_start_up, _captures, _texts):
             yield from part(Path(folder))

@@ -11,7 +11,7 @@ from wifiest.readers.ns3 import read_ns3
 from wifiest.readers.pcap import container_name
 from wifiest.readers.stream import ByteStream
 
-BLOCK_BYTES = 1 << 21
+BLOCK_BYTES = 1 << 22
 SLOTS_TABLE, PLUGIN_LOG = "slots", "ns-3 log"
 
 _LOOK_AHEAD = (1 << 8, 1 << 12, 1 << 16, 1 << 20, 1 << 23)  # ns-2 can print thousands of movements first

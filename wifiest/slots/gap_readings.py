@@ -24,9 +24,14 @@ def explain(
 ) -> tuple[float, float]:
     """The expected idle slots and unseen collisions in a gap."""
     slot, tolerance = timing.slot, _tolerance(exchange, timing)
-    mean_run = traffic.extra + timing.least_run
+    room, mean_run = exchange.gap - timing.difs, traffic.extra + timing.least_run
+    if not traffic.after_collision and traffic.lull_share < 0.01 and len(span) and room <= span[0, 0] * 1000:
+        slots = _slots_in(room, tolerance, slot)
+        if abs(room - slots * slot) <= tolerance and slots < 4 * mean_run:  # the commonest gap has just one reading
+            _learn_run(slots, 1.0, timing, traffic)
+            learn_load(traffic, slots, 0.0, 0.0, 0.0)
+            return slots, 0.0
     stay, collide = traffic.extra / (1 + traffic.extra), collision_chance(exchange, traffic)
-    room = exchange.gap - timing.difs
     total = idle = unseen = 0.0
     if not traffic.after_collision:
         total = _without_collision(room, tolerance, stay, timing)
@@ -60,16 +65,19 @@ def explain(
     contended = (1 - traffic.lull_share) * (1 - collide)
     whole, lull_slots = contended * total + lull, _slots_in(room, tolerance, slot)
     idle, unseen, lull = contended * idle / whole, contended * unseen / whole, lull / whole
-    # Idle runs are learned from gaps without a collision alone, or the guesses at the others would feed on themselves.
-    extra = lull_slots - timing.least_run
-    if extra > -0.5:
-        traffic.extra = max(
-            traffic.extra + contended * plain / whole * (extra - traffic.extra) / min(traffic.seen + 4, MEMORY), 0.1
-        )
+    _learn_run(lull_slots, contended * plain / whole, timing, traffic)
     learn_load(traffic, idle, unseen, lull, lull * lull_slots)
     if traffic.after_collision and collide == 0:  # nothing is hidden, so count from the likeliest wait
         return _slots_in(exchange.gap - timing.waits[traffic.wait] - slot // 20, tolerance, slot), 0.0
     return idle + lull * lull_slots, unseen
+
+
+@statistical
+def _learn_run(slots: float, weight: float, timing: Record, traffic: Record) -> None:
+    """Idle runs are learned from gaps without a collision alone, or guesses at the others would feed on themselves."""
+    if slots - timing.least_run > -0.5:
+        step = weight * (slots - timing.least_run - traffic.extra) / min(traffic.seen + 4, MEMORY)
+        traffic.extra = max(traffic.extra + step, 0.1)
 
 
 @statistical

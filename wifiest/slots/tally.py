@@ -13,9 +13,7 @@ _COUNTS = (
     "staggered",  # frames that started in the middle of another
     "unknown_airtime",
     "clock_jumps",
-    *(
-        f"padding_{word}" for word in range(16)
-    ),  # another core writes the rest, so it starts a new cache line
+    *(f"padding_{word}" for word in range(16)),  # another core writes the rest, so it starts a new cache line
     "untimed",  # exchanges on a clock too coarse for slots
     "missing",  # gaps with a hole in the recording
     "unseen",  # inferred collisions

@@ -13,7 +13,7 @@ from wifiest.readers.frames import NONE, Record, Records
 from wifiest.slots import exchanges as x
 
 # Exchanges between rows: after a newcomer, usually, and while nothing is in doubt. No row waits longer than _ROW_TIME.
-_NEWS_EXCHANGES, _ROW_EXCHANGES, _CALM_EXCHANGES = 4, 16, 32
+_NEWS_EXCHANGES, _ROW_EXCHANGES, _CALM_EXCHANGES = 4, 16, 40
 _ROW_TIME, _SILENCE_ROW_TIME = 100_000_000, 25_000_000
 ROWS_PER_EXCHANGE = x.TICK // _SILENCE_ROW_TIME + 8
 
