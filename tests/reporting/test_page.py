@@ -107,7 +107,7 @@ def test_a_crowd_is_cut_short_and_says_so():
     [
         {"time": [3.0], "slots": [100], "busy": [20]},
         {"time": [1.0, 1.0, 1.0], "slots": [100] * 3, "busy": [0] * 3},
-        {"time": [5.0, 4e9, 1.0], "slots": [100] * 3, "busy": [20] * 3},
+        {"time": [1.0, 5.0, 4e9], "slots": [100] * 3, "busy": [20] * 3},
     ],
 )
 @pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -181,11 +181,11 @@ class TraceSummary:
             heard = ", ".join(map(str, sorted(counter.channels.frames)))
             raise InputError(f"{self.name} has no frame on channel {options.channel}. It has {heard} MHz.")
         if not self._span:
+            outside = f"{self.name} holds no 802.11 frame between --start and --end. Widen the range"
             if counter and counter.first_stamp is not None:
-                raise InputError(
-                    f"{self.name} holds no 802.11 frame between --start and --end. They are on the trace's own clock, "
-                    f"which starts at {counter.first_stamp / 1e9:.3f} s."
-                )
+                raise InputError(f"{outside}: the trace's own clock starts at {counter.first_stamp / 1e9:.3f} s.")
+            if not counter and (options.start is not None or options.end is not None):
+                raise InputError(f"{outside}.")
             damage = f" ({self.log.damaged:,} records are damaged or cut too short)" * bool(self.log.damaged)
             raise InputError(f"{self.name} holds no 802.11 frame{damage}. Record again while stations are sending.")
         if counter and counter.earshot and not counter.earshot.heard:
