@@ -16,20 +16,7 @@ from wifiest.dcf.simulator import Saturated, Scenario, Sniffer, simulate
 
 WIFIEST = [sys.executable, "-m", "wifiest"]
 SAMPLE = Path(__file__).parent.parent / "traces" / "ns3-a54.pcap.gz"
-TSHARK = [
-    "tshark",
-    "-T",
-    "fields",
-    "-e",
-    "frame.time_epoch",
-    "-e",
-    "wlan_radio.duration",
-    "-e",
-    "wlan.ta",
-    "-e",
-    "wlan.fc.retry",
-    "-r",
-]
+TSHARK = "tshark -T fields -e frame.time_epoch -e wlan_radio.duration -e wlan.ta -e wlan.fc.retry -r"
 SCAPY = "import sys; from scapy.all import PcapReader; print(sum(1 for _ in PcapReader(sys.argv[1])))"
 TEXT_BYTES = 2e9
 
@@ -51,26 +38,33 @@ def run(words: list, repeats: int = 3, **environment: str) -> tuple[float, float
 
 def _capture(path: Path, seconds: float) -> int:
     load = Saturated([5, 10, 25, 15] * 10, step=seconds / 40)
-    return simulate(Scenario(stations=load, sniffer=Sniffer(snap=96)), seed=1, capture=path, window=None).records
+    frames = simulate(Scenario(stations=load, sniffer=Sniffer(snap=96)), seed=1, capture=path, window=None).records
+    os.sync()  # or writing it back would compete with the runs
+    return frames
 
 
-def _scaled(words: list, folder: Path, seconds: float, frames: int) -> float:
-    """A peer's time on a part, scaled to `frames`; its start-up counts once."""
+def _against_part(words: list, folder: Path, seconds: float, frames: int) -> tuple[float, float, float]:
+    """Our time and memory on the whole capture, and a peer's time on a part, scaled; its start-up counts once."""
     _capture(folder / "none.pcap", 0.04)
     part = _capture(folder / "part.pcap", seconds)
-    start_up, whole = (run([*words, folder / name], 2)[0] for name in ("none.pcap", "part.pcap"))
-    return start_up + (whole - start_up) * frames / part
+    commands = (
+        [*WIFIEST, "estimate", folder / "whole.pcap"],
+        [*words, folder / "none.pcap"],
+        [*words, folder / "part.pcap"],
+    )
+    # They take turns, so that a busy machine slows them alike.
+    turns = [[run(command, 1) for command in commands] for _ in range(4)]
+    ours, (start_up, _), (theirs, _) = map(min, zip(*turns, strict=True))
+    return *ours, start_up + (theirs - start_up) * frames / part
 
 
 def _captures(folder: Path) -> Iterator[Comparison]:
     frames, tenth = _capture(folder / "whole.pcap", 905), _capture(folder / "tenth.pcap", 90.5)
     work = f"estimate, {frames / 1e6:.1f} million frames"
-    seconds, memory = run([*WIFIEST, "estimate", folder / "whole.pcap"], 5)
-    yield Comparison(
-        work, "tshark", seconds, _scaled(TSHARK, folder, 90.5, frames), 50, memory, "peer scaled from a tenth"
-    )
-    scapy = _scaled([sys.executable, "-c", SCAPY], folder, 2, frames)
-    yield Comparison(work, "scapy", seconds, scapy, 1000, memory, "peer scaled from 11,000 frames")
+    seconds, memory, tshark = _against_part(TSHARK.split(), folder, 90.5, frames)
+    yield Comparison(work, "tshark", seconds, tshark, 50, memory, "peer scaled from a tenth")
+    seconds, memory, scapy = _against_part([sys.executable, "-c", SCAPY], folder, 1, frames)
+    yield Comparison(work, "scapy", seconds, scapy, 1000, memory, "peer scaled from 5,500 frames")
     short = run([*WIFIEST, "estimate", folder / "tenth.pcap"])[0]
     yield Comparison(work, f"11 runs on {tenth / 1e6:.1f} million", seconds, 11 * short, 1, memory)
     (folder / "whole.pcap").unlink()
@@ -87,8 +81,7 @@ def _repeat(trace: Path, time_pattern: bytes, digits: int, path: Path) -> None:
     with path.open("wb") as out:
         for copy in range(1, int(TEXT_BYTES / len(template)) + 2):
             out.write(template.replace(b"@", b"%d" % copy))
-        out.flush()
-        os.fsync(out.fileno())  # or writing it back would compete with the runs
+    os.sync()
 
 
 def _texts(folder: Path) -> Iterator[Comparison]:
