@@ -98,8 +98,8 @@ def compile_now() -> None:
 
 
 def _runs_of_equal_rules(exchanges: Records) -> list[Records]:
-    rules = exchanges["cw_min"].astype(np.int64) << 32 | exchanges["cw_max"].astype(np.int64) << 16
-    changes = np.flatnonzero(np.diff(rules | exchanges["flags"] & x.EDCA)) + 1
+    rules = exchanges["cw_min"], exchanges["cw_max"], exchanges["flags"] & x.EDCA
+    changes = np.flatnonzero(np.any([rule[1:] != rule[:-1] for rule in rules], axis=0)) + 1
     return np.split(exchanges, changes) if len(exchanges) else []
 
 
