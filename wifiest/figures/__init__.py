@@ -2,18 +2,15 @@
 
 Each paper is one module or package here, named in `_registry.MODULES`, with an attribute `PAPER`:
 
-    from wifiest.figures._item import Claim, Item, Job, Paper, spread
+    from wifiest.figures._item import Claim, Item, Paper, repeated, spread
 
     @dataclass(frozen=True)
     class Settings:                                # numbers, text, booleans and tuples of them
         repeats: int = 5
-        noises: tuple[float, ...] = (0.5, 1.0)
+        noise: float = 0.5
 
     def _measure(*, seed: int, noise: float) -> pd.DataFrame:    # at module level, so that it can be pickled
         return pd.DataFrame({"error": [...]})                    # columns of numbers, booleans or text
-
-    def _jobs(settings: Settings) -> list[Job]:
-        return [Job(_measure, repeat=r, noise=n) for r in range(settings.repeats) for n in settings.noises]
 
     def _draw(figure: Figure, data: pd.DataFrame, settings: Settings) -> None:
         axes = figure.subplots()                                 # the house style is in force
@@ -23,10 +20,11 @@ Each paper is one module or package here, named in `_registry.MODULES`, with an 
         return [Claim.check("The error is below 0.1.", spread(errors), errors.mean() < 0.1, otherwise="Why not.")]
 
     PAPER = Paper("doe", "J. Doe, Title, Journal, 1999.", (
-        Item(name="fig2", title="Error against noise", default=Settings(), full=Settings(repeats=100),
-             jobs=_jobs, draw=_draw, claims=_claims, notes="Our choices where the paper is silent."),
+        Item(name="fig2", title="The error in noise", default=Settings(), full=Settings(repeats=100),
+             jobs=repeated(_measure), draw=_draw, claims=_claims, notes="Our choices where the paper is silent."),
     ))
 
+`jobs` may be any function from the settings to a list of `Job`.
 A job is the unit of parallelism and of resumption, so keep it between about 0.1 s and a minute. Its seed depends on
 the run's seed and its `repeat` alone: jobs of one repeat share their random numbers. Equal jobs of different items
 run once. The jobs' rows are joined in the order of `jobs`, with columns for `repeat` and each scalar argument, and

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import product
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -62,6 +63,21 @@ class Job:
         self.function = function
         self.repeat = repeat
         self.arguments = arguments
+
+
+def repeated(function: Callable[..., pd.DataFrame], **varied: Iterable[Any]) -> Callable[[Any], list[Job]]:
+    """A job for each of the settings' `repeats` and each combination of `varied`. The other settings are passed on."""
+    variants = [dict(zip(varied, values, strict=True)) for values in product(*varied.values())]
+
+    def jobs(settings: Any) -> list[Job]:
+        fixed = {name: value for name, value in vars(settings).items() if name != "repeats"}
+        return [
+            Job(function, repeat=repeat, **variant, **fixed)
+            for repeat in range(settings.repeats)
+            for variant in variants
+        ]
+
+    return jobs
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from wifiest import sensor
 from wifiest._support.drawing import COLOURS, TRUTH_COLOUR
-from wifiest.figures._item import Claim, Item, Job, Paper, spread
+from wifiest.figures._item import Claim, Item, Paper, repeated, spread
 
 _LOADS = {"light": (0.0, 0.5), "medium": (0.3, 1.2), "heavy": (0.9, 1.9)}
 _BETA_SHAPE = (2, 3)
@@ -172,10 +172,7 @@ def _path_item(name: str, word: str, noise: float) -> Item[PathSettings]:
         title=f"Optimal and suboptimal filtered probabilities, {word} noise",
         default=PathSettings(noise),
         full=PathSettings(noise, repeats=50, packets=100_000),
-        jobs=lambda settings: [
-            Job(_measure_filters, repeat=repeat, noise=settings.noise, packets=settings.packets, shown=settings.shown)
-            for repeat in range(settings.repeats)
-        ],
+        jobs=repeated(_measure_filters),
         draw=_draw_paths,
         claims=_path_claims,
         size=(8.0, 3.4),
@@ -192,9 +189,7 @@ PAPER = Paper(
             title="Example densities for the mixture delay model",
             default=DensitySettings(),
             full=DensitySettings(repeats=20, packets=1_000_000),
-            jobs=lambda settings: [
-                Job(_measure_delays, repeat=repeat, packets=settings.packets) for repeat in range(settings.repeats)
-            ],
+            jobs=repeated(_measure_delays),
             draw=_draw_delays,
             claims=_delay_claims,
             notes="The load follows the delay chain of section VII.",

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import wifiest
 from wifiest._support.drawing import COLOURS
 from wifiest.dcf.simulator import Saturated
-from wifiest.figures._item import Claim, Item, Job, spread
+from wifiest.figures._item import Claim, Item, repeated, spread
 from wifiest.figures.bianchi_tinnirello._tracks import (
     arma,
     arma_name,
@@ -162,10 +162,7 @@ FIG4 = Item(
     title="ARMA estimates when 10 stations become 20",
     default=StepSettings(),
     full=StepSettings(repeats=100),
-    jobs=lambda settings: [
-        Job(_measure_step, repeat=repeat, cw_min=settings.cw_min, step=settings.step)
-        for repeat in range(settings.repeats)
-    ],
+    jobs=repeated(_measure_step),
     draw=_draw_step,
     claims=_step_claims,
     notes="Both filters see the same run, with q = 10. The long memory is 0.999 and the short one 0.995. The paper "
@@ -178,10 +175,7 @@ FIG5 = Item(
     title="Densities of the ARMA estimates of p and n, with 20 stations",
     default=DensitySettings(),
     full=DensitySettings(repeats=50),
-    jobs=lambda settings: [
-        Job(_measure_densities, repeat=repeat, cw_min=settings.cw_min, seconds=settings.seconds)
-        for repeat in range(settings.repeats)
-    ],
+    jobs=repeated(_measure_densities),
     draw=_draw_densities,
     claims=_density_claims,
     notes="The densities pool all the seeds.",

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from wifiest._support.drawing import COLOURS
 from wifiest.dcf.phy import RETRY_LIMIT
 from wifiest.dcf.simulator import Saturated
-from wifiest.figures._item import Claim, Item, Job, spread
+from wifiest.figures._item import Claim, Item, repeated, spread
 from wifiest.figures.bianchi_tinnirello._tracks import (
     arma,
     arma_name,
@@ -193,10 +193,7 @@ FIG6 = Item(
     title="Kalman estimates with a constant state noise Q",
     default=NoiseSettings(),
     full=NoiseSettings(repeats=100),
-    jobs=lambda settings: [
-        Job(_measure_noises, repeat=repeat, cw_min=settings.cw_min, window=settings.window, step=settings.step)
-        for repeat in range(settings.repeats)
-    ],
+    jobs=repeated(_measure_noises),
     draw=_draw_noises,
     claims=_noise_claims,
     notes="The filter starts from n = 1 with a variance of 100, as in the paper. The paper's measurement variance R is "
@@ -208,10 +205,7 @@ FIG7 = Item(
     title="Kalman and ARMA estimates in a saturated network",
     default=StairSettings(),
     full=StairSettings(repeats=100),
-    jobs=lambda settings: [
-        Job(_measure_stairs, repeat=repeat, cw_min=settings.cw_min, window=settings.window)
-        for repeat in range(settings.repeats)
-    ],
+    jobs=repeated(_measure_stairs),
     draw=_draw_stairs,
     claims=_stair_claims,
     notes="The change detector has a drift v of 0.5 and a threshold of 10, and an alarm sets Q = 5. Its lower sum is "

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from wifiest._support.drawing import COLOURS, TRUTH_COLOUR
 from wifiest.dcf.simulator import Poisson
-from wifiest.figures._item import Claim, Item, Job, spread
+from wifiest.figures._item import Claim, Item, repeated, spread
 from wifiest.figures.bianchi_tinnirello._tracks import (
     arma,
     arma_name,
@@ -36,11 +36,6 @@ def _measure(*, seed: int, cw_min: int, window: int, step: float, rates: tuple[f
     scenario = network(Poisson(_STATIONS, rates=rates, step=step), cw_min=cw_min)
     tracks = follow(scenario, _FILTERS, seed=seed, window=window, arma_window=10)  # a light load has millions of slots
     return tracks.assign(level=(tracks["time"] // step).astype(int))
-
-
-def _jobs(settings: Settings) -> list[Job]:
-    arguments = {name: value for name, value in vars(settings).items() if name != "repeats"}
-    return [Job(_measure, repeat=repeat, **arguments) for repeat in range(settings.repeats)]
 
 
 def _draw(figure: Figure, data: pd.DataFrame, settings: Settings) -> None:
@@ -105,7 +100,7 @@ FIG8 = Item(
     title="Kalman and ARMA estimates in an unsaturated network",
     default=Settings(),
     full=Settings(repeats=100),
-    jobs=_jobs,
+    jobs=repeated(_measure),
     draw=_draw,
     claims=_claims,
     notes="Each of 20 stations gets Poisson arrivals at `rates` frames a second, each rate for `step` seconds. The "

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from wifiest._support.drawing import COLOURS
-from wifiest.figures._item import Claim, Item, Job, spread
+from wifiest.figures._item import Claim, Item, repeated, spread
 from wifiest.figures.krishnamurthy_moore._tracks import (
     LEARNED,
     LEVELS,
@@ -118,7 +118,7 @@ FIG3 = Item(
     title="Online re-estimation at noise 2",
     default=Settings(),
     full=Settings(repeats=50),
-    jobs=lambda s: [Job(_learn_online, repeat=r, samples=s.samples) for r in range(s.repeats)],
+    jobs=repeated(_learn_online),
     draw=_draw_online,
     claims=_online_claims,
     notes="The caption's q1 = 1 is read as 0. The pale curves, with the library's larger step, are not in the paper.",
@@ -129,7 +129,7 @@ FIG4 = Item(
     title="Baum-Welch on the same data",
     default=Settings(),
     full=Settings(repeats=50),
-    jobs=lambda s: [Job(_learn_in_passes, repeat=r, samples=s.samples) for r in range(s.repeats)],
+    jobs=repeated(_learn_in_passes),
     draw=_draw_passes,
     claims=_pass_claims,
     size=(8.0, 3.6),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 from matplotlib.figure import Figure
 
-from wifiest.figures._item import Claim, Item, Job, spread
+from wifiest.figures._item import Claim, Item, repeated, spread
 from wifiest.figures.krishnamurthy_moore._tracks import LEVELS, STAYS, at, draw_tracks, error, track
 from wifiest.hmm import GaussianHmm
 
@@ -130,7 +130,7 @@ FIG5 = Item(
     notes="The upper row has no forgetting, and the lower row has the paper's forgetting factor.",
     default=Settings(3_000_000),
     full=Settings(3_000_000, repeats=20),
-    jobs=lambda s: [Job(_forget, repeat=r, samples=s.samples) for r in range(s.repeats)],
+    jobs=repeated(_forget),
     draw=_draw_forgetting,
     claims=_forgetting_claims,
     size=(8.0, 5.6),
@@ -140,7 +140,7 @@ FIG6 = Item(
     title="Effect of the initial estimates",
     default=Settings(1_000_000),
     full=Settings(1_000_000, repeats=20),
-    jobs=lambda s: [Job(_start_from, repeat=r, start=x, samples=s.samples) for r in range(s.repeats) for x in _STARTS],
+    jobs=repeated(_start_from, start=_STARTS),
     draw=_draw_starts,
     claims=_start_claims,
     notes="The text gives four initial levels, but refers to the three-state data of Fig. 5. Ours are that model with "

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from wifiest._support.drawing import TRUTH_COLOUR
-from wifiest.figures._item import Claim, Item, Job, spread
+from wifiest.figures._item import Claim, Item, repeated, spread
 from wifiest.figures.krishnamurthy_moore._tracks import (
     AMPLITUDES,
     PHASES,
@@ -126,7 +126,7 @@ FIG7 = Item(
     title="Amplitudes and phases of periodic interference",
     default=Settings(),
     full=Settings(repeats=50),
-    jobs=lambda s: [Job(_learn_steady, repeat=r) for r in range(s.repeats)],
+    jobs=repeated(_learn_steady),
     draw=_draw_steady,
     claims=_steady_claims,
     notes="The paper gives no frequencies or lag, and quotes k = 50,000 of 40,000 points. Ours are 0.05 and 0.15 "
@@ -138,7 +138,7 @@ FIG8 = Item(
     title="Interference with a jump in amplitude and phase",
     default=Settings(),
     full=Settings(repeats=50),
-    jobs=lambda s: [Job(_learn_jump, repeat=r) for r in range(s.repeats)],
+    jobs=repeated(_learn_jump),
     draw=_draw_jump,
     claims=_jump_claims,
     notes="The tone is at 0.05 cycles a sample, and the lag and length are those of Fig. 7.",

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from wifiest._support.drawing import COLOURS, TRUTH_COLOUR
-from wifiest.figures._item import Claim, Item, Job, spread
+from wifiest.figures._item import Claim, Item, repeated, spread
 from wifiest.figures.krishnamurthy_moore._tracks import at, label_samples, track
 from wifiest.hmm import GaussianHmm, OnlineLearner, forward_backward
 
@@ -137,9 +137,7 @@ FIG1 = Item(
     title="Errors of the sawtooth-lag smoother",
     default=Settings(),
     full=Settings(repeats=20),
-    jobs=lambda s: [
-        Job(_count_errors, repeat=r, noise=n, samples=s.samples) for r in range(s.repeats) for n in _NOISES
-    ],
+    jobs=repeated(_count_errors, noise=_NOISES),
     draw=_draw_errors,
     claims=_error_claims,
     notes="The model is known and held. Curves are means over the seeds.",
@@ -149,7 +147,7 @@ FIG2 = Item(
     title="Effect of lag and noise on convergence",
     default=Settings(),
     full=Settings(repeats=20),
-    jobs=lambda s: [Job(_converge, repeat=r, noise=n, samples=s.samples) for r in range(s.repeats) for n in _NOISES],
+    jobs=repeated(_converge, noise=_NOISES),
     draw=_draw_convergence,
     claims=_convergence_claims,
     notes="The levels are held at their true values. Curves are means over the seeds.",
