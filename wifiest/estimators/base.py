@@ -81,6 +81,10 @@ class Estimator(ABC):
         return pd.DataFrame(columns | {"time": columns["time"] / 1e9}, copy=False)
 
 
+def join_rows(parts: list[Rows]) -> Rows:
+    return {name: np.concatenate([part[name] for part in parts]) for name in (parts[0] if parts else ())}
+
+
 def make_rows(time: ArrayLike, stations: ArrayLike, low: ArrayLike = np.nan, high: ArrayLike = np.nan) -> Rows:
     return dict(
         zip(

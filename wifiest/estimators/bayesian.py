@@ -10,7 +10,7 @@ from wifiest import hmm
 from wifiest._support.checks import Seed
 from wifiest._support.errors import InputError, SettingError
 from wifiest.dcf.models import Floats
-from wifiest.estimators.base import Estimator, Rows, make_rows
+from wifiest.estimators.base import Estimator, Rows, join_rows, make_rows
 from wifiest.estimators.count_prior import count_prior
 from wifiest.estimators.observations import check_model, log_likelihoods
 from wifiest.readers.frames import Records
@@ -86,7 +86,7 @@ class _Online(_HiddenMarkov):
     def _take(self, counts: Counts) -> Rows:
         blocks = [counts.windows[start : start + _BLOCK] for start in range(0, len(counts.windows), _BLOCK)]
         parts = [self._summarise(block["time"], self._filter.update(self._likelihoods(block))) for block in blocks]
-        return {name: np.concatenate([part[name] for part in parts]) for name in (parts[0] if parts else ())}
+        return join_rows(parts)
 
 
 class Smc(_Online):

@@ -10,7 +10,7 @@ from wifiest._support.deferred import pd
 from wifiest.estimators.auto.silence import tables_for
 from wifiest.estimators.auto.state import ACCESS, ROW, fresh_memory
 from wifiest.estimators.auto.tracking import ROWS_PER_EXCHANGE, track
-from wifiest.estimators.base import Z_90, Estimator, Rows, make_rows
+from wifiest.estimators.base import Z_90, Estimator, Rows, join_rows, make_rows
 from wifiest.readers.frames import NONE, Records, address_text, join
 from wifiest.slots import exchanges as x
 from wifiest.slots.tabulator import Counts
@@ -113,6 +113,6 @@ def _with_interval(rows: Records) -> Rows:
 def _merged(parts: list[Rows]) -> Rows:
     if len(parts) < 2:
         return parts[0] if parts else {}
-    rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    rows = join_rows(parts)
     order = np.argsort(rows["time"], kind="stable")
     return {name: column[order] for name, column in rows.items()}
