@@ -1,11 +1,12 @@
 """The one way that hot loops are compiled."""
 
+import re
 import sys
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -38,11 +39,11 @@ def compiler(**options: Any) -> Callable[[Function], Function]:
             dispatcher = numba.njit(cache=True, **settings)(function)
         except RuntimeError:  # neither the installation nor the home folder can hold a cache
             return cast(Function, numba.njit(**settings)(function))
-        # numba watches only the function's own file, though it compiles in what that calls from others.
+        # numba watches only the function's own file, though it compiles in the functions and constants of others.
         with suppress(AttributeError, OSError, TypeError):
             store = cast(Any, dispatcher)._cache
             index = store._cache_file
-            index._source_stamp = (index._source_stamp, _newest_source(function.__module__))
+            index._source_stamp = _fingerprint(function.__module__)
             if options.get("_nrt") is False:
                 # Before reading its cache numba readies the whole compiler, half a second that such code does not need.
                 store.load_overload = store._load_overload
@@ -52,17 +53,23 @@ def compiler(**options: Any) -> Callable[[Function], Function]:
 
 
 @cache
-def _newest_source(name: str) -> float:
-    """When the module, or one of this package's that it takes functions from, last changed."""
-    module = sys.modules[name]
-    origins = {
-        value.__name__ if isinstance(value, ModuleType) else str(getattr(value, "__module__", ""))
-        for key, value in vars(module).items()
-        if not key.startswith("__")
-    }
-    others = [other for other in origins if other.startswith("wifiest.") and other not in (name, __name__)]
-    sources = [other for other in others if not hasattr(sys.modules[other], "__path__")]
-    return max([Path(str(module.__file__)).stat().st_mtime, *map(_newest_source, sources)])
+def _fingerprint(module: str) -> int:
+    """A checksum of the module's source and of every source of its package that it imports, however indirectly."""
+    modules, pending = set(), [module]
+    while pending:
+        if (name := pending.pop()) not in modules and name in sys.modules:
+            modules.add(name)
+            pending += _read(name)[1]
+    return zlib.crc32(repr([_read(name)[0] for name in sorted(modules)]).encode())
+
+
+@cache
+def _read(module: str) -> tuple[int, list[str]]:
+    """A source's checksum, and what it imports. A constant does not tell where it is from, but the text does."""
+    text = Path(str(sys.modules[module].__file__)).read_text(encoding="utf-8")
+    imports = re.findall(rf"(?m)^from ({module.partition('.')[0]}[\w.]*) import (\([^)]*|.*)", text)
+    members = [f"{home}.{name}" for home, names in imports for name in re.findall(r"\w+", names)]
+    return zlib.crc32(text.encode()), [*(home for home, _ in imports), *members]
 
 
 compiled = compiler()
