@@ -12,7 +12,7 @@ from tests.support.test_parallel import loopback_scheduler, loopback_worker
 from tests.waiting import wait_for
 from wifiest import InputError, SettingError
 from wifiest.figures import Verdict, _page, _registry, compute, regenerate, write_page
-from wifiest.figures._item import Claim, Item, Job, Paper, spread
+from wifiest.figures._item import Claim, Control, Item, Job, Paper, spread
 
 calls = []
 
@@ -73,6 +73,38 @@ def test_rows_are_labelled_and_one_repeat_shares_its_random_numbers():
 def test_verdicts_follow_the_data():
     assert [claim.verdict for claim in compute("toy-fig1").claims] == list(Verdict)
     assert compute("toy-fig1", settings={"scales": [100]}).claims[0].reason == "It is large."
+
+
+def test_a_test_that_its_control_passes_shows_nothing():
+    def judged(holds, control_holds):
+        control = Control("a constant", "2%", control_holds)
+        claim = Claim.check("It is small.", "1%", holds, otherwise="It is not.", rule="below 5%.", control=control)
+        return claim.verdict, claim.reason
+
+    assert judged(True, False) == (Verdict.REPRODUCED, "Test: below 5%. Control: a constant fails (2%).")
+    assert judged(True, True)[0] == Verdict.NOT_COMPARABLE
+    assert judged(False, True) == (Verdict.DIFFERS, "It is not. Test: below 5%.")
+
+
+def test_a_verdict_that_hangs_on_an_open_setting_says_so():
+    def judged(*holds):
+        return Claim.check_over("It works.", "", dict(zip(["B = 10", "B = 100"], holds, strict=True)), otherwise="No.")
+
+    assert judged(np.True_, np.False_).verdict == Verdict.REPRODUCED
+    assert "holds with B = 10, but not with B = 100." in judged(np.True_, np.False_).reason
+    assert (judged(True, True).reason, judged(False, False).verdict) == ("", Verdict.DIFFERS)
+
+
+def test_renewing_one_item_leaves_the_rest_of_the_page(tmp_path):
+    regenerate(output=tmp_path / "all", workers=1)
+    write_page(tmp_path / "all", tmp_path / "page.md")
+    whole = (tmp_path / "page.md").read_text()
+    assert "| all | | 2 | 2 | 2 |" in whole
+    regenerate(["toy-fig1"], output=tmp_path / "one", workers=1, settings={"scales": [100]})
+    write_page(tmp_path / "one", tmp_path / "page.md")
+    renewed = (tmp_path / "page.md").read_text()
+    assert "| all | | 1 | 3 | 2 |" in renewed
+    assert renewed.partition("### toy-table2")[2] == whole.partition("### toy-table2")[2]
 
 
 def test_spread_is_the_mean_and_the_sample_deviation():

@@ -24,6 +24,10 @@ Each paper is one module or package here, named in `_registry.MODULES`, with an 
              jobs=repeated(_measure), draw=_draw, claims=_claims, notes="Our choices where the paper is silent."),
     ))
 
+Give a verdict a control where one is cheap: a case in which the claim is false, put to the same test, as in
+`Claim.check(..., control=Control("a constant estimate", spread(blind), blind.mean() < 0.1))`. Where the verdict hangs
+on a setting that the paper leaves open, run each choice and use `Claim.check_over`.
+
 `jobs` may be any function from the settings to a list of `Job`.
 A job is the unit of parallelism and of resumption, so keep it between about 0.1 s and a minute. Its seed depends on
 the run's seed and its `repeat` alone: jobs of one repeat share their random numbers. Equal jobs of different items
@@ -32,6 +36,7 @@ run once. The jobs' rows are joined in the order of `jobs`, with columns for `re
 
 In a test, `compute("doe-fig2", settings={"repeats": 2})` gives `.data`, `.claims` and `.figure()`, in this process
 and with tracebacks. To look at the picture: `wifiest figures doe-fig2 -o DIR --set repeats=2`.
+To renew one paper's part of the manual: `wifiest figures doe -o DIR --page docs/figures.md`.
 """
 
 from wifiest.figures._item import Claim, Verdict

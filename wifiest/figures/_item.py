@@ -1,7 +1,7 @@
 """What a paper's module declares: its items, their jobs and their claims."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from itertools import product
 from typing import Any, Generic, TypeVar
@@ -21,6 +21,18 @@ class Verdict(StrEnum):
 
 
 @dataclass(frozen=True)
+class Control:
+    """A case in which the claim is false, so that a fair test fails. `holds` is what the claim's own test says of it.
+
+    `case` is a noun phrase, such as "a constant estimate of 1", and `measured` is a value, such as "12 ± 3%".
+    """
+
+    case: str
+    measured: str
+    holds: bool | np.bool_
+
+
+@dataclass(frozen=True)
 class Claim:
     """What the paper states, what was measured here, and the verdict with its reason."""
 
@@ -30,12 +42,52 @@ class Claim:
     reason: str = ""
 
     @classmethod
-    def check(cls, stated: str, measured: str, holds: bool | np.bool_, *, otherwise: str, rule: str = "") -> "Claim":
-        """Reproduced if `holds`; else it differs, for the reason `otherwise`. `rule` says what counts as holding."""
+    def check(
+        cls,
+        stated: str,
+        measured: str,
+        holds: bool | np.bool_,
+        *,
+        otherwise: str,
+        rule: str = "",
+        control: Control | None = None,
+    ) -> "Claim":
+        """Reproduced if `holds`; else it differs, for the reason `otherwise`. `rule` says what counts as holding.
+
+        A test that its `control` passes too shows nothing, so the claim is then not comparable.
+        """
         test = f"Test: {rule}" if rule else ""
-        if holds:
+        if not holds:
+            return cls(stated, measured, Verdict.DIFFERS, f"{otherwise} {test}".strip())
+        if control is None:
             return cls(stated, measured, Verdict.REPRODUCED, test)
-        return cls(stated, measured, Verdict.DIFFERS, f"{otherwise} {test}".strip())
+        verdict = Verdict.NOT_COMPARABLE if control.holds else Verdict.REPRODUCED
+        outcome = "passes too, so the test shows nothing" if control.holds else "fails"
+        return cls(stated, measured, verdict, f"{test} Control: {control.case} {outcome} ({control.measured}).".strip())
+
+    @classmethod
+    def check_over(
+        cls,
+        stated: str,
+        measured: str,
+        holds: Mapping[str, bool | np.bool_],
+        *,
+        otherwise: str,
+        rule: str = "",
+        control: Control | None = None,
+    ) -> "Claim":
+        """As `check`, for each choice of a setting that the paper leaves open: `holds` is like {"B = 10": True}.
+
+        The claim is reproduced if it holds with some choice. If it does not hold with all, the reason says so.
+        """
+        claim = cls.check(stated, measured, any(holds.values()), otherwise=otherwise, rule=rule, control=control)
+        good, bad = ([choice for choice in holds if holds[choice] == wanted] for wanted in (True, False))
+        if not (good and bad):
+            return claim
+        hangs = (
+            f"It hangs on what the paper leaves open: it holds with {'; '.join(good)}, but not with {'; '.join(bad)}."
+        )
+        return replace(claim, reason=f"{hangs} {claim.reason}".strip())
 
     @classmethod
     def not_comparable(cls, stated: str, measured: str, *, because: str) -> "Claim":

@@ -2,13 +2,14 @@
 
 import json
 import re
-from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, StrictUndefined, Template
 from PIL import Image
 
 from wifiest._support.errors import InputError, SettingError
@@ -20,12 +21,27 @@ from wifiest.figures._reproduction import RECORD_FORMAT
 _SMALL_WIDTH, _SMALL_COLOURS = 880, 96
 
 
+@dataclass(frozen=True)
+class _Section:
+    """An item's part of the page, and the number of its claims with each verdict."""
+
+    entry: Entry
+    text: str
+
+    @property
+    def tally(self) -> list[int]:
+        return [self.text.count(f" | **{verdict}**") for verdict in Verdict]
+
+
 def write_index(folder: Path) -> None:
-    _write(folder / "index.md", _saved(folder), pictures="", manual=False)
+    _write(folder / "index.md", _sections(_saved(folder), pictures=""), manual=False)
 
 
 def write_page(folder: PathLike, page: PathLike) -> None:
-    """Write the page of all items saved in `folder` to NAME.md, with small copies of their pictures in NAME/."""
+    """Write the page of all items saved in `folder` to NAME.md, with small copies of their pictures in NAME/.
+
+    Other items that the page already shows stay as they are, so one paper's part can be renewed alone.
+    """
     check_page(folder, page)
     saved, pictures = _saved(Path(folder)), Path(page).with_suffix("")
     if not saved:
@@ -33,7 +49,7 @@ def write_page(folder: PathLike, page: PathLike) -> None:
     pictures.mkdir(exist_ok=True)
     for entry, _ in saved:
         _shrink(Path(folder, f"{entry.name}.png"), pictures / f"{entry.name}.png")
-    _write(Path(page), saved, pictures=f"{quote(pictures.name)}/", manual=True)
+    _write(Path(page), _shown(Path(page)) | _sections(saved, pictures=f"{quote(pictures.name)}/"), manual=True)
 
 
 def check_page(folder: PathLike, page: PathLike) -> None:
@@ -43,10 +59,21 @@ def check_page(folder: PathLike, page: PathLike) -> None:
         raise SettingError(f"The small pictures of {page} would replace those in {folder}. Rename one of the two.")
 
 
+def _entries(names: Collection[str]) -> list[Entry]:
+    """The items with these names, in the order of the page. Only their papers are imported."""
+    modules = [module for module in MODULES if any(name.startswith(module.replace("_", "-")) for name in names)]
+    return [entry for module in modules for entry in entries_of(module) if entry.name in names]
+
+
 def _saved(folder: Path) -> list[tuple[Entry, dict[str, Any]]]:
-    modules = [module for module in MODULES if any(folder.glob(f"{module.replace('_', '-')}-*.json"))]
-    paths = [(entry, folder / f"{entry.name}.json") for module in modules for entry in entries_of(module)]
-    return [(entry, _read_record(path)) for entry, path in paths if path.exists()]
+    entries = _entries({path.stem for path in folder.glob("*.json")})
+    return [(entry, _read_record(folder / f"{entry.name}.json")) for entry in entries]
+
+
+def _shown(page: Path) -> dict[str, str]:
+    """The text under each item's heading in an existing page."""
+    text = page.read_text(encoding="utf-8", errors="replace") if page.exists() else ""
+    return {name: body.strip() for name, body in re.findall(r"(?ms)^### (\S+)\n(.*?)(?=^##|\Z)", text)}
 
 
 def _read_record(path: Path) -> dict[str, Any]:
@@ -68,12 +95,21 @@ def _shrink(source: Path, target: Path) -> None:
         small.save(scratch, optimize=True)
 
 
-def _write(page: Path, saved: list[tuple[Entry, dict[str, Any]]], *, pictures: str, manual: bool) -> None:
+def _template(name: str) -> Template:
     environment = Environment(trim_blocks=True, lstrip_blocks=True, undefined=StrictUndefined)
     environment.filters |= {"cell": _cell, "tally": _tally, "label": _label, "assignments": _assignments}
-    template = environment.from_string(Path(__file__).with_name("page.md.jinja").read_text(encoding="utf-8"))
-    groups = [list(group) for _, group in groupby(saved, key=lambda pair: pair[0].paper.name)]
-    text = template.render(saved=saved, groups=groups, pictures=pictures, manual=manual)
+    return environment.from_string(Path(__file__).with_name(name).read_text(encoding="utf-8"))
+
+
+def _sections(saved: list[tuple[Entry, dict[str, Any]]], *, pictures: str) -> dict[str, str]:
+    template = _template("item.md.jinja")
+    return {entry.name: template.render(entry=entry, record=record, pictures=pictures) for entry, record in saved}
+
+
+def _write(page: Path, texts: dict[str, str], *, manual: bool) -> None:
+    sections = [_Section(entry, texts[entry.name]) for entry in _entries(texts)]
+    groups = [list(group) for _, group in groupby(sections, key=lambda section: section.entry.paper.name)]
+    text = _template("page.md.jinja").render(sections=sections, groups=groups, manual=manual)
     with writing(page) as stream:
         stream.write(text.rstrip() + "\n")
 
@@ -82,9 +118,8 @@ def _cell(text: str) -> str:
     return " ".join(re.sub(r"<(?=[A-Za-z/!])", "&lt;", text).replace("|", "\\|").split())
 
 
-def _tally(claims: list[dict[str, str]]) -> str:
-    counts = Counter(claim["verdict"] for claim in claims)
-    return " | ".join(str(counts[verdict] or "") for verdict in Verdict)
+def _tally(sections: list[_Section]) -> str:
+    return " | ".join(str(sum(counts) or "") for counts in zip(*(section.tally for section in sections), strict=True))
 
 
 def _label(name: str) -> str:
