@@ -10,11 +10,13 @@ import pandas as pd
 from ns3_bindings._build import compiled_module, find_ns3
 from wifiest._support.errors import InputError, SettingError
 from wifiest._support.output import PathLike, check_outputs
+from wifiest.analysis.run import EstimatorRun
+from wifiest.analysis.trace import TraceSummary
 from wifiest.estimators.base import Rows
 from wifiest.estimators.methods import make_estimator
 from wifiest.readers.frames import ReadLog
 from wifiest.slots.options import TraceOptions
-from wifiest.slots.plugin_log import LogReader
+from wifiest.slots.tables.plugin_log import LogReader
 
 _LAST_ROW = ",end,,,,,,\n"
 
@@ -78,8 +80,9 @@ class LiveEstimator:
         window: int = 100,
         **settings: Any,
     ) -> None:
-        self._estimator = make_estimator(method, **settings)
-        self._reader = LogReader("the simulation", ReadLog(), TraceOptions(window=window))
+        self._summary = summary = TraceSummary("the simulation", TraceOptions(window=window), ReadLog())
+        self._run = EstimatorRun(make_estimator(method, **settings), summary)
+        self._reader = LogReader(summary.name, summary.log, summary.options)
         self._callback = callback
         self._rows: list[Rows] = []
         self.latest: Estimate | None = None
@@ -94,17 +97,17 @@ class LiveEstimator:
     @property
     def estimates(self) -> pd.DataFrame:
         """All rows so far, as `wifiest.estimate` would give them for this device's log."""
-        return self._estimator._table(self._rows)
+        return self._run.table(self._rows)
 
     def _take_text(self, text: object) -> None:
-        self._announce(self._estimator._take(self._reader.feed(str(text).encode())))
+        self._announce(self._run.take(self._summary.note(self._reader.feed(str(text).encode()))))
         if str(text).endswith(_LAST_ROW):
-            self._announce(self._estimator._take(self._reader.finish()))
-            self._announce(self._estimator._finish())
+            self._announce(self._run.take(self._summary.note(self._reader.finish())))
+            self._announce(self._run.finish())
             _RUNNING.discard(self)
 
     def _announce(self, rows: Rows) -> None:
-        if not rows or not len(rows["time"]):
+        if not rows:
             return
         self._rows.append(rows)
         for time, *values in zip(*(rows[name].tolist() for name in ("time", "stations", "low", "high")), strict=True):

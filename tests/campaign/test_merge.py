@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 
 import wifiest
 from tests.peers import run_ns3
+from wifiest.analysis.merged import open_merged
 from wifiest.campaign import batch
-from wifiest.campaign.interleaving import interleave
-from wifiest.campaign.merging import open_merged
+from wifiest.campaign.finding import node_of
 from wifiest.readers.frames import FRAME
+from wifiest.readers.merging.interleaving import interleave
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.tabulator import Counts
 
@@ -45,7 +46,10 @@ def node_files(run, kind):
 
 
 def merged(paths, block_bytes=None, **options):
-    with open_merged(paths, "run", TraceOptions(**options), block_bytes) as (summary, counts):
+    with open_merged({path: node_of(path) for path in paths}, "run", TraceOptions(**options), block_bytes) as (
+        summary,
+        counts,
+    ):
         return Counts.joined(list(counts)), summary.inspection()
 
 

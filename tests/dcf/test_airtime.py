@@ -8,8 +8,8 @@ import pytest
 import wifiest
 from tests import captures as c
 from tests.peers import run_ns3
-from wifiest.slots.placement import Calibration, place
-from wifiest.slots.transmissions import Transmissions
+from wifiest.slots.calibration.placement import Calibration, place
+from wifiest.slots.exchanges.transmissions import Transmissions
 
 SIZES = (28, 100, 777, 1536)
 HEADERS = {

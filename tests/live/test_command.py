@@ -19,8 +19,8 @@ from wifiest.live import watch
 from wifiest.live._recent import Recent
 from wifiest.live._replay import paced
 from wifiest.live._session import Plan, Session
+from wifiest.slots.tables.windows import WINDOW
 from wifiest.slots.tabulator import Counts
-from wifiest.slots.windows import WINDOW
 
 
 @pytest.fixture

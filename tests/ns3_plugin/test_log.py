@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import wifiest
 from tests.ns3_plugin.programs import counts_of
 from wifiest import InputError, SettingError
-from wifiest.slots import exchanges as x
+from wifiest.slots.exchanges import record as x
 
 LOG = b"""# wifiest-ns3-log 1
 time,event,devices,count,length,senders,frames,notes

@@ -9,7 +9,7 @@ import pytest
 
 import wifiest
 from tests.ns3_plugin.programs import DRIVER, RELEASES, built, counts_of, run_with_plugin
-from wifiest.slots import exchanges as x
+from wifiest.slots.exchanges import record as x
 
 both_releases = pytest.mark.parametrize("release", RELEASES)
 

@@ -9,6 +9,7 @@ import pytest
 from scapy.layers.dot11 import Dot11, RadioTap
 
 from tests import captures as c
+from wifiest._support.records import NONE
 from wifiest.readers import frames as f
 from wifiest.readers.stream import zstd
 
@@ -82,7 +83,7 @@ def test_fields_agree_with_scapy():
         mac = radio[Dot11]
         assert (frame["tsft"], frame["frequency"]) == (1000 * radio.mac_timestamp, radio.ChannelFrequency)
         assert f.address_text(int(frame["receiver"])) == mac.addr1
-        assert (f.address_text(int(frame["sender"])) if frame["sender"] != f.NONE else None) == mac.addr2
+        assert (f.address_text(int(frame["sender"])) if frame["sender"] != NONE else None) == mac.addr2
         if mac.type == 2:
             assert (frame["sequence"], bool(frame["flags"] & f.RETRY)) == (mac.SC >> 4, bool(mac.FCfield.retry))
     assert set(frames["kind"]) == {f.DATA, f.RTS, f.CTS, f.BLOCK_ACK}
@@ -90,7 +91,7 @@ def test_fields_agree_with_scapy():
 
 def test_a_bad_fcs_frame_names_nobody():
     frame = c.frames_of(c.pcap([c.Packet(0, c.radiotap(flags=0x50, rate=6) + c.data_frame(3))]))[0][0]
-    assert (frame["kind"], frame["sender"], frame["receiver"], frame["length"]) == (f.GARBLED, f.NONE, f.NONE, 100)
+    assert (frame["kind"], frame["sender"], frame["receiver"], frame["length"]) == (f.GARBLED, NONE, NONE, 100)
 
 
 def test_a_stream_that_trickles_gives_the_same_frames():

@@ -6,6 +6,7 @@ import pytest
 import wifiest
 from tests import captures as c
 from tests.peers import run_ns2, run_ns3
+from wifiest._support.records import NONE
 from wifiest.readers import frames as f
 
 NS3 = b"".join(c.sample("ns3-b.tr.gz").splitlines(keepends=True)[:9000])
@@ -38,7 +39,7 @@ def test_older_ns3_layouts_give_the_same_slots(old, new):
         (0, 1, ADDRESSES, (10, 12, 12)),
         (1, 0, f"BSSID(RA)={C}, SA(TA)={B}, DA={A}", (12, 11, 12)),
         (0, 1, f"DA(RA)={A}, BSSID(TA)={C}, SA={B}", (10, 12, 12)),
-        (1, 1, f"DA={C}, SA={C}, RA={A}, TA={B}", (10, 11, f.NONE)),
+        (1, 1, f"DA={C}, SA={C}, RA={A}, TA={B}", (10, 11, NONE)),
     ],
 )
 def test_ns3_addresses(to_ds, from_ds, fields, expected):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from wifiest.reporting.bins import MAX_SENDERS, ChannelBins, SenderBins
-from wifiest.slots.exchanges import EXCHANGE
-from wifiest.slots.windows import WINDOW
+from wifiest.slots.exchanges.record import EXCHANGE
+from wifiest.slots.tables.windows import WINDOW
 
 
 def test_a_window_is_spread_over_the_time_it_covers():

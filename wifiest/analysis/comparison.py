@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wifiest._support.errors import InputError, SettingError, warn
-from wifiest.analysis.trace import Progress, TraceSource, open_trace, split_options
+from wifiest._support.errors import SettingError, warn
+from wifiest.analysis.run import EstimatorRun
+from wifiest.analysis.trace import Progress, TraceSource, TraceSummary, open_trace, split_options
 from wifiest.analysis.truth import TruthSource, accuracy, read_truth
 from wifiest.estimators.methods import METHODS, make_estimator, settings_of
 from wifiest.slots.tabulator import Counts
@@ -55,8 +56,7 @@ def compare(
         if progress:
             progress(done, len(runs))
         own = {name: value for name, value in settings.items() if name in settings_of(method)} | fixed
-        make_estimator(method, seed=seed, **own)._check_window(options.window)
-        estimates[label], seconds = _timed_run(method, own, seed, counts, summary.name)
+        estimates[label], seconds = _timed_run(method, own, seed, counts, summary)
         scores = accuracy(estimates[label], truth)
         rows.append({"method": label, **asdict(scores), "seconds": seconds})
     for message in summary.warnings:
@@ -67,17 +67,15 @@ def compare(
 
 
 def _timed_run(
-    method: str, settings: dict[str, Any], seed: int | np.random.Generator, counts: Counts, name: str
+    method: str, settings: dict[str, Any], seed: int | np.random.Generator, counts: Counts, summary: TraceSummary
 ) -> tuple[pd.DataFrame, float]:
-    rehearsal = make_estimator(method, seed=0, **settings)
+    rehearsal = EstimatorRun(make_estimator(method, seed=0, **settings), summary)
     with warnings.catch_warnings(action="ignore"):
-        rehearsal._take(Counts(counts.exchanges[: 32 * _WARM_UP], counts.windows[:_WARM_UP]))
-        rehearsal._finish()
-    estimator, started = make_estimator(method, seed=seed, **settings), time.process_time()
-    table = estimator._table([estimator._take(counts), estimator._finish()])
+        rehearsal.take(Counts(counts.exchanges[: 32 * _WARM_UP], counts.windows[:_WARM_UP]))
+        rehearsal.finish()
+    run, started = EstimatorRun(make_estimator(method, seed=seed, **settings), summary), time.process_time()
+    table = run.table(run.rows([counts]))
     seconds = time.process_time() - started
-    if table.empty:
-        raise InputError(f"{name} holds too few frames for an estimate. Record for longer.")
-    for message in estimator._warnings():
+    for message in run.warnings():
         warn(f"{method}: {message}")
     return table, seconds

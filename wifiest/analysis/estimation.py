@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from wifiest._support.deferred import pd
-from wifiest._support.errors import InputError, warn
+from wifiest._support.errors import warn
 from wifiest.analysis.changes import find_changes
+from wifiest.analysis.run import EstimatorRun
 from wifiest.analysis.trace import (
     Inspection,
     Progress,
@@ -20,10 +21,8 @@ from wifiest.analysis.trace import (
 )
 from wifiest.estimators.base import Estimator, Rows
 from wifiest.estimators.methods import make_estimator
-from wifiest.slots.table import windows_to_table
+from wifiest.slots.tables.slots_table import windows_to_table
 from wifiest.slots.tabulator import Counts
-
-_LEAST_BUSY_SHARE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,32 +96,11 @@ def estimates_of(counts: Iterator[Counts], estimator: Estimator, summary: TraceS
 
 def rows_of(counts: Iterator[Counts], estimator: Estimator, summary: TraceSummary) -> Iterator[Rows]:
     """The rows as they become known. Warnings are raised at the end."""
-    estimator._check_window(summary.options.window)
-    found = False
-    for rows in estimator._rows(counts):
-        if len(rows.get("time", ())):
-            found = True
-            yield rows
-    if not found:
-        raise InputError(f"{summary.name} holds too few frames for an estimate. Record for longer.")
-    summary.later_warnings = [*estimator._warnings(), *_unsaturated(estimator, summary)]
+    run = EstimatorRun(estimator, summary)
+    yield from run.rows(counts)
+    summary.later_warnings = run.warnings()
     for message in summary.warnings:
         warn(message)
-
-
-def _unsaturated(estimator: Estimator, summary: TraceSummary) -> Iterator[str]:
-    """The papers' methods take every slot for that of saturated stations which meet nobody else."""
-    if estimator._model is None:
-        return
-    if summary.busy_time < _LEAST_BUSY_SHARE * summary.duration:
-        yield (
-            f"The channel is busy only {summary.busy_time / summary.duration:.0%} of the time, but this method assumes "
-            "saturated stations and takes every retry for a collision. It can be far off; use --method auto."
-        )
-    if summary.options.bssid and summary.counter:
-        tally = summary.counter.tally
-        if tally["of_network"] < 0.9 * tally["exchanges"]:
-            yield "Other networks share the channel, which makes this method read low with --bssid. Use --method auto."
 
 
 def slots_of(counts: Iterator[Counts], summary: TraceSummary) -> Iterator[pd.DataFrame]:

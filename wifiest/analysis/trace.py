@@ -11,15 +11,17 @@ from typing import Any, TypeAlias
 from wifiest._support.deferred import pd
 from wifiest._support.errors import InputError, SettingError
 from wifiest._support.prefetch import prefetched
+from wifiest._support.records import Records
 from wifiest.readers.detect import BLOCK_BYTES, PLUGIN_LOG, SLOTS_TABLE, detect_format, read_frames
-from wifiest.readers.frames import ReadLog, Records
+from wifiest.readers.frames import ReadLog
 from wifiest.readers.stream import ByteStream, Source, open_stream
-from wifiest.slots import quality, table
 from wifiest.slots.counter import SlotCounter
 from wifiest.slots.options import TraceOptions
-from wifiest.slots.plugin_log import LogReader
+from wifiest.slots.quality.warnings import channel_warnings, reading_warnings
+from wifiest.slots.tables import slots_table
+from wifiest.slots.tables.plugin_log import LogReader
+from wifiest.slots.tables.windows import LONG_SILENCE
 from wifiest.slots.tabulator import Counts
-from wifiest.slots.windows import LONG_SILENCE
 
 Progress = Callable[[float, float | None], None]
 TraceSource: TypeAlias = "Source | pd.DataFrame"
@@ -106,7 +108,7 @@ class TraceSummary:
         self.has_observer = options.observer is not None
         self.later_warnings: list[str] = []  # from whatever used the counts
         self._totals: dict[str, Any] = dict.fromkeys(_TOTALS, 0)
-        self._busy_by_evidence = [0] * len(table.EVIDENCE)
+        self._busy_by_evidence = [0] * len(slots_table.EVIDENCE)
         self._span: list[int] = []
         self.busy_time = self.duration = 0
         self._rules = (0, 0, False)
@@ -122,7 +124,7 @@ class TraceSummary:
             first = self._span[0] if self._span else int(windows["time"][0] - windows["duration"][0])
             self._span = [first, int(windows["time"][-1])]
             self._totals = {name: total + int(windows[name].sum()) for name, total in self._totals.items()}
-            for kind in range(len(table.EVIDENCE)):
+            for kind in range(len(slots_table.EVIDENCE)):
                 self._busy_by_evidence[kind] += int(windows["busy"][windows["evidence"] == kind].sum())
             self.busy_time += int(windows["busy_time"].sum())
             self.duration += int(windows["duration"].sum())
@@ -132,8 +134,8 @@ class TraceSummary:
 
     @property
     def warnings(self) -> list[str]:
-        of_channel = quality.channel_warnings(self.counter) if self.counter else ()
-        return [*quality.reading_warnings(self.log), *of_channel, *self.later_warnings]
+        of_channel = channel_warnings(self.counter) if self.counter else ()
+        return [*reading_warnings(self.log), *of_channel, *self.later_warnings]
 
     def inspection(self) -> Inspection:
         start, end = self._span or (0, 0)
@@ -145,7 +147,7 @@ class TraceSummary:
             records=self.log.records,
             start=max(start, 0) / 1e9,
             end=end / 1e9,
-            evidence=table.EVIDENCE[self._busy_by_evidence.index(max(self._busy_by_evidence))],
+            evidence=slots_table.EVIDENCE[self._busy_by_evidence.index(max(self._busy_by_evidence))],
             warnings=tuple(self.warnings),
             **self._totals,
             **self._assumptions(),
@@ -204,7 +206,10 @@ def open_trace(
     """The summary, which fills in as the counts are read, and the counts."""
     if "pandas" in sys.modules and isinstance(source, pd.DataFrame):
         summary = TraceSummary("the table", options, ReadLog(SLOTS_TABLE))
-        yield summary, _noted(map(Counts.of_windows, table.windows_of([source], summary.log, options, "Row")), summary)
+        yield (
+            summary,
+            _noted(map(Counts.of_windows, slots_table.windows_of([source], summary.log, options, "Row")), summary),
+        )
         return
     with open_stream(source) as stream:
         summary = TraceSummary(stream.name, options, ReadLog(detect_format(stream)))
@@ -217,8 +222,8 @@ def open_trace(
 def read_counts(stream: ByteStream, summary: TraceSummary, block_bytes: int) -> Generator[Counts, None, None]:
     options, log = summary.options, summary.log
     if log.format == SLOTS_TABLE:
-        tables = table.read_tables(stream, log)
-        yield from map(Counts.of_windows, table.windows_of(tables, log, options, f"{stream.name}, line"))
+        tables = slots_table.read_tables(stream, log)
+        yield from map(Counts.of_windows, slots_table.windows_of(tables, log, options, f"{stream.name}, line"))
         return
     if log.format == PLUGIN_LOG:
         yield from LogReader(stream.name, log, options).read(stream, block_bytes)

@@ -14,7 +14,7 @@ from wifiest.readers.detect import BLOCK_BYTES
 from wifiest.readers.frames import ReadLog
 from wifiest.readers.stream import ByteStream, Source, open_stream
 from wifiest.slots.options import TraceOptions
-from wifiest.slots.plugin_log import SIGNATURE, LogReader
+from wifiest.slots.tables.plugin_log import SIGNATURE, LogReader
 
 TruthSource: TypeAlias = Union[Source, "pd.DataFrame"]
 

@@ -10,12 +10,12 @@ import pandas as pd
 
 from wifiest._support.errors import InputError
 from wifiest._support.output import PathLike, check_outputs
+from wifiest.analysis.merged import open_merged
 from wifiest.analysis.trace import Progress, open_trace
-from wifiest.campaign.finding import Run, find_runs
+from wifiest.campaign.finding import Run, find_runs, node_of
 from wifiest.campaign.grid import Variations, combinations, label
 from wifiest.campaign.journal import Row
 from wifiest.campaign.measuring import measure, prepare
-from wifiest.campaign.merging import open_merged
 from wifiest.campaign.running import Task, labels_of, run_campaign
 from wifiest.campaign.table import is_table
 from wifiest.readers.detect import PLUGIN_LOG
@@ -74,7 +74,11 @@ def _state_of(path: Path | None) -> tuple[str, int, int] | None:
 
 def _measure_run(run: Run, settings: dict[str, Any], series: Path | None) -> Row:
     options, estimator = prepare(settings)
-    opened = open_merged(run.files, run.name, options) if len(run.files) > 1 else open_trace(run.files[0], options)
+    opened = (
+        open_merged({path: node_of(path) for path in run.files}, run.name, options)
+        if len(run.files) > 1
+        else open_trace(run.files[0], options)
+    )
     try:
         with opened as (summary, counts):
             truth = run.truth or (run.files[0] if summary.log.format == PLUGIN_LOG else None)

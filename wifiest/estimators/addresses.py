@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 from wifiest._support.compiled import kernel
 from wifiest._support.errors import InputError, SettingError
+from wifiest._support.records import NONE, Record, Records
 from wifiest.estimators.base import Estimator, Rows, make_rows
-from wifiest.readers.frames import NONE, Record, Records
-from wifiest.slots import exchanges as x
+from wifiest.slots.exchanges import record as x
 from wifiest.slots.tabulator import Counts
 
 _MAX_FRAMES = 100_000

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from wifiest._support.deferred import pd
 from wifiest._support.errors import SettingError
 from wifiest.slots.options import TraceOptions
-from wifiest.slots.table import table_to_windows
+from wifiest.slots.tables.slots_table import table_to_windows
 from wifiest.slots.tabulator import Counts
 
 _LEAST_WINDOW = 10

@@ -9,11 +9,11 @@ import pandas as pd
 from wifiest import hmm
 from wifiest._support.checks import Seed
 from wifiest._support.errors import InputError, SettingError
+from wifiest._support.records import Records
 from wifiest.dcf.models import Floats
 from wifiest.estimators.base import Estimator, Rows, join_rows, make_rows
 from wifiest.estimators.count_prior import count_prior
 from wifiest.estimators.observations import check_model, log_likelihoods
-from wifiest.readers.frames import Records
 from wifiest.slots.tabulator import Counts
 
 _MOST_STATES = 256

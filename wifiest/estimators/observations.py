@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from wifiest._support.compiled import inner
 from wifiest._support.errors import SettingError
+from wifiest._support.records import Records
 from wifiest.dcf.models import Floats, bianchi_contention, dcf_contention
-from wifiest.readers.frames import Records
-from wifiest.slots.windows import BY_COLLISIONS, BY_NOTHING, BY_RETRIES, BY_SLOTS
+from wifiest.slots.tables.windows import BY_COLLISIONS, BY_NOTHING, BY_RETRIES, BY_SLOTS
 
 MODELS = ("dcf", "bianchi")
 LARGEST_COUNT = 1023

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from wifiest._support.errors import InputError
+from wifiest._support.records import Records
 from wifiest.live._feed import Delivery, Feed
-from wifiest.readers.frames import AFTER_LOSS, Records
+from wifiest.readers.frames import AFTER_LOSS
 from wifiest.slots.counter import SETTLING_TIME, SlotCounter
-from wifiest.slots.exchanges import QUIET
+from wifiest.slots.exchanges.record import QUIET
 from wifiest.slots.tabulator import Counts
 
 

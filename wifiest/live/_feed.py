@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from wifiest._support.records import Records
 from wifiest.analysis.trace import TraceSummary
-from wifiest.readers.frames import FRAME, Records
+from wifiest.readers.frames import FRAME
 from wifiest.slots.tabulator import Counts
 
 STEP = 0.04  # seconds between deliveries, unless the source has a backlog

@@ -5,8 +5,9 @@ from collections import deque
 import numpy as np
 import pandas as pd
 
-from wifiest.readers.frames import NONE, address_text
-from wifiest.slots import exchanges as x
+from wifiest._support.records import NONE
+from wifiest.readers.frames import address_text
+from wifiest.slots.exchanges import record as x
 from wifiest.slots.tabulator import Counts
 
 BIN = 0.5  # seconds of history in a column

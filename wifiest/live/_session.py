@@ -12,8 +12,9 @@ from typing import Any, Self
 
 import pandas as pd
 
-from wifiest._support.errors import InputError, SettingError, warn
+from wifiest._support.errors import SettingError, warn
 from wifiest._support.output import PathLike, check_outputs
+from wifiest.analysis.run import EstimatorRun
 from wifiest.analysis.trace import split_options
 from wifiest.estimators.methods import make_estimator
 from wifiest.live._bytes import COMPRESSED, GrowingFile, Pipe, series_of
@@ -143,6 +144,7 @@ class Session:
         self.summary = self._feed.summary
         self._counter = LiveCounter(self._feed)
         try:
+            self._run = EstimatorRun(self.estimator, self.summary)
             warm_up(self._spare)
         except BaseException:
             self._feed.close()
@@ -156,23 +158,20 @@ class Session:
     def steps(self) -> Iterator[tuple[Counts, pd.DataFrame]]:
         """The new counts and rows, many times a second. A source that fails does so after its last rows."""
         parts = self._counter.counts()
-        no_rows, any_rows = self.estimator._table([]), False
+        run, no_rows = self._run, self._run.table([])
         for part in paced(parts, self.plan.speed, self.stop) if self.plan.replay else parts:
-            news = len(part.exchanges) or len(part.windows)
-            rows = self.estimator._table([self.estimator._take(self.summary.note(part))]) if news else no_rows
-            any_rows = any_rows or len(rows) > 0
-            yield part, rows
+            rows = run.take(self.summary.note(part))
+            yield part, run.table([rows]) if rows else no_rows
             if time.monotonic() - self._started >= (self.plan.duration or math.inf):
                 self.stop.set()
-        rows, self._ended = self.estimator.finish(), True
-        if any_rows or len(rows):
-            yield Counts.joined([]), rows
+        rows, self._ended = run.finish(), True
+        if run.has_rows:
+            yield Counts.joined([]), run.table([rows])
         if self._counter.failure and (self.summary.log.format or not self.stop.is_set()):
             raise self._counter.failure
         if self.summary.log.records or not self.stop.is_set():
             self.summary.check_usable()
-            if not (any_rows or len(rows)):
-                raise InputError(f"{self.summary.name} holds too few frames for an estimate. Record for longer.")
+            run.check_rows()
 
     def warnings(self) -> dict[str, str]:
         """What limits the estimate at present, by topic."""
@@ -181,7 +180,7 @@ class Session:
             return notices
         if not self.summary.log.records:
             return notices or {"no frames": self._no_frames()}
-        found = [*self.summary.warnings, *self.estimator._warnings()]
+        found = [*self.summary.warnings, *self._run.warnings()]
         return notices | {re.sub(r"[\d.,]+", "", message): message for message in found}
 
     def news(self) -> list[str]:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from wifiest._support.errors import InputError
+from wifiest._support.records import Records, join
 from wifiest.analysis.trace import TraceSummary, read_counts
 from wifiest.live._bytes import LiveBytes, Stopped
 from wifiest.live._clock import SourceClock
@@ -15,11 +16,11 @@ from wifiest.live._feed import STEP, Delivery, Feed, monitor_command
 from wifiest.live._saving import SavedCapture
 from wifiest.readers.capture import decode_packets
 from wifiest.readers.detect import PLUGIN_LOG, detect_format, read_frames
-from wifiest.readers.frames import AFTER_LOSS, Bytes, ReadLog, Records, join
+from wifiest.readers.frames import AFTER_LOSS, Bytes, ReadLog
 from wifiest.readers.pcap import read_packets
 from wifiest.readers.stream import ByteStream
 from wifiest.slots.options import TraceOptions
-from wifiest.slots.plugin_log import LogReader
+from wifiest.slots.tables.plugin_log import LogReader
 from wifiest.slots.tabulator import Counts
 
 _CAPTURES, _TEXT_TRACES = ("pcap", "pcapng"), ("ns-2", "ns-3")

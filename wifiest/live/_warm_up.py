@@ -3,6 +3,7 @@
 import io
 import struct
 
+from wifiest.analysis.run import EstimatorRun
 from wifiest.analysis.trace import open_trace
 from wifiest.estimators.base import Estimator
 from wifiest.live._saving import RECORD_HEADER, pcap_header
@@ -23,6 +24,7 @@ def warm_up(estimator: Estimator) -> None:
         for stamp, frame in ((end, _RADIOTAP + data), (end + 40_000, _RADIOTAP + ack)):
             capture += RECORD_HEADER.pack(0, stamp, len(frame), len(frame)) + frame
     for phy in _ACCESS_RULES:
-        with open_trace(io.BytesIO(capture), TraceOptions(phy=phy)) as (_, counts):
+        with open_trace(io.BytesIO(capture), TraceOptions(phy=phy)) as (summary, counts):
+            run = EstimatorRun(estimator, summary)
             for part in counts:
-                estimator._take(part)
+                run.take(part)

@@ -6,10 +6,11 @@ import numpy as np
 
 from wifiest._support.compiled import inner, kernel
 from wifiest._support.errors import InputError
+from wifiest._support.records import NONE, Record, Records
 from wifiest.readers import frames as f
 from wifiest.readers import radio
 from wifiest.readers.binary import be16, be32, le16, u8
-from wifiest.readers.frames import FRAME, Bytes, ReadLog, Record, Records, clear, is_group
+from wifiest.readers.frames import FRAME, Bytes, ReadLog, clear, is_group
 from wifiest.readers.pcap import read_packets
 from wifiest.readers.stream import ByteStream
 
@@ -89,7 +90,7 @@ def _is_delimiter(data: Bytes, packet: Record) -> bool:
 
 @inner
 def _address(data: Bytes, at: int, end: int) -> int:
-    return be16(data, at) << 32 | be32(data, at + 2) if at + 6 <= end else f.NONE
+    return be16(data, at) << 32 | be32(data, at + 2) if at + 6 <= end else NONE
 
 
 @inner
@@ -108,11 +109,11 @@ def _mac_header(data: Bytes, at: int, end: int, frame: Record) -> int:
         frame.kind = _CONTROL_KINDS[subtype]
         if frame.kind == f.CTS or frame.kind == f.ACK:
             frame.length = 14  # whatever the FCS flag claims
-        elif subtype != 7 and second != f.NONE:  # a control wrapper has no sender there
+        elif subtype != 7 and second != NONE:  # a control wrapper has no sender there
             frame.sender = second & ~(1 << 40)  # VHT signals bandwidth in the group bit
         return 0
     if is_group(second):
-        frame.receiver = f.NONE
+        frame.receiver = NONE
         return 0
     frame.sender = second
     if at + 24 <= end:

@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterator
 
 from wifiest._support.errors import InputError
+from wifiest._support.records import Records
 from wifiest.readers.capture import read_capture
-from wifiest.readers.frames import ReadLog, Records
+from wifiest.readers.frames import ReadLog
 from wifiest.readers.ns2 import read_ns2
 from wifiest.readers.ns3 import read_ns3
 from wifiest.readers.pcap import container_name

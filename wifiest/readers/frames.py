@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 
 from wifiest._support.compiled import inner
 from wifiest._support.errors import SettingError
+from wifiest._support.records import NONE, Record
 from wifiest.dcf.airtime import Mode
 
 Bytes = NDArray[np.uint8]
-Records = NDArray[np.void]  # a structured array
-Record = Any  # one element of a structured array, as compiled code sees it
 
 FRAME = np.dtype(
     [
@@ -45,7 +44,6 @@ FRAME = np.dtype(
     align=True,
 )
 
-NONE = -1
 BROADCAST = 0xFFFF_FFFF_FFFF
 NODE_ADDRESS = 1 << 48
 
@@ -89,11 +87,6 @@ def set_mode(frame: Record, family: int, mode: Mode) -> None:
 def is_group(address: Any) -> Any:
     """For one address or a column: the group bit is set, and it is neither NONE nor a node number."""
     return address >> 40 & 0x101 == 1
-
-
-def join(*parts: Records) -> Records:
-    """Concatenate as raw bytes, which is many times faster than field by field."""
-    return np.concatenate([np.ascontiguousarray(part).view(np.uint8) for part in parts]).view(parts[0].dtype)
 
 
 @dataclass

@@ -3,9 +3,10 @@
 import numpy as np
 
 from wifiest._support.compiled import inner
+from wifiest._support.records import NONE, Record
 from wifiest.readers import frames as f
 from wifiest.readers.binary import u8
-from wifiest.readers.frames import NONE, Bytes, Record
+from wifiest.readers.frames import Bytes
 from wifiest.readers.text import after, find_byte, integer, pattern, starts_with
 
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from wifiest._support.compiled import inner, kernel
 from wifiest._support.errors import InputError
+from wifiest._support.records import Record, Records
 from wifiest.readers.binary import be32, le32, u8, u16, u32
-from wifiest.readers.frames import Bytes, ReadLog, Record, Records
+from wifiest.readers.frames import Bytes, ReadLog
 from wifiest.readers.stream import ByteStream
 
 PACKET = np.dtype(

@@ -3,10 +3,11 @@
 import numpy as np
 
 from wifiest._support.compiled import inner
+from wifiest._support.records import Record
 from wifiest.dcf.airtime import UNKNOWN_MODE, he_mode, ht_mode, is_dsss_rate, legacy_mode, ofdm_mode, vht_mode
 from wifiest.readers import frames as f
 from wifiest.readers.binary import be32, le16, le32, le64, u8, u32
-from wifiest.readers.frames import Bytes, Record, set_mode
+from wifiest.readers.frames import Bytes, set_mode
 
 BARE, PRISM, RADIOTAP, AVS, PPI = 105, 119, 127, 163, 192
 LINK_NAMES = {BARE: "bare 802.11", PRISM: "Prism", RADIOTAP: "radiotap", AVS: "AVS", PPI: "PPI"}

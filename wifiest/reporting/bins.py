@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from wifiest.readers.frames import NONE, Records
-from wifiest.slots import exchanges as x
-from wifiest.slots.windows import BY_COLLISIONS, BY_SLOTS
+from wifiest._support.records import NONE, Records
+from wifiest.slots.exchanges import record as x
+from wifiest.slots.tables.windows import BY_COLLISIONS, BY_SLOTS
 
 Floats = NDArray[np.float64]
 

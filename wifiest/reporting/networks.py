@@ -7,11 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from wifiest._support.records import Records
 from wifiest.readers import frames as f
 from wifiest.readers import radio
 from wifiest.readers.capture import decode_packets
 from wifiest.readers.detect import BLOCK_BYTES, read_frames
-from wifiest.readers.frames import Bytes, ReadLog, Records
+from wifiest.readers.frames import Bytes, ReadLog
 from wifiest.readers.pcap import read_packets
 from wifiest.readers.stream import ByteStream
 

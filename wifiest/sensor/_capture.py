@@ -10,7 +10,8 @@ import pandas as pd
 
 from wifiest._support.checks import check_count
 from wifiest._support.errors import InputError, SettingError, warn
-from wifiest.readers.frames import Bytes, ReadLog, Records
+from wifiest._support.records import Records
+from wifiest.readers.frames import Bytes, ReadLog
 from wifiest.readers.pcap import read_packets
 from wifiest.readers.stream import ByteStream
 from wifiest.sensor._datagrams import LINKS, find_datagrams

@@ -3,9 +3,10 @@
 import numpy as np
 
 from wifiest._support.compiled import inner, kernel
+from wifiest._support.records import Record, Records
 from wifiest.readers import radio
 from wifiest.readers.binary import be16, be32, le16, u8
-from wifiest.readers.frames import FRAME, Bytes, Record, Records, clear
+from wifiest.readers.frames import FRAME, Bytes, clear
 
 DATAGRAM = np.dtype(
     [

@@ -5,20 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from wifiest._support.records import NONE, Records, join
 from wifiest.readers import frames as f
-from wifiest.readers.frames import FRAME, NONE, Records, join
-from wifiest.slots import exchanges as x
-from wifiest.slots.calibration import calibrate, goodness
-from wifiest.slots.channels import Channels
-from wifiest.slots.earshot import Earshot
-from wifiest.slots.forwarding import Forwarding
+from wifiest.readers.frames import FRAME
+from wifiest.slots.calibration.fitting import calibrate, goodness
+from wifiest.slots.calibration.placement import Calibration, place
+from wifiest.slots.exchanges.channels import Channels
+from wifiest.slots.exchanges.earshot import Earshot
+from wifiest.slots.exchanges.grouping import Exchanges
+from wifiest.slots.exchanges.ordering import Ordering
+from wifiest.slots.exchanges.transmissions import Transmissions
 from wifiest.slots.options import TraceOptions
-from wifiest.slots.ordering import Ordering
-from wifiest.slots.pauses import Pauses
-from wifiest.slots.placement import Calibration, place
+from wifiest.slots.quality.forwarding import Forwarding
+from wifiest.slots.quality.pauses import Pauses
 from wifiest.slots.tabulator import Counts, Review, Step, Tabulator
 from wifiest.slots.tally import Tally
-from wifiest.slots.transmissions import Transmissions
 
 # The first calibration looks ahead by this much; later ones use only the past.
 LOOK_AHEAD_FRAMES, LOOK_AHEAD_TIME = 256, 250_000_000
@@ -47,7 +48,7 @@ class SlotCounter:
         self._format = trace_format
         self.ordering = Ordering()
         self._assembler = Transmissions()
-        self._exchanges = x.Exchanges(self.tally, options.bssid_address)
+        self._exchanges = Exchanges(self.tally, options.bssid_address)
         self._ack = 0
         self._waiting: Records | None = np.empty(0, FRAME)  # for the first calibration
         self._sample = np.empty(0, FRAME)

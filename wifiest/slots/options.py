@@ -6,8 +6,9 @@ from numbers import Real
 from typing import Any
 
 from wifiest._support.errors import SettingError
+from wifiest._support.records import NONE
 from wifiest.dcf.phy import phy_named, standard_cw
-from wifiest.readers.frames import NONE, parse_address
+from wifiest.readers.frames import parse_address
 
 STAMPS = ("start", "mpdu", "end", "ns-3")
 MAX_WINDOW = 10_000_000

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wifiest.readers.frames import Records, join
-from wifiest.slots.exchanges import EXCHANGE
-from wifiest.slots.gaps import Gaps
+from wifiest._support.records import Records, join
+from wifiest.slots.calibration.placement import Calibration, Times
+from wifiest.slots.exchanges.record import EXCHANGE
+from wifiest.slots.gaps.filling import Gaps
 from wifiest.slots.options import TraceOptions
-from wifiest.slots.placement import Calibration, Times
+from wifiest.slots.quality.window_check import WindowCheck
+from wifiest.slots.tables.windows import WINDOW, Windows
 from wifiest.slots.tally import Tally
-from wifiest.slots.window_check import WindowCheck
-from wifiest.slots.windows import WINDOW, Windows
 
 
 @dataclass(frozen=True)

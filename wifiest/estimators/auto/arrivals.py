@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from wifiest._support.compiled import statistical
+from wifiest._support.records import Record
 from wifiest.estimators.auto import silence as s
 from wifiest.estimators.auto.silence import Tables, crowd_row, horizon, level_of, look_up, turn
 from wifiest.estimators.auto.state import GROUP_HAZARD, MAX_NEWCOMERS, Memory, within_interval
-from wifiest.readers.frames import Record
 
 GROUP_SIZES = 1.5 ** np.arange(1, 16)
 GROUP_PRIOR = GROUP_SIZES**-0.5 / (GROUP_SIZES**-0.5).sum()

@@ -3,11 +3,11 @@
 import math
 
 from wifiest._support.compiled import statistical
+from wifiest._support.records import Record
 from wifiest.estimators.auto import silence as s
 from wifiest.estimators.auto.silence import Tables, crowd_row
 from wifiest.estimators.auto.state import HISTORY, Memory
-from wifiest.readers.frames import Record
-from wifiest.slots import exchanges as x
+from wifiest.slots.exchanges import record as x
 
 _MEMORY = 64  # exchanges
 _DIFS_SLOTS = 5  # or a little less, on every PHY

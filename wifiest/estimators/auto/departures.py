@@ -7,6 +7,7 @@ hypotheses. One that becomes certain is folded into the stations' own chances, w
 import numpy as np
 
 from wifiest._support.compiled import statistical
+from wifiest._support.records import Record
 from wifiest.dcf.phy import RETRY_LIMIT
 from wifiest.estimators.auto import silence as s
 from wifiest.estimators.auto.silence import Tables, turn
@@ -19,7 +20,6 @@ from wifiest.estimators.auto.state import (
     within_interval,
 )
 from wifiest.estimators.auto.station import LAST_FRAME, backlogged_silence
-from wifiest.readers.frames import Record
 
 _SHARES = np.array([0.2, 0.45, 0.75, 0.97])  # of the stations that are told to stop
 _GUESSES = DEPARTURES * len(_SHARES)

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wifiest._support.deferred import pd
+from wifiest._support.records import NONE, Records, join
 from wifiest.estimators.auto.silence import tables_for
 from wifiest.estimators.auto.state import ACCESS, ROW, fresh_memory
 from wifiest.estimators.auto.tracking import ROWS_PER_EXCHANGE, track
 from wifiest.estimators.base import Z_90, Estimator, Rows, join_rows, make_rows
-from wifiest.readers.frames import NONE, Records, address_text, join
-from wifiest.slots import exchanges as x
+from wifiest.readers.frames import address_text
+from wifiest.slots.exchanges import record as x
 from wifiest.slots.tabulator import Counts
 
 if TYPE_CHECKING:

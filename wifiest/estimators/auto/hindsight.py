@@ -3,13 +3,13 @@
 import numpy as np
 
 from wifiest._support.compiled import kernel
+from wifiest._support.records import Record, Records
 from wifiest.dcf.models import Floats
 from wifiest.estimators.auto import silence as s
 from wifiest.estimators.auto.arrivals import GROUP_PRIOR, GROUP_SIZES
 from wifiest.estimators.auto.silence import Tables
 from wifiest.estimators.auto.state import GROUP_HAZARD, HABITS, MAX_STATIONS, SATURATED, Memory
 from wifiest.estimators.auto.station import habit_change
-from wifiest.readers.frames import Record, Records
 
 _LARGEST_GROUP = 512
 _LONE_ARRIVALS = 1 / 4000  # for each tick, unless the trace shows more

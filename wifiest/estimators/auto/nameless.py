@@ -3,11 +3,11 @@
 import numpy as np
 
 from wifiest import hmm
+from wifiest._support.records import Records
 from wifiest.estimators.base import Rows
 from wifiest.estimators.bayesian import posterior_rows
 from wifiest.estimators.count_prior import count_prior
 from wifiest.estimators.observations import log_likelihoods
-from wifiest.readers.frames import Records
 
 # Fractions for light load, every count up to 20, and then steps of 8%, finer than the evidence can tell apart.
 _COUNTS = np.concatenate(

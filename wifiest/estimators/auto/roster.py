@@ -1,11 +1,11 @@
 """The senders heard so far, and which of them are watched because they may be saturated."""
 
 from wifiest._support.compiled import statistical
+from wifiest._support.records import NONE, Record
 from wifiest.estimators.auto import silence as s
 from wifiest.estimators.auto.silence import Tables, horizon
 from wifiest.estimators.auto.state import HABITS, MAX_NEWCOMERS, MAX_STATIONS, SATURATED, Memory
 from wifiest.estimators.auto.station import failure_level, judge_silence, note_access, usual_service, weigh_access
-from wifiest.readers.frames import NONE, Record
 
 _PROBES = 16
 _HAZARD_KEEP = 0.9997  # for each delivery

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wifiest._support.compiled import statistical
+from wifiest._support.records import Record, Records
 from wifiest.dcf.models import Floats, dcf_contention, stage_windows
-from wifiest.readers.frames import Record, Records
 
 # From one delivery to the next; the same without retries (broadcast); and from a random moment to the next delivery.
 BETWEEN, ONE_WAY, RESIDUAL = range(3)

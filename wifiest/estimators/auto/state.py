@@ -3,7 +3,7 @@
 import numpy as np
 
 from wifiest._support.compiled import statistical
-from wifiest.readers.frames import NONE, Record, Records
+from wifiest._support.records import NONE, Record, Records
 
 # A station's habit is the chance that a delivery empties its queue. That of SATURATED is learned from all stations.
 SATURATED, HABITS = 0, 4

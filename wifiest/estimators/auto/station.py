@@ -3,12 +3,12 @@
 import math
 
 from wifiest._support.compiled import statistical
+from wifiest._support.records import NONE, Record
 from wifiest.dcf.phy import RETRY_LIMIT
 from wifiest.estimators.auto import silence as s
 from wifiest.estimators.auto.silence import Tables, look_up, one_backoff
 from wifiest.estimators.auto.state import EMPTYING, HABIT_CHANGE, HABITS, HISTORY, SATURATED, TAKING_UP, Memory
-from wifiest.readers.frames import NONE, Record
-from wifiest.slots import exchanges as x
+from wifiest.slots.exchanges import record as x
 
 _LONG_REST_SHARE = 0.05  # of a light station's rests, those that its usual rate does not explain
 LAST_FRAME = 0.75  # the chance that each delivery of a station told to stop is its last

@@ -3,14 +3,14 @@
 import math
 
 from wifiest._support.compiled import kernel, statistical
+from wifiest._support.records import NONE, Record, Records
 from wifiest.estimators.auto.arrivals import unheard_stations
 from wifiest.estimators.auto.channel import count_ticks, remember, skip_hole
 from wifiest.estimators.auto.departures import present_stations, propose_departure
 from wifiest.estimators.auto.roster import review_watched, take_access
 from wifiest.estimators.auto.silence import Tables
 from wifiest.estimators.auto.state import Memory
-from wifiest.readers.frames import NONE, Record, Records
-from wifiest.slots import exchanges as x
+from wifiest.slots.exchanges import record as x
 
 # Exchanges between rows: after a newcomer, usually, and while nothing is in doubt. No row waits longer than _ROW_TIME.
 _NEWS_EXCHANGES, _ROW_EXCHANGES, _CALM_EXCHANGES = 4, 16, 40

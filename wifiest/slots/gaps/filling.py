@@ -6,13 +6,13 @@ Expected numbers are rounded with a carry, so that their sums stay unbiased.
 import numpy as np
 
 from wifiest._support.compiled import inner, kernel
-from wifiest.readers.frames import Record, Records
-from wifiest.slots import exchanges as x
-from wifiest.slots.collision_lengths import CollisionLengths
-from wifiest.slots.gap_readings import explain
-from wifiest.slots.placement import Calibration
+from wifiest._support.records import Record, Records
+from wifiest.slots.calibration.placement import Calibration
+from wifiest.slots.exchanges import record as x
+from wifiest.slots.gaps.collision_lengths import CollisionLengths
+from wifiest.slots.gaps.readings import explain
+from wifiest.slots.gaps.traffic import TIMING, TRAFFIC, contenders, remember, silent_failures
 from wifiest.slots.tally import Tally
-from wifiest.slots.traffic import TIMING, TRAFFIC, contenders, remember, silent_failures
 
 # What bystanders may wait after a collision, and the chance of each before any has been seen.
 WAIT_NAMES = ("DIFS", "an ACK's time and DIFS", "EIFS", "a long EIFS")

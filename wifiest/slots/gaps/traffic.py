@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from wifiest._support.compiled import statistical
-from wifiest.readers.frames import NONE, Record
-from wifiest.slots import exchanges as x
+from wifiest._support.records import NONE, Record
+from wifiest.slots.exchanges import record as x
 
 MEMORY = 48  # exchanges
 SENDER_MEMORY = 32

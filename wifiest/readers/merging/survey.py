@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from wifiest._support.records import NONE, Records
 from wifiest.readers import frames as f
-from wifiest.readers.frames import NONE, Records
 
 _PROPAGATION = 10_000  # ns: the receptions of one frame lie this close together, and no frame is this short
 _LONGEST_FRAME = 40_000_000

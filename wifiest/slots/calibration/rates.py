@@ -4,7 +4,7 @@ import numpy as np
 
 from wifiest.dcf.airtime import Mode, airtime, dsss_mode, he_mode, ht_mode, is_dsss_rate, ofdm_mode, vht_mode
 from wifiest.readers import frames as f
-from wifiest.slots.placement import Times, class_mcs
+from wifiest.slots.calibration.placement import Times, class_mcs
 
 Choice = tuple[int, Mode]  # a family and a mode of it
 

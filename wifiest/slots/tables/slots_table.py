@@ -9,12 +9,13 @@ import numpy as np
 
 from wifiest._support.deferred import pd
 from wifiest._support.errors import InputError, SettingError
+from wifiest._support.records import Records
 from wifiest._support.tables import read_table_chunks
 from wifiest.dcf.phy import MAX_CW, PHYS, phy_named
-from wifiest.readers.frames import ReadLog, Records
+from wifiest.readers.frames import ReadLog
 from wifiest.readers.stream import ByteStream
 from wifiest.slots.options import TraceOptions
-from wifiest.slots.windows import BY_SLOTS, EVIDENCE, WINDOW
+from wifiest.slots.tables.windows import BY_SLOTS, EVIDENCE, WINDOW
 
 REQUIRED = ("time", "slots", "busy")
 _COUNTS = ("slots", "busy", "collisions", "idle", "successes", "inferred", "checked", "retries", "senders")

@@ -3,9 +3,9 @@
 import numpy as np
 
 from wifiest._support.compiled import inner, kernel
+from wifiest._support.records import NONE, Record, Records
 from wifiest.dcf.phy import Phy
-from wifiest.readers.frames import NONE, Record, Records
-from wifiest.slots import exchanges as x
+from wifiest.slots.exchanges import record as x
 
 COUNTS = ("slots", "busy", "collisions", "idle", "successes", "inferred", "own_successes", "own_collisions")
 WINDOW = np.dtype(

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from wifiest._support.records import Records, join
 from wifiest.readers import frames as f
-from wifiest.readers.frames import FRAME, Records, join
-from wifiest.slots.exchanges import TICK
+from wifiest.readers.frames import FRAME
+from wifiest.slots.exchanges.record import TICK
 
 _NEIGHBOURS = 64
 _SKIPPED = {f.BEACON: 3, f.DATA: 32}  # sequence numbers that show a pause

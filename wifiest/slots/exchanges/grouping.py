@@ -3,51 +3,14 @@
 import numpy as np
 
 from wifiest._support.compiled import inner, kernel
+from wifiest._support.records import NONE, Record, Records
 from wifiest.readers import frames as f
-from wifiest.readers.frames import NODE_ADDRESS, NONE, Record, Records, is_group
-from wifiest.slots.calibration import TOLERANCE
-from wifiest.slots.placement import Calibration, Times
+from wifiest.readers.frames import NODE_ADDRESS, is_group
+from wifiest.slots.calibration.fitting import TOLERANCE
+from wifiest.slots.calibration.placement import Calibration, Times
+from wifiest.slots.exchanges import record as x
 from wifiest.slots.tally import Tally
 
-EXCHANGE = np.dtype(
-    [
-        ("time", "i8"),  # its end on the trace's own clock, in ns
-        ("gap", "i8"),  # the silence before it
-        ("sender", "i8"),
-        ("busy", "i4"),  # its whole length
-        ("opening", "i4"),  # the airtime of its first frame, which is how long a collision of it lasts
-        ("uncertainty", "i4"),  # of `gap`
-        ("idle", "i4"),  # slots in the gap
-        ("unseen", "i4"),  # collisions inferred in the gap
-        ("mpdus", "i4"),
-        ("slot", "i4"),  # with the next two, the rules of access as they were understood at the time
-        ("cw_min", "i2"),
-        ("cw_max", "i2"),
-        ("flags", "u2"),
-        ("outcome", "u1"),
-        ("retry", "i1"),  # 1, 0, or NONE if unknown
-    ],
-    align=True,
-)
-
-# Outcomes. A PARTNER is a further sender in the collision before it, and QUIET marks time passing in a long silence.
-DELIVERED, UNANSWERED, COLLIDED, PARTNER, QUIET = range(5)
-
-TIMED = 1  # the clock resolves slots here
-MISSING = 2  # the recording has a hole in the gap, so its length says nothing
-FOREIGN = 4  # of a network that was filtered out
-COMPLETE = 8  # from a trace that records collisions
-BEACON = 16
-GUESSED = 32  # a collision by inference
-OWN = 64  # sent by the observer
-EDCA = 128
-ONE_WAY = 256  # broadcast, or otherwise never answered or retried
-SURVIVED = 512  # answered in spite of a collision
-ORPHAN = 1024  # known from its response alone
-PREPARES = 4096  # a BlockAck request, after which its sender has frames to repeat
-ANONYMOUS = 2048  # in a stretch where most exchanges name no sender
-
-TICK = 200_000_000  # a silent channel is reported this often, and ever less often after _STEADY_TICKS
 _STEADY_TICKS = 50
 MAX_TICKS = _STEADY_TICKS + 40
 _HOST_DELAY = 150_000_000  # by which a host may stamp frames late, as when it takes them in batches
@@ -76,33 +39,33 @@ class Exchanges:
         self._tally = tally
         self._settings, self._state = np.zeros(1, _SETTINGS), np.zeros(1, _STATE)
         self._settings["bssid"], self._settings["observer"] = bssid, NONE
-        self._open = np.zeros(_MAX_PARTNERS + 1, EXCHANGE)
+        self._open = np.zeros(_MAX_PARTNERS + 1, x.EXCHANGE)
 
     def configure(self, calibration: Calibration, observer: int) -> None:
         settings, phy = self._settings[0], calibration.phy
         settings["slot"], settings["sifs"], settings["timed"] = phy.slot, phy.sifs, calibration.timed
-        settings["flags"] = COMPLETE * calibration.complete | EDCA * phy.edca
+        settings["flags"] = x.COMPLETE * calibration.complete | x.EDCA * phy.edca
         settings["cw_min"], settings["cw_max"], settings["observer"] = phy.cw_min, phy.cw_max, observer
 
     def feed(self, frames: Records, start: Times, airtime: Times, to_end: Times) -> Records:
         """`to_end` is the time from each frame's stamp on the trace's clock to its end."""
-        silences = np.count_nonzero(np.diff(frames["time"], prepend=0) > TICK // 2)
-        out = np.empty(len(frames) + _MAX_PARTNERS + 1 + MAX_TICKS * silences, EXCHANGE)
+        silences = np.count_nonzero(np.diff(frames["time"], prepend=0) > x.TICK // 2)
+        out = np.empty(len(frames) + _MAX_PARTNERS + 1 + MAX_TICKS * silences, x.EXCHANGE)
         memory = (self._settings, self._state, self._open, self._tally.counts)
         return self._with_rules(out[: _group(frames, start, airtime, to_end, NONE, out, *memory)])
 
     def flush(self, until: int, *, ticks: bool) -> Records:
         """Close what ended before `until`, and report the silence since."""
         frames, times = np.empty(0, f.FRAME), np.empty(0, np.int64)
-        out = np.empty(_MAX_PARTNERS + 1 + MAX_TICKS, EXCHANGE)
+        out = np.empty(_MAX_PARTNERS + 1 + MAX_TICKS, x.EXCHANGE)
         memory = (self._settings, self._state, self._open, self._tally.counts)
         out = self._with_rules(out[: _group(frames, times, times, times, until, out, *memory)])
-        return out if ticks else out[out["outcome"] != QUIET]
+        return out if ticks else out[out["outcome"] != x.QUIET]
 
     def _with_rules(self, exchanges: Records) -> Records:
         for name in ("slot", "cw_min", "cw_max"):
             exchanges[name] = self._settings[name][0]
-        exchanges["flags"] |= np.uint16(self._settings["flags"][0] & EDCA)
+        exchanges["flags"] |= np.uint16(self._settings["flags"][0] & x.EDCA)
         return exchanges
 
 
@@ -143,7 +106,7 @@ def _group(
             _close(settings, state, group, out, tally)
             _tick(stamp + to_end[index] - airtime, state, out)
             _open(frame, start, airtime, doubt, settings, state, group[0], tally)
-            group[0].flags |= TIMED if timed else 0
+            group[0].flags |= x.TIMED if timed else 0
         group[0].time = max(group[0].time, stamp + to_end[index])
         state.ours |= settings.bssid in (frame.bssid, frame.sender, frame.receiver)
     if until != NONE and (not state.open or group[0].time < until):
@@ -181,14 +144,14 @@ def _continues(frame: Record, start: int, slack: int, settings: Record, state: R
         return False
     precise = slack < settings.slot
     if precise and abs(gap - settings.sifs) <= slack + settings.slot // 4:
-        return not settings.flags & COMPLETE or frame.kind >= f.CTS or not state.expecting
+        return not settings.flags & x.COMPLETE or frame.kind >= f.CTS or not state.expecting
     if frame.kind >= f.CTS:
         in_time = gap <= settings.sifs + slack + 2 * settings.slot or start < state.reserved + slack
         for member in range(state.partners + 1):
             if _names(frame.receiver, group[member].sender):
                 # In a trace of every node an answer is never an orphan, even if the request's length was misjudged.
                 return (in_time and (state.expecting or precise)) or (
-                    state.expecting and settings.flags & COMPLETE != 0
+                    state.expecting and settings.flags & x.COMPLETE != 0
                 )
         return False
     cleared = state.last_kind == f.CTS or start + slack < state.reserved
@@ -207,12 +170,12 @@ def _overlaps(frame: Record, start: int, slack: int, state: Record, exchange: Re
         return False
     together = abs(start - state.start) <= TOLERANCE + frame.resolution // 2
     inside = state.start - slack - exchange.opening < start < state.end - slack
-    if exchange.flags & COMPLETE:
+    if exchange.flags & x.COMPLETE:
         return together or inside
     # One receiver decodes one frame at a time, so overlapping sound frames mean only that a length was misjudged.
     return (
         inside
-        and exchange.flags & TIMED != 0
+        and exchange.flags & x.TIMED != 0
         and frame.kind < f.CTS
         and (together or state.garbled or frame.kind == f.GARBLED)
     )
@@ -231,7 +194,7 @@ def _open(
 ) -> None:
     first = state.quiet_from == 0 and state.ticks == 0 and tally.exchanges == 0
     exchange.sender, exchange.opening, exchange.mpdus, exchange.time = frame.sender, airtime, 0, 0
-    exchange.retry, exchange.outcome, exchange.flags = NONE, DELIVERED, settings.flags
+    exchange.retry, exchange.outcome, exchange.flags = NONE, x.DELIVERED, settings.flags
     exchange.idle = exchange.unseen = 0
     state.open, state.partners, state.reserved = True, 0, 0
     state.answered = state.carried = state.ours = False
@@ -241,7 +204,7 @@ def _open(
         exchange.sender = frame.receiver
     if frame.kind >= f.ACK:  # its request was missed, and is taken to be like the others
         tally.orphans += 1
-        exchange.flags |= ORPHAN
+        exchange.flags |= x.ORPHAN
         exchange.opening = state.typical
         opened = max(start - settings.sifs - state.typical, min(start, state.end))
         start_doubt = max(doubt, state.typical_doubt)
@@ -251,8 +214,8 @@ def _open(
         state.typical = airtime
     exchange.gap = 0 if first else opened - state.end
     exchange.uncertainty = min(max(start_doubt, state.end_doubt), _UNKNOWN)
-    exchange.flags |= (MISSING if state.away or first else 0) | (BEACON if frame.kind == f.BEACON else 0)
-    exchange.flags |= PREPARES if frame.kind == f.BLOCK_ACK_REQUEST else 0
+    exchange.flags |= (x.MISSING if state.away or first else 0) | (x.BEACON if frame.kind == f.BEACON else 0)
+    exchange.flags |= x.PREPARES if frame.kind == f.BLOCK_ACK_REQUEST else 0
     state.away = False
     state.start, state.end = opened, start
     _absorb(frame, start + airtime, doubt, state, exchange)
@@ -270,7 +233,7 @@ def _absorb(frame: Record, end: int, doubt: int, state: Record, exchange: Record
         if exchange.sender == NONE:
             exchange.sender = frame.sender
         if not state.carried and not state.expecting:
-            exchange.flags |= ONE_WAY
+            exchange.flags |= x.ONE_WAY
         elif not state.carried and frame.flags & f.HAS_RETRY and (frame.flags & f.RETRY or not state.answered):
             exchange.retry = frame.flags & f.RETRY  # after a CTS, a clear bit says nothing of failed RTS frames
         state.carried = True
@@ -289,7 +252,7 @@ def _extend(
             exchange.sender = frame.receiver
         tally.orphans += state.last_kind == f.CTS and frame.kind != f.CTS
         state.answered = True
-    if start + airtime < state.end and not exchange.flags & COMPLETE:  # its stamp cannot be right
+    if start + airtime < state.end and not exchange.flags & x.COMPLETE:  # its stamp cannot be right
         start = state.end + settings.sifs
     _absorb(frame, start + airtime, doubt, state, exchange)
 
@@ -317,13 +280,13 @@ def _close(settings: Record, state: Record, group: Records, out: Records, tally:
     state.open = False
     exchange: Record = group[0]
     if state.partners or (state.garbled and not state.answered):
-        exchange.outcome = COLLIDED
+        exchange.outcome = x.COLLIDED
         tally.collisions += 1
-        tally.survivors += state.answered and exchange.flags & TIMED != 0
-    elif state.expecting and (tally.answered or exchange.flags & COMPLETE):  # or the capture has no responses at all
-        exchange.outcome = UNANSWERED
+        tally.survivors += state.answered and exchange.flags & x.TIMED != 0
+    elif state.expecting and (tally.answered or exchange.flags & x.COMPLETE):  # or the capture has no responses at all
+        exchange.outcome = x.UNANSWERED
         tally.unanswered += 1
-    if exchange.outcome != COLLIDED and state.reserved > state.end and (state.expecting or state.last_kind == f.CTS):
+    if exchange.outcome != x.COLLIDED and state.reserved > state.end and (state.expecting or state.last_kind == f.CTS):
         # The others heard the frame, and keep quiet for as long as it asked.
         state.end = min(state.reserved, state.start + _LONGEST_EXCHANGE)
     tally.exchanges += 1
@@ -331,7 +294,7 @@ def _close(settings: Record, state: Record, group: Records, out: Records, tally:
     tally.of_network += state.ours
     exchange.busy = min(state.end - state.start, _UNKNOWN)
     if settings.bssid != NONE and not state.ours:
-        exchange.flags |= FOREIGN
+        exchange.flags |= x.FOREIGN
     exchange.time = max(exchange.time, state.quiet_from)
     state.quiet_from, state.ticks = exchange.time, 0
     for member in range(state.partners + 1):
@@ -340,17 +303,17 @@ def _close(settings: Record, state: Record, group: Records, out: Records, tally:
         written: Record = out[state.count]
         state.count += 1
         written.sender = sender
-        written.flags |= OWN if sender == settings.observer != NONE else 0
+        written.flags |= x.OWN if sender == settings.observer != NONE else 0
         if member:
-            written.outcome, written.retry, written.gap, written.mpdus = PARTNER, NONE, 0, 0
+            written.outcome, written.retry, written.gap, written.mpdus = x.PARTNER, NONE, 0, 0
         elif state.partners and state.answered:
-            written.flags |= SURVIVED
+            written.flags |= x.SURVIVED
 
 
 @inner
 def _tick(until: int, state: Record, out: Records) -> None:
     while state.quiet_from and state.ticks < MAX_TICKS:
-        step = TICK << min(max(state.ticks - _STEADY_TICKS, 0), 32)
+        step = x.TICK << min(max(state.ticks - _STEADY_TICKS, 0), 32)
         if state.quiet_from + step >= until or state.count + _MAX_PARTNERS >= len(out):
             break
         state.quiet_from += step
@@ -358,6 +321,6 @@ def _tick(until: int, state: Record, out: Records) -> None:
         state.ticks += 1
         tick: Record = out[state.count]
         state.count += 1
-        tick.time, tick.gap, tick.sender, tick.outcome, tick.retry = state.quiet_from, step, NONE, QUIET, NONE
+        tick.time, tick.gap, tick.sender, tick.outcome, tick.retry = state.quiet_from, step, NONE, x.QUIET, NONE
         tick.busy = tick.opening = tick.uncertainty = tick.idle = tick.unseen = tick.mpdus = 0
-        tick.flags = MISSING if state.away else 0
+        tick.flags = x.MISSING if state.away else 0

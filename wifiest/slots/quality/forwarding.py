@@ -3,8 +3,8 @@
 import numpy as np
 
 from wifiest._support.compiled import kernel
+from wifiest._support.records import Record, Records
 from wifiest.readers import frames as f
-from wifiest.readers.frames import Record, Records
 
 _PACKETS = 4096
 

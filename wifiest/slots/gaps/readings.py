@@ -8,8 +8,8 @@ common it has been lately.
 import numpy as np
 
 from wifiest._support.compiled import statistical
-from wifiest.readers.frames import Record
-from wifiest.slots.traffic import MEMORY, WAITS, collision_chance, contenders, learn_load
+from wifiest._support.records import Record
+from wifiest.slots.gaps.traffic import MEMORY, WAITS, collision_chance, contenders, learn_load
 
 _LEAST_WAIT_SHARE = 1e-12
 _RETRIAL = 8

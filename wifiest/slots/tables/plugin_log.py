@@ -9,14 +9,15 @@ from numpy.typing import NDArray
 
 from wifiest._support.compiled import inner, kernel
 from wifiest._support.errors import InputError, SettingError
+from wifiest._support.records import NONE, Record, Records
 from wifiest.dcf.phy import MAX_CW, Phy, phy_named
-from wifiest.readers.frames import NONE, Bytes, ReadLog, Record, Records, address_text, parse_address
+from wifiest.readers.frames import Bytes, ReadLog, address_text, parse_address
 from wifiest.readers.stream import ByteStream
 from wifiest.readers.text import MAX_LINE, NEWLINE, SPACE, find_byte, integer
-from wifiest.slots import exchanges as x
+from wifiest.slots.exchanges import record as x
 from wifiest.slots.options import TraceOptions
+from wifiest.slots.tables.windows import Windows
 from wifiest.slots.tabulator import Counts
-from wifiest.slots.windows import Windows
 
 SIGNATURE, VERSION = b"wifiest-ns3-log", 1
 

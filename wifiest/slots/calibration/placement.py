@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wifiest._support.compiled import inner, kernel
+from wifiest._support.records import NONE, Record, Records
 from wifiest.dcf.airtime import Mode, airtime
 from wifiest.dcf.phy import PHYS, Phy
 from wifiest.readers import frames as f
-from wifiest.readers.frames import NONE, Record, Records, is_group
+from wifiest.readers.frames import is_group
 from wifiest.slots.options import STAMPS
 
 Times = NDArray[np.int64]

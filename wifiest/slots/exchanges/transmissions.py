@@ -3,8 +3,9 @@
 import numpy as np
 
 from wifiest._support.compiled import inner, kernel
+from wifiest._support.records import NONE, Record, Records
 from wifiest.readers import frames as f
-from wifiest.readers.frames import FRAME, NODE_ADDRESS, NONE, Record, Records
+from wifiest.readers.frames import FRAME, NODE_ADDRESS
 
 _RECENT = 256
 _LONGEST_FRAME = 40_000_000

@@ -3,8 +3,9 @@
 import numpy as np
 
 from wifiest._support.compiled import kernel
+from wifiest._support.records import Records, join
 from wifiest.readers import frames as f
-from wifiest.readers.frames import FRAME, Records, join
+from wifiest.readers.frames import FRAME
 
 _DEPTH = 32  # records that a late one may overtake
 _DISORDER = 50_000_000  # a record further back than this comes from a clock that was set back

@@ -4,10 +4,10 @@ from collections import Counter
 
 import numpy as np
 
+from wifiest._support.records import NONE, Records
 from wifiest.readers import frames as f
-from wifiest.readers.frames import NONE, Records
 from wifiest.readers.radio import channel_frequency
-from wifiest.slots.exchanges import TICK
+from wifiest.slots.exchanges.record import TICK
 
 _SIX_GHZ = 5950
 

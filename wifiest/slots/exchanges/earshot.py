@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wifiest._support.compiled import kernel
+from wifiest._support.records import NONE, Record, Records
 from wifiest.readers import frames as f
-from wifiest.readers.frames import NONE, Record, Records
-from wifiest.slots.calibration import TOLERANCE
-from wifiest.slots.placement import Times
+from wifiest.slots.calibration.fitting import TOLERANCE
+from wifiest.slots.calibration.placement import Times
 
 _ON_THE_AIR = 64
 _MAX_HIDDEN = 4096

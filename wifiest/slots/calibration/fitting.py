@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from wifiest._support.records import NONE, Records
 from wifiest.dcf.phy import PHYS, Phy, phy_named
 from wifiest.readers import frames as f
-from wifiest.readers.frames import NONE, Records, is_group
-from wifiest.slots import rates
-from wifiest.slots.options import TraceOptions
-from wifiest.slots.placement import (
+from wifiest.readers.frames import is_group
+from wifiest.slots.calibration import rates
+from wifiest.slots.calibration.placement import (
     BASIC,
     REQUEST,
     RESPONSE,
@@ -24,6 +24,7 @@ from wifiest.slots.placement import (
     needs_mode,
     place,
 )
+from wifiest.slots.options import TraceOptions
 
 TOLERANCE = 2000  # ns: propagation, and stamps rounded to microseconds
 _FEWEST_PAIRS = 3

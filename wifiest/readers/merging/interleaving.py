@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from wifiest.readers.frames import SENT, Records, join
+from wifiest._support.records import Records, join
+from wifiest.readers.frames import SENT
 
 COARSE = 10_000  # ns: with longer steps, successive frames can share a stamp. ns-3's text has them from 10 s on
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from wifiest.readers.frames import ReadLog
 from wifiest.slots.counter import SlotCounter
-from wifiest.slots.table import DEFAULT_PHY, NO_WINDOW
+from wifiest.slots.tables.slots_table import DEFAULT_PHY, NO_WINDOW
 
 _FEW_EXCHANGES = 50
 _OVERRIDES = ("phy", "rate", "stamps")

@@ -3,8 +3,8 @@
 import numpy as np
 
 from wifiest._support.compiled import kernel
-from wifiest.readers.frames import NONE, Record, Records
-from wifiest.slots import exchanges as x
+from wifiest._support.records import NONE, Record, Records
+from wifiest.slots.exchanges import record as x
 
 _SENDERS = 1021
 _LONGEST_INTERVAL = 2048

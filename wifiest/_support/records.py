@@ -1,0 +1,16 @@
+"""Structured arrays, in which every stage of the flow passes its data on and holds its state."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Records = NDArray[np.void]  # a structured array
+Record = Any  # one element of a structured array, as compiled code sees it
+
+NONE = -1  # in a field that has no value
+
+
+def join(*parts: Records) -> Records:
+    """Concatenate as raw bytes, which is many times faster than field by field."""
+    return np.concatenate([np.ascontiguousarray(part).view(np.uint8) for part in parts]).view(parts[0].dtype)

@@ -1,0 +1,1 @@
+"""Records to transmissions, and transmissions to exchanges."""

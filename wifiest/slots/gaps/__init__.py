@@ -1,0 +1,1 @@
+"""What the time between exchanges held."""

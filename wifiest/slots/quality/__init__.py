@@ -1,0 +1,1 @@
+"""How far the counts of a trace can be trusted."""

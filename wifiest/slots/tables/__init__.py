@@ -1,0 +1,1 @@
+"""Slot counts in windows, and the files that hold counts rather than frames."""
