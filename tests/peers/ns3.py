@@ -1,15 +1,9 @@
 """Builds scene.cc once, and runs it."""
 
-import fcntl
-import hashlib
-import os
-import shutil
-import tempfile
 from functools import cache
-from importlib import metadata
 from pathlib import Path
-from unittest import SkipTest
 
+from tests.peers.build import build
 from tests.peers.outcome import PeerRun, as_list, run_program
 
 _SOURCE = Path(__file__).with_name("scene.cc")
@@ -69,7 +63,7 @@ def run_ns3(
     }
     if per_node:
         (folder / "nodes").mkdir(exist_ok=True)
-    data_mode, control_mode = _modes(standard, rate, control_rate, mcs, streams)
+    data_mode, control_mode = fixed_modes(standard, rate, control_rate, mcs, streams)
     options = {
         "standard": standard,
         "dataMode": data_mode,
@@ -106,7 +100,7 @@ def run_ns3(
     return PeerRun(start, start + seconds, 8e-6 * received / seconds, unanswered, attempts, cpu_seconds, **files)
 
 
-def _modes(standard, rate, control_rate, mcs, streams):
+def fixed_modes(standard, rate, control_rate, mcs, streams):
     if standard == "b":
         rate = rate or 11
         return [f"DsssRate{value:g}Mbps".replace(".", "_") for value in (rate, control_rate or min(rate, 2))]
@@ -115,40 +109,12 @@ def _modes(standard, rate, control_rate, mcs, streams):
         rate = rate or 54
         data, usual = f"{family}{rate:g}Mbps", max(basic for basic in (6, 12, 24) if basic <= rate)
     else:
-        data = {"n": f"HtMcs{mcs + 8 * (streams - 1)}", "ac": f"VhtMcs{mcs}", "ax": f"HeMcs{mcs}"}[standard]
+        prefix = {"n": "Ht", "ac": "Vht", "ax": "He", "be": "Eht"}[standard]
+        data = f"{prefix}Mcs{mcs + 8 * (streams - 1) * (standard == 'n')}"
         usual = (6, 12, 12, 24)[min(mcs, 3)]
     return data, f"{family}{control_rate or usual:g}Mbps"
 
 
 @cache
 def scene_program(release="system"):
-    """The built scene, which is kept in the temporary folder under a hash of its source and flags."""
-    compiler = shutil.which("c++")
-    if not compiler:
-        raise SkipTest("no C++ compiler is installed")
-    flags = _system_flags() if release == "system" else _wheel_flags()
-    key = hashlib.sha256(_SOURCE.read_bytes() + repr(flags).encode()).hexdigest()[:16]
-    folder = Path(tempfile.gettempdir(), f"wifiest-peers-{os.getuid()}")
-    folder.mkdir(mode=0o700, exist_ok=True)
-    program = folder / f"scene-{key}"
-    with program.with_suffix(".lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)  # parallel tests share one build
-        if not program.exists():
-            run_program([compiler, _SOURCE, "-o", program.with_suffix(".new"), *flags])
-            program.with_suffix(".new").replace(program)
-    return program
-
-
-def _system_flags():
-    if not Path("/usr/include/ns3/wifi-module.h").exists():
-        raise SkipTest("ns-3 is not installed (Debian: libns3-dev)")
-    return ["-std=c++17", *(f"-lns3-{module}" for module in _MODULES)]
-
-
-def _wheel_flags():
-    try:
-        root = Path(metadata.distribution("ns3").locate_file("ns3"))
-    except metadata.PackageNotFoundError:
-        raise SkipTest("the ns3 wheel is not installed") from None
-    libraries = [min(root.glob(f"lib*/libns3*-{module}.so")) for module in _MODULES]
-    return ["-std=c++20", f"-I{root / 'include'}", *map(str, libraries), f"-Wl,-rpath,{libraries[0].parent}"]
+    return build([_SOURCE], release, _MODULES)
