@@ -50,6 +50,13 @@ class Watched : public Access, public Watch
         Access::NotifyChannelReleased(link);
         changed();
     }
+
+    // The loser of an internal collision is released past the method above, but draws a backoff.
+    void GenerateBackoff(uint8_t link) override
+    {
+        Access::GenerateBackoff(link);
+        changed();
+    }
 };
 
 struct WatchedMacHelper : WifiMacHelper
@@ -191,8 +198,17 @@ class Truth
         {
             auto& [station, psdu] = *psdus.begin();
             const WifiMacHeader& header = psdu->GetHeader(0);
-            m_transmissions << start << ',' << duration << ',' << psdu->GetSize() << ',' << node << ','
-                            << header.GetTypeString() << ',' << psdu->GetNMpdus() << ',' << vector.GetMode(station)
+            size_t size = 0, mpdus = 0;
+            for (auto& [receiver, part] : psdus)
+            {
+                size += part->GetSize();
+                for (auto& mpdu : *part)
+                {
+                    mpdus += mpdu->GetHeader().IsCtl() == header.IsCtl(); // not a trigger that travels with data
+                }
+            }
+            m_transmissions << start << ',' << duration << ',' << size << ',' << node << ','
+                            << header.GetTypeString() << ',' << mpdus << ',' << vector.GetMode(station)
                             << (vector.IsUlMu() ? "/uplink" : vector.IsDlMu() ? "/downlink" : "") << ','
                             << header.GetAddr1() << ',' << (header.IsQosData() ? header.GetQosTid() : -1) << '\n';
         }

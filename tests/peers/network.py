@@ -86,7 +86,8 @@ class Network:
     tcp_window: int = 131072  # bytes in the send and receive buffers
     ad_hoc: bool = False
     downlink_ofdma: bool = False
-    uplink_ofdma: bool = False  # ns-3 triggers stations only after a multi-user frame, so this implies the downlink
+    uplink_ofdma: bool = False  # implies the downlink: ns-3 triggers stations after a multi-user frame
+    trigger_interval: float = 0  # s; if given, the access point also asks for the channel so often, just to trigger
     second_band: float | None = None  # makes every 802.11be device multi-link, with a link of 20 MHz there
     sniffer: str = "monitor"  # silent and beside the first access point, or "ap" for that access point itself
     sniffed_link: int = 0  # the link that the capture and the truth are about

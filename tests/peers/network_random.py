@@ -13,6 +13,7 @@ STANDARDS = {"a": 3, "b": 1, "g": 2, "n": 5, "ac": 4, "ax": 6, "be": 3}  # weigh
 _TOP_MCS = {"n": 7, "ac": 8, "ax": 11, "be": 13}
 _BITS_PER_TONE = (0.5, 1, 1.5, 2, 3, 4, 4.5, 5, 6, 6.67, 7.5, 8.33, 9, 10)  # by MCS
 _WORK = 2500  # Mb/s times nodes: ns-3's time goes with the frames that each node hears, so big cells get slow PHYs
+_SPECTRUM_COST = 3  # times that of the Yans PHY
 
 
 def random_network(seed, *, duration=8.0, max_stations=40, standard=None, traffic=None):
@@ -22,8 +23,8 @@ def random_network(seed, *, duration=8.0, max_stations=40, standard=None, traffi
     count = max(1, min(count - (rng.random() < 0.1), max_stations))
     traffic = traffic or rng.choice(TRAFFIC, _pick(rng, {1: 5, 2: 2, 3: 2, 5: 1}), replace=False).tolist()
     network = Network([], [], duration=duration, seed=int(rng.integers(1, 2**31)))
-    network = _draw_phy(rng, network, standard or _pick(rng, STANDARDS), count)
-    network = _draw_mac(rng, network, traffic)
+    network = _draw_phy(rng, network, standard or _pick(rng, STANDARDS))
+    network = _affordable(_draw_mac(rng, network, traffic), count)
     network = _draw_places(rng, network, count)
     return replace(network, flows=_draw_flows(rng, network, traffic))
 
@@ -51,7 +52,7 @@ def _capacity(network):
     return bits / (bits / _phy_rate(network) + (700 if network.standard == "b" else 200))
 
 
-def _draw_phy(rng, network, standard, count):
+def _draw_phy(rng, network, standard):
     # Minstrel knows no EHT rates, and Thompson sampling aborts on the rates that VHT forbids.
     managers = {"constant": 4, "ideal": 3, "minstrel": 3 * (standard != "be"), "thompson": standard != "ac"}
     if standard in LEGACY_STANDARDS:
@@ -63,7 +64,7 @@ def _draw_phy(rng, network, standard, count):
     band = _pick(rng, {2.4: standard != "ac", 5: 3, 6: modern})
     widest = 20 if band == 2.4 else 40 if standard == "n" else 160
     manager = _pick(rng, managers)
-    network = replace(
+    return replace(
         network,
         standard=standard,
         band=band,
@@ -75,7 +76,11 @@ def _draw_phy(rng, network, standard, count):
         ampdu=_pick(rng, {0: 1, 8000: 1, 24000: 1, 65535: 6}),
         amsdu=_pick(rng, {0: 6, 3839: 1}),
     )
-    while _capacity(network) * (count + 2) > _WORK and network.width * network.streams > 20:
+
+
+def _affordable(network, count):
+    work = _WORK / (_SPECTRUM_COST if network.ofdma or network.second_band else 1)
+    while _phy_rate(network) * (count + 2) > work and network.width * network.streams > 20:
         network = replace(network, streams=1) if network.streams > 1 else replace(network, width=network.width // 2)
     return network
 
@@ -83,11 +88,15 @@ def _draw_phy(rng, network, standard, count):
 def _draw_mac(rng, network, traffic):
     ad_hoc = bool(network.standard in LEGACY_STANDARDS and rng.random() < (0.7 if traffic == ["broadcast"] else 0.1))
     ofdma = bool(network.standard in ("ax", "be") and rng.random() < 0.4)
+    uplink = bool(ofdma and rng.random() < 0.6)
+    multi_link = network.standard == "be" and not ofdma and rng.random() < 0.25
     return replace(
         network,
+        second_band=(5 if network.band != 5 else 6) if multi_link else None,
+        trigger_interval=_pick(rng, {0: 2, 0.005: 1, 0.02: 1}) if uplink else 0,
         ad_hoc=ad_hoc,
         downlink_ofdma=ofdma,
-        uplink_ofdma=bool(ofdma and rng.random() < 0.6),
+        uplink_ofdma=uplink,
         sniffer="ap" if rng.random() < (0.6 if ofdma else 0.2) else "monitor",
         rts_threshold=_pick(rng, {None: 7, 0: 1, 1000: 2}),
         queue=_pick(rng, {50: 1, 150: 1, 500: 4}),
@@ -109,6 +118,7 @@ def _draw_places(rng, network, count):
     reach = _pick(rng, {0.5: 1, 3: 2, 6: 2} if network.manager == "constant" else {3: 1, 10: 3, 18: 2, 25: 2})
     groups = 0 if network.ofdma else _pick(rng, {0: 12, 2: 2, 3: 0.5})  # OFDMA aborts on hidden stations
     may_be_legacy = network.standard not in LEGACY_STANDARDS and network.width == 20 and network.band != 6
+    may_be_legacy &= not network.second_band
     legacy_share = 0.3 * (may_be_legacy and rng.random() < 0.2)
     stations = []
     for index in range(count):

@@ -150,6 +150,7 @@ def _defaults(network, snap):
         "TcpSocket::SndBufSize": network.tcp_window,
         "TcpSocket::RcvBufSize": network.tcp_window,
         "TcpSocket::ConnTimeout": "1s",
+        "MultiUserScheduler::AccessReqInterval": f"{network.trigger_interval}s",
         "RrMultiUserScheduler::EnableUlOfdma": int(network.uplink_ofdma),
         "RrMultiUserScheduler::EnableBsrp": int(network.uplink_ofdma),
     }
