@@ -1,5 +1,7 @@
 import sys
+from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,32 +17,56 @@ if TYPE_CHECKING:
 
 _LIGHT_RATE, _LIGHT_PAYLOAD = 4, 100
 _MOST_STATIONS_SHOWN = 30
+_TRAFFIC = ("saturated", "tcp", "web", "voice", "video", "periodic", "broadcast")
+_SNIFFERS: dict[str, dict[str, Any]] = {
+    "no-data": {"fastest": 1},
+    "host-clock": {"batch": 0.001, "tsft": False},
+    "hopping": {"channels": 3},
+    "access-point": {"at_access_point": True},
+}
 
 
 def command(
     scenario: Annotated[Path | None, typer.Argument(metavar="FILE", help="A TOML scenario. Flags override it.")] = None,
+    random: Annotated[bool, switch("Draw a whole network and sniffer from --seed.", "--random")] = False,
     stations: Annotated[
-        str | None, option("Saturated stations: 10 (default), or steps such as 2,6,12.", "N,...")
+        str | None, option("Stations in each cell: 10 (default), or steps such as 2,6,12.", "N,...")
     ] = None,
     step: Annotated[
         float | None, option("How long each step lasts.  [default: 1 s, or shares of --duration]", "S")
     ] = None,
     duration: Annotated[float | None, option("How long to simulate.  [default: all the steps, or 10 s]", "S")] = None,
+    traffic: Annotated[
+        str | None,
+        option("What each runs: saturated (default), tcp, web, voice, video, periodic, broadcast.", "KIND,..."),
+    ] = None,
+    direction: Annotated[str | None, option("up, down or both.  [default: the traffic's usual one]", "WAY")] = None,
+    category: Annotated[str | None, option("background, best_effort, video or voice.", "NAME")] = None,
+    cells: Annotated[int | None, option("Access points on the channel.  [default: 1 with --traffic]", "N")] = None,
     on_off: Annotated[str | None, option("Switch each station on and off, with these mean times.", "ON,OFF")] = None,
     arrivals: Annotated[str | None, option("Poisson frames a second at each station, or steps.", "RATE,...")] = None,
     light: Annotated[int, option("Add stations that send 4 short frames a second and do not count.", "N")] = 0,
     hidden: Annotated[int, option("Add saturated stations that the others cannot hear.", "N")] = 0,
+    legacy: Annotated[int, option("Add saturated stations without QoS or aggregation.", "N")] = 0,
+    probes: Annotated[int, option("Add stations that only scan for networks.", "N")] = 0,
     payload: Annotated[str | None, option("Bytes: 1000 (default), or a range such as 100,1400.", "BYTES")] = None,
     phy: Annotated[str | None, option("fhss, b, a (default), g, g-long, n, ac or ax.", "NAME")] = None,
     rate: Annotated[float | None, option("Data rate on fhss, b, a and g.", "MBPS")] = None,
     mcs: Annotated[int | None, option("On n, ac and ax.  [default: 7]", "N")] = None,
     width: Annotated[int | None, option("Channel width on n, ac and ax.", "MHZ")] = None,
+    streams: Annotated[int | None, option("Spatial streams on n, ac and ax.", "N")] = None,
+    rate_control: Annotated[str | None, option("fixed (default), ideal, arf or minstrel.", "NAME")] = None,
+    signal: Annotated[str | None, option("The stations' signal, or a range such as -80,-45.", "DBM")] = None,
+    qos: Annotated[bool, switch("Use access categories on b, a and g too.", "--qos")] = False,
+    queue_limit: Annotated[int | None, option("Frames that a queue can hold.  [default: 500]", "N")] = None,
+    lifetime: Annotated[float | None, option("Discard frames that have waited so long.", "S")] = None,
     aggregate: Annotated[int | None, option("The most frames in an A-MPDU.", "N")] = None,
     cw_min: Annotated[int | None, option("CWmin; 16, 32 or 64 is taken as the papers' W.", "N")] = None,
     cw_max: Annotated[int | None, option("CWmax.", "N")] = None,
     rts_threshold: Annotated[int | None, option("Use RTS/CTS above this length; 0 for always.", "BYTES")] = None,
     recovery: Annotated[str | None, option("Waits after a collision: standard, ns-3, ns-2 or difs.", "NAME")] = None,
     frame_error: Annotated[float | None, option("The chance that noise spoils a data frame.", "P")] = None,
+    sniffer: Annotated[str | None, option("no-data, host-clock, hopping or access-point.", "KIND,...")] = None,
     sniffer_loss: Annotated[float | None, option("The chance that the capture misses a frame.", "P")] = None,
     jitter: Annotated[float | None, option("Standard deviation of the capture's time stamps.", "S")] = None,
     snap: Annotated[int | None, option("Cut records at this length.  [default: 256]", "BYTES")] = None,
@@ -51,6 +77,11 @@ def command(
     slots: Annotated[Path | None, option("Write the true slot counts as CSV.", "FILE")] = None,
     per_station: Annotated[Path | None, option("Write each station's totals as CSV.", "FILE")] = None,
     packets: Annotated[Path | None, option("Write the fate of the scenario's given packets as CSV.", "FILE")] = None,
+    devices: Annotated[Path | None, option("Write when each device and category competes as CSV.", "FILE")] = None,
+    busy: Annotated[Path | None, option("Write the busy share of each 0.1 s as CSV.", "FILE")] = None,
+    waits: Annotated[Path | None, option("Write how long each access waited as CSV.", "FILE")] = None,
+    flows: Annotated[Path | None, option("Write each flow's throughput and delay as CSV.", "FILE")] = None,
+    save_scenario: Annotated[Path | None, option("Write the scenario, with the flags in it, as TOML.", "FILE")] = None,
     window: Annotated[int, option("Slots in each row of --slots.", "SLOTS", min=1)] = 100,
     observer: Annotated[str | None, option("The station that counts slots.  [default: a monitor]", "N")] = None,
 ) -> None:
@@ -58,25 +89,50 @@ def command(
 
     \b
     Example: wifiest simulate --stations 2,6,12 --capture run.pcap --truth run.csv
+    Example: wifiest simulate --random --seed 7 --capture run.pcap --truth run.csv
     """
-    from wifiest.dcf.simulator import Scenario, read_scenario, simulate
+    from wifiest.dcf.simulator import Scenario, random_scenario, read_scenario, simulate, write_scenario
 
     piped = str(capture) == "-"
     if piped and sys.stdout.isatty():
         raise SettingError("--capture - would write binary data to the terminal. Pipe it, or give a file name.")
-    check_outputs([None if piped else capture, output, slots, per_station, packets], [scenario])
-    base = read_scenario(scenario) if scenario else Scenario()
-    groups = _main_groups(stations, step, duration, on_off, arrivals) or base.groups
+    tables = {"slots": slots, "stations": per_station, "packets": packets}
+    tables |= {"devices": devices, "busy": busy, "waits": waits, "flows": flows}
+    check_outputs([None if piped else capture, output, save_scenario, *tables.values()], [scenario])
+    shape = {"--step": step, "--on-off": on_off, "--arrivals": arrivals, "--traffic": traffic, "--cells": cells}
+    if random:
+        _refuse_with_random({"a scenario file": scenario} | shape)
+        base = random_scenario(seed, phy=phy, stations=_one_count(stations), **_given(duration=duration))
+        groups = list(base.groups)
+    else:
+        base = read_scenario(scenario) if scenario else Scenario()
+        if cells is None and traffic and not base.access_points and (phy or base.phy) != "fhss":
+            cells = 1
+        groups = list(base.groups)
+        if not scenario or (stations, step, on_off, arrivals, traffic) != (None,) * 5:
+            groups = _in_each_cell(_main_groups(stations, step, duration, on_off, arrivals, traffic), cells)
+    groups = [_placed(_with(group, direction=direction, category=category), signal) for group in groups]
+    faults = {
+        name: value for kind in _words("--sniffer", sniffer, _SNIFFERS) for name, value in _SNIFFERS[kind].items()
+    }
     chosen = _with(
         base,
-        stations=[*groups, *_added_groups(light, hidden, 1 + max(group.zone for group in groups))],
+        stations=[*groups, *_added_groups(groups, light=light, hidden=hidden, legacy=legacy, probes=probes)],
+        access_points=cells,
         payload=None if payload is None else _amounts("--payload", payload, int),
-        sniffer=_with(base.sniffer, loss=sniffer_loss, jitter=jitter, snap=snap, collisions=record_collisions or None),
+        sniffer=_with(
+            base.sniffer, loss=sniffer_loss, jitter=jitter, snap=snap, collisions=record_collisions or None, **faults
+        ),
         duration=duration,
         phy=phy,
         rate=rate,
         mcs=mcs,
         width=width,
+        streams=streams,
+        rate_control=rate_control,
+        qos=qos or None,
+        queue_limit=queue_limit,
+        lifetime=lifetime,
         aggregate=aggregate,
         cw_min=cw_min,
         cw_max=cw_max,
@@ -84,20 +140,52 @@ def command(
         recovery=recovery,
         frame_error=frame_error,
     )
+    if save_scenario:
+        write_scenario(chosen, save_scenario)
     with progress_bar("Simulating") as report:
-        target = sys.stdout.buffer if piped else capture
         run = simulate(
-            chosen, seed=seed, capture=target, window=window if slots else None, observer=observer, progress=report
+            chosen,
+            seed=seed,
+            capture=sys.stdout.buffer if piped else capture,
+            window=window if slots else None,
+            observer=observer,
+            progress=report,
+            waits=waits is not None,
         )
-    for table, path in ((run.slots, slots), (run.stations, per_station), (run.packets, packets)):
+    for name, path in tables.items():
         if path:
-            save_csv(table, path)
+            save_csv(getattr(run, name), path)
     if output or not piped:
         deliver(run.truth, output, lambda: _summarise(run, chosen))
 
 
+def _given(**flags: Any) -> dict[str, Any]:
+    return {name: value for name, value in flags.items() if value is not None}
+
+
 def _with(settings: Any, **flags: Any) -> Any:
-    return replace(settings, **{name: value for name, value in flags.items() if value is not None})
+    return replace(settings, **_given(**flags))
+
+
+def _refuse_with_random(flags: dict[str, Any]) -> None:
+    for flag in _given(**flags):
+        raise SettingError(f"--random draws its own traffic, so remove {flag}. Or edit what --save-scenario writes.")
+
+
+def _one_count(stations: str | None) -> int | None:
+    counts = [None] if stations is None else _amounts("--stations", stations, int)
+    if len(counts) > 1:
+        raise SettingError("--stations takes one number with --random, which draws its own steps.")
+    return counts[0]
+
+
+def _words(flag: str, text: str | None, allowed: Collection[str]) -> list[str]:
+    from wifiest._support.checks import check_choice
+
+    words = [] if text is None else text.replace(",", " ").lower().split() or [text]
+    for word in words:
+        check_choice(flag, word, allowed)
+    return words
 
 
 def _amounts(flag: str, text: str, kind: type) -> list[Any]:
@@ -108,39 +196,76 @@ def _amounts(flag: str, text: str, kind: type) -> list[Any]:
 
 
 def _main_groups(
-    stations: str | None, step: float | None, duration: float | None, on_off: str | None, arrivals: str | None
+    stations: str | None,
+    step: float | None,
+    duration: float | None,
+    on_off: str | None,
+    arrivals: str | None,
+    traffic: str | None,
 ) -> list[Any]:
+    """One cell's groups: the first has the stations, and the others share them."""
     from wifiest._support.checks import check_count
-    from wifiest.dcf.simulator import OnOff, Poisson, Saturated
+    from wifiest.dcf.simulator import OnOff, Periodic, Poisson, Saturated, Tcp, Video, Voice, Web
     from wifiest.dcf.simulator.fields import MAX_STATIONS
 
-    if (stations, step, on_off, arrivals) == (None,) * 4:
-        return []
     counts = _amounts("--stations", "10" if stations is None else stations, int)
     for count in counts:
         check_count("--stations", count, int((on_off, arrivals) != (None, None)), MAX_STATIONS)
     if (on_off is not None) + (arrivals is not None) + (len(counts) > 1) > 1:
         raise SettingError("Use one of --on-off, --arrivals and steps of --stations. A TOML scenario can mix them.")
-    if on_off is not None:
-        if len(means := _amounts("--on-off", on_off, float)) != 2:
-            raise SettingError("--on-off takes two mean times in seconds, such as 2,5.")
-        return [OnOff(counts[0], on=means[0], off=means[1])]
+    if arrivals is not None and traffic is not None:
+        raise SettingError("Use either --arrivals or --traffic. A TOML scenario can mix them.")
     values = counts if arrivals is None else _amounts("--arrivals", arrivals, float)
     if step is None and len(values) > 1:
         step = duration / len(values) if duration and 0 < duration <= 1e6 else 1.0
-    return [Saturated(values, step=step) if arrivals is None else Poisson(counts[0], rates=values, step=step)]
-
-
-def _added_groups(light: int, hidden: int, free_zone: int) -> list[Any]:
-    from wifiest._support.checks import check_count
-    from wifiest.dcf.simulator import Poisson, Saturated
-    from wifiest.dcf.simulator.fields import MAX_STATIONS
-
-    check_count("--light", light, 0, MAX_STATIONS)
-    check_count("--hidden", hidden, 0, MAX_STATIONS)
+    if arrivals is not None:
+        return [Poisson(counts[0], rates=values, step=step)]
+    schedule: dict[str, Any] = {"step": step}
+    if on_off is not None:
+        if len(means := _amounts("--on-off", on_off, float)) != 2:
+            raise SettingError("--on-off takes two mean times in seconds, such as 2,5.")
+        schedule = {"on": means[0], "off": means[1]}
+    kinds: dict[str, Any] = {load.kind: load for load in (Saturated, Tcp, Web, Voice, Video, Periodic)}
+    kinds |= {"broadcast": partial(Periodic, broadcast=True, jitter=0.1)} | ({"saturated": OnOff} if on_off else {})
     return [
-        *([Saturated(hidden, zone=free_zone)] if hidden else []),
-        *([Poisson(light, rates=_LIGHT_RATE, payload=_LIGHT_PAYLOAD, background=True)] if light else []),
+        kinds[kind](counts if len(counts) > 1 else counts[0], shares=1 if number else None, **schedule)
+        for number, kind in enumerate(_words("--traffic", traffic, _TRAFFIC) or ["saturated"])
+    ]
+
+
+def _in_each_cell(groups: list[Any], cells: int | None) -> list[Any]:
+    from wifiest._support.checks import check_count
+    from wifiest.dcf.simulator.fields import MAX_CELLS
+
+    return [
+        replace(group, shares=1 + cell * len(groups)) if group.shares else replace(group, cell=1 + cell)
+        for cell in range(check_count("--cells", cells or 0, 0, MAX_CELLS) or 1)
+        for group in groups
+    ]
+
+
+def _placed(group: Any, signal: str | None) -> Any:
+    if signal is None or group.shares:
+        return group
+    levels = numbers("--signal", signal)
+    if len(levels) not in (1, 2) or not all(-90 <= level <= 0 for level in levels) or max(levels) - min(levels) > 45:
+        raise SettingError(f"--signal takes one or two levels from -90 to 0 dBm, at most 45 apart, not {signal!r}.")
+    return replace(group, power=max(levels), power_spread=max(levels) - min(levels))
+
+
+def _added_groups(groups: list[Any], **counts: int) -> list[Any]:
+    from wifiest._support.checks import check_count
+    from wifiest.dcf.simulator import Poisson, Probes, Saturated
+    from wifiest.dcf.simulator.fields import MAX_STATIONS, as_tuple
+
+    kinds: dict[str, Any] = {
+        "hidden": partial(Saturated, zone=1 + max(zone for group in groups for zone in as_tuple(group.zone))),
+        "light": partial(Poisson, rates=_LIGHT_RATE, payload=_LIGHT_PAYLOAD, background=True),
+        "legacy": partial(Saturated, legacy=True),
+        "probes": Probes,
+    }
+    return [
+        kind(counts[name]) for name, kind in kinds.items() if check_count(f"--{name}", counts[name], 0, MAX_STATIONS)
     ]
 
 

@@ -1,20 +1,32 @@
 """A discrete-event simulator of 802.11 channel access that knows how many stations compete."""
 
+from wifiest.dcf.simulator.applications import Periodic, Probes, Tcp, Video, Voice, Web
+from wifiest.dcf.simulator.equipment import AccessPoint, Sniffer
 from wifiest.dcf.simulator.loads import Markov, OnOff, Packets, Poisson, Saturated
+from wifiest.dcf.simulator.random_scenario import random_scenario
 from wifiest.dcf.simulator.results import Simulation
 from wifiest.dcf.simulator.run import simulate
-from wifiest.dcf.simulator.scenario import Scenario, Sniffer
-from wifiest.dcf.simulator.scenario_file import read_scenario
+from wifiest.dcf.simulator.scenario import Scenario
+from wifiest.dcf.simulator.scenario_file import read_scenario, write_scenario
 
 __all__ = [
+    "AccessPoint",
     "Markov",
     "OnOff",
     "Packets",
+    "Periodic",
     "Poisson",
+    "Probes",
     "Saturated",
     "Scenario",
     "Simulation",
     "Sniffer",
+    "Tcp",
+    "Video",
+    "Voice",
+    "Web",
+    "random_scenario",
     "read_scenario",
     "simulate",
+    "write_scenario",
 ]

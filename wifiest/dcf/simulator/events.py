@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from wifiest.dcf.simulator.state import EVENT, NO_PACKET, SECOND, SWITCH_OFF, SWITCH_ON
+from wifiest.dcf.simulator.engine.state import EVENT, NONE, SECOND, SWITCH_OFF, SWITCH_ON
 
 
 def nanoseconds(seconds: Any) -> np.ndarray:
     return np.rint(np.asarray(seconds, dtype=float) * SECOND).astype(np.int64)
 
 
-def make_events(time: np.ndarray, station: Any, action: Any, payload: Any = 0, packet: Any = NO_PACKET) -> np.ndarray:
+def make_events(time: np.ndarray, flow: Any, action: Any, payload: Any = 0, packet: Any = NONE) -> np.ndarray:
     events = np.empty(len(time), EVENT)
-    events["time"], events["station"], events["action"] = time, station, action
+    events["time"], events["flow"], events["action"] = time, flow, action
     events["payload"], events["packet"] = payload, packet
     return events
 
@@ -31,3 +31,19 @@ def switch_events(times: np.ndarray, counts: np.ndarray, before: int) -> np.ndar
 
 def by_epoch(events: np.ndarray, edges: np.ndarray) -> Iterator[np.ndarray]:
     return (events[start:stop] for start, stop in pairwise(np.searchsorted(events["time"], edges)))
+
+
+def alternation(
+    random: np.random.Generator, edges: np.ndarray, count: int, means: tuple[float, float], actions: tuple[int, int]
+) -> Iterator[np.ndarray]:
+    """Each of `count` flows takes the two actions in turn, and stays for an exponential time after each."""
+    first = random.random(count) < means[0] / sum(means)  # start in the steady state
+    due = np.zeros(count, np.int64)
+    for edge in edges[1:]:
+        found = [np.empty(0, EVENT)]
+        while len(flows := np.flatnonzero(due < edge)):
+            now_first = first[flows]
+            found.append(make_events(due[flows], flows, np.where(now_first, *actions)))
+            due[flows] += nanoseconds(random.exponential(np.where(now_first, *means)))
+            first[flows] = ~now_first
+        yield np.concatenate(found)

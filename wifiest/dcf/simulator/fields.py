@@ -3,15 +3,21 @@
 from collections.abc import Iterable
 from typing import Any
 
+from wifiest._support.checks import check_count, check_range
 from wifiest._support.errors import SettingError
 
 MAX_STATIONS = 1000
 MAX_ZONES = 16
-MAX_QUEUE = 1000
-MAX_AGGREGATE = 64
+MAX_CELLS = 16
+MAX_QUEUE = 10_000
+MAX_AGGREGATE = 256
+MAX_RTS_THRESHOLD = 10_000_000
 MAX_SECONDS = 1_000_000
 MIN_PAYLOAD = 4
 MAX_PAYLOAD = 2296  # the largest MSDU, less its LLC header
+
+CATEGORIES = ("background", "best_effort", "video", "voice")
+BACKGROUND, BEST_EFFORT, VIDEO, VOICE = range(4)
 
 
 def as_tuple(value: Any) -> tuple[Any, ...]:
@@ -27,3 +33,16 @@ def freeze(owner: object, name: str) -> tuple[Any, ...]:
         raise SettingError(f"{name} is empty. Give at least one value.")
     object.__setattr__(owner, name, items)
     return items
+
+
+def check_optional(owner: object, name: str, low: float, high: float, *, whole: bool = False) -> None:
+    if (value := getattr(owner, name)) is not None:
+        (check_count if whole else check_range)(name, value, low, high)  # type: ignore[arg-type]
+
+
+def check_zones(owner: Any) -> None:
+    """One zone stays a number."""
+    zones = freeze(owner, "zone")
+    for zone in zones:
+        check_count("zone", zone, 0, MAX_ZONES - 1)
+    object.__setattr__(owner, "zone", zones if len(zones) > 1 else zones[0])

@@ -1,7 +1,7 @@
 """Groups of stations, each with its own kind of traffic. Times are seconds."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from itertools import pairwise
 from typing import Any, ClassVar
 
@@ -10,17 +10,22 @@ import numpy as np
 from wifiest._support.checks import check_choice, check_count, check_range, check_switch
 from wifiest._support.errors import SettingError
 from wifiest.dcf.phy import MAX_CW
-from wifiest.dcf.simulator.events import by_epoch, make_events, nanoseconds, switch_events
+from wifiest.dcf.simulator.engine.state import ARRIVE, SECOND, SWITCH_OFF, SWITCH_ON
+from wifiest.dcf.simulator.events import alternation, by_epoch, make_events, nanoseconds, switch_events
 from wifiest.dcf.simulator.fields import (
+    CATEGORIES,
+    MAX_AGGREGATE,
+    MAX_CELLS,
     MAX_PAYLOAD,
+    MAX_RTS_THRESHOLD,
     MAX_SECONDS,
     MAX_STATIONS,
-    MAX_ZONES,
     MIN_PAYLOAD,
     as_tuple,
+    check_optional,
+    check_zones,
     freeze,
 )
-from wifiest.dcf.simulator.state import ARRIVE, EVENT, SECOND, SWITCH_OFF, SWITCH_ON
 
 UDP_HEADERS = 28  # IPv4 and UDP
 _SHORTEST_STAY = 0.001
@@ -38,28 +43,82 @@ def check_payload(owner: Any) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Load:
-    """What every group can set. `None` takes the scenario's value."""
+    """What every group can set. `None` takes the scenario's value, or the usual one of the group's kind."""
 
     kind: ClassVar[str]
+    _usual: ClassVar[dict[str, Any]] = {}
+
+    # Of the traffic
     payload: int | Sequence[int] | None = None
+    direction: str | None = None
+    category: str | None = None
+    broadcast: bool = False
+    aggregate: int | None = None
+    shares: int | None = None
+
+    # Of the stations
     frame_error: float | None = None
     cw_min: int | None = None
-    zone: int = 0
+    zone: int | Sequence[int] = 0
     power: float = -50.0
     power_spread: float = 0.0
     background: bool = False
+    cell: int = 1
+    legacy: bool = False
+    rate: float | None = None
+    mcs: int | None = None
+    streams: int | None = None
+    rts_threshold: int | None = None
+    cts_to_self: bool = False
+    power_save: float | None = None
 
     def __post_init__(self) -> None:
+        self._check_traffic()
+        self._check_stations()
+
+    def _check_traffic(self) -> None:
         if self.payload is not None:
             check_payload(self)
-        if self.frame_error is not None:
-            check_range("frame_error", self.frame_error, 0, 1)
-        if self.cw_min is not None:
-            check_count("cw_min", self.cw_min, 1, MAX_CW + 1)
-        check_count("zone", self.zone, 0, MAX_ZONES - 1)
-        check_range("power", self.power, -80, 0)
+        for name, allowed in (("direction", ("up", "down", "both")), ("category", CATEGORIES)):
+            if getattr(self, name) is not None:
+                check_choice(name, getattr(self, name), allowed)
+        check_switch("broadcast", self.broadcast)
+        check_optional(self, "aggregate", 1, MAX_AGGREGATE, whole=True)
+        check_optional(self, "shares", 1, MAX_STATIONS, whole=True)
+
+    def _check_stations(self) -> None:
+        check_optional(self, "frame_error", 0, 1)
+        check_optional(self, "cw_min", 1, MAX_CW + 1, whole=True)
+        check_zones(self)
+        check_range("power", self.power, -90, 0)
         check_range("power_spread", self.power_spread, 0, 45)
-        check_switch("background", self.background)
+        check_count("cell", self.cell, 1, MAX_CELLS)
+        check_optional(self, "rate", 1, 54)
+        check_optional(self, "mcs", 0, 11, whole=True)
+        check_optional(self, "streams", 1, 8, whole=True)
+        check_optional(self, "rts_threshold", 0, MAX_RTS_THRESHOLD, whole=True)
+        check_optional(self, "power_save", _SHORTEST_STAY, MAX_SECONDS)
+        for name in ("background", "legacy", "cts_to_self"):
+            check_switch(name, getattr(self, name))
+        if self.shares:
+            names = [field.name for field in fields(Load)]
+            self._refuse(
+                f"a group that shares stations. Set it in group {self.shares}", *names[names.index("shares") + 1 :]
+            )
+
+    def _refuse(self, what: str, *names: str) -> None:
+        for name in names:
+            if getattr(self, name) != getattr(Load, name):
+                raise SettingError(f"{name} does not apply to {what}.")
+
+    def _chosen(self, name: str, otherwise: Any = None) -> Any:
+        return getattr(self, name) or self._usual.get(name, otherwise)
+
+    @property
+    def _directions(self) -> tuple[str, ...]:
+        """Each station has a flow in each of these; the flows are numbered direction by direction."""
+        direction = self._chosen("direction", "up")
+        return ("up", "down") if direction == "both" else (direction,)
 
     @property
     def size(self) -> int:
@@ -75,6 +134,13 @@ class Load:
     def _stream(self, random: np.random.Generator, edges: np.ndarray) -> Iterator[np.ndarray]:
         """The group's events between each pair of edges, in nanoseconds. Stations are numbered from 0."""
         raise NotImplementedError
+
+    def _flow_stream(self, random: np.random.Generator, edges: np.ndarray) -> Iterator[np.ndarray]:
+        """`_stream`, with both directions of a station switched together."""
+        for events in self._stream(random, edges):
+            both = np.tile(events, len(self._directions))
+            both["flow"][len(events) :] += self.size
+            yield both
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,10 +174,9 @@ class _Stepped(Load):
 
 
 @dataclass(frozen=True)
-class Saturated(_Stepped):
-    """Stations that always have a frame. With several `counts`, the first so many are on during each step."""
+class Counted(_Stepped):
+    """With several `counts`, the first so many stations are on during each step."""
 
-    kind: ClassVar[str] = "saturated"
     counts: int | Sequence[int]
 
     def __post_init__(self) -> None:
@@ -130,6 +195,13 @@ class Saturated(_Stepped):
     def _stream(self, random: np.random.Generator, edges: np.ndarray) -> Iterator[np.ndarray]:
         counts = np.array(self.counts)
         return by_epoch(switch_events(nanoseconds(self._starts(len(counts))), counts, 0), edges)
+
+
+@dataclass(frozen=True)
+class Saturated(Counted):
+    """Stations that always have a frame. With several `counts`, the first so many are on during each step."""
+
+    kind: ClassVar[str] = "saturated"
 
 
 @dataclass(frozen=True)
@@ -156,16 +228,7 @@ class OnOff(Load):
         return 2 * self.count / (self.on + self.off)
 
     def _stream(self, random: np.random.Generator, edges: np.ndarray) -> Iterator[np.ndarray]:
-        turns_on = random.random(self.count) < self.on / (self.on + self.off)  # start in the steady state
-        due = np.zeros(self.count, np.int64)
-        for edge in edges[1:]:
-            found = [np.empty(0, EVENT)]
-            while len(stations := np.flatnonzero(due < edge)):
-                on = turns_on[stations]
-                found.append(make_events(due[stations], stations, np.where(on, SWITCH_ON, SWITCH_OFF)))
-                due[stations] += nanoseconds(random.exponential(np.where(on, self.on, self.off)))
-                turns_on[stations] = ~on
-            yield np.concatenate(found)
+        return alternation(random, edges, self.count, (self.on, self.off), (SWITCH_ON, SWITCH_OFF))
 
 
 @dataclass(frozen=True)
@@ -244,14 +307,14 @@ class Poisson(_Stepped):
     def _events_a_second(self) -> float:
         return self.count * max(as_tuple(self.rates))
 
-    def _stream(self, random: np.random.Generator, edges: np.ndarray) -> Iterator[np.ndarray]:
-        rates = np.array(self.rates, dtype=float)
+    def _flow_stream(self, random: np.random.Generator, edges: np.ndarray) -> Iterator[np.ndarray]:
+        rates, flows = np.array(self.rates, dtype=float), self.count * len(self._directions)
         starts = nanoseconds(self._starts(len(rates)))
         for start, stop in pairwise(edges):
             bounds = np.append(starts, stop).clip(start, stop)
-            step = np.repeat(np.arange(len(rates)), random.poisson(self.count * rates * np.diff(bounds) / SECOND))
+            step = np.repeat(np.arange(len(rates)), random.poisson(flows * rates * np.diff(bounds) / SECOND))
             times = random.integers(bounds[step], bounds[step + 1])
-            yield make_events(times, random.integers(self.count, size=len(times)), ARRIVE)
+            yield make_events(times, random.integers(flows, size=len(times)), ARRIVE)
 
 
 @dataclass(frozen=True)
@@ -271,6 +334,8 @@ class Packets(Load):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.direction == "both":
+            raise SettingError("direction must be up or down for given packets. Add a second group for the other.")
         check_count("port", self.port, 1, 65535)
         for time in freeze(self, "times"):
             check_range("times", time, 0, MAX_SECONDS - 1)

@@ -1,68 +1,328 @@
 """From a scenario to the engine's starting state and its stream of load events."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import accumulate
+from functools import cache, partial
+from itertools import accumulate, groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from wifiest._support.errors import SettingError
+from wifiest.dcf.simulator.applications import Application, Probes, Tcp
+from wifiest.dcf.simulator.capture.elements import announcement
+from wifiest.dcf.simulator.engine.adaptation import error_odds
+from wifiest.dcf.simulator.engine.bursts import NARROW_WINDOW
+from wifiest.dcf.simulator.engine.state import (
+    BEACON,
+    BUSY_STEP,
+    DATA,
+    FROM_DS,
+    GIVEN,
+    MAX_FLOWS,
+    MAX_LANES,
+    MAX_MPDUS,
+    MAX_STEPS,
+    MAX_VIEWS,
+    NETWORK,
+    NEVER,
+    NONE,
+    NULL,
+    PROBE_REQUEST,
+    PROBE_RESPONSE,
+    PROTECTED,
+    SATURATED,
+    SECOND,
+    TO_DS,
+)
+from wifiest.dcf.simulator.engine.timers import BEACON_DUE, BUSY_DUE
 from wifiest.dcf.simulator.events import nanoseconds
-from wifiest.dcf.simulator.fields import as_tuple
-from wifiest.dcf.simulator.loads import Packets
+from wifiest.dcf.simulator.fields import BEST_EFFORT, CATEGORIES, MAX_AGGREGATE, MAX_ZONES, VOICE, as_tuple
+from wifiest.dcf.simulator.loads import Load, Packets, Poisson
+from wifiest.dcf.simulator.rates import Rate, basic_rate, control_rate, ladder, rate_fields, sensitivity, top_rate
+from wifiest.dcf.simulator.roster import Device, first_stations, list_devices
 from wifiest.dcf.simulator.scenario import Scenario
-from wifiest.dcf.simulator.state import MONITOR, NETWORK, NEVER, NO_PACKET
-from wifiest.dcf.simulator.timing import rules_of
+from wifiest.dcf.simulator.timing import DCF_AIFSN, Access, data_overhead, edca_access, rules_of
 
 _EVENTS_AN_EPOCH = 100_000
+_BEACONS = len(CATEGORIES)  # their queue ranks above the four categories
+_HEADER_AND_FCS, _QOS_CONTROL, _CCMP = 28, 2, 16  # bytes
+_Row = dict[str, Any]
 
 
-def first_stations(scenario: Scenario) -> list[int]:
-    """The index of each group's first station, and then the total."""
-    return [0, *accumulate(group.size for group in scenario.groups)]
+class _Lane(NamedTuple):
+    sender: int
+    category: int
+    receiver: int  # the sender itself stands for everyone
+    kind: int = DATA
 
 
-def build_network(scenario: Scenario, random: np.random.Generator, observer: int) -> np.ndarray:
-    state = np.zeros(1, NETWORK)
-    net = state[0]
-    for name, value in rules_of(scenario).items():
-        net["rules"][name] = value
-    net["random"] = random.integers(2**64, dtype=np.uint64)
-    stations = net["stations"][: first_stations(scenario)[-1]]
-    _describe_stations(stations, scenario, random)
-    _connect_zones(net, stations, observer)
-    return state
+class Flow(NamedTuple):
+    group: Load
+    station: int
+    direction: str
+    lane: _Lane
+    replies: list[_Lane]
 
 
-def _describe_stations(stations: np.ndarray, scenario: Scenario, random: np.random.Generator) -> None:
-    for group, first in zip(scenario.groups, first_stations(scenario), strict=False):
-        own = stations[first : first + group.size]
-        sizes = as_tuple(group.payload or scenario.payload)
-        own["payload_low"], own["payload_high"] = sizes[0], sizes[-1]
-        own["cw_min"], own["cw_max"] = scenario._cw_range(group)
-        own["frame_error"] = scenario.frame_error if group.frame_error is None else group.frame_error
-        own["power"] = 10 ** ((group.power - group.power_spread * random.random(group.size)) / 10)
-        own["zone"], own["background"] = group.zone, group.background
-        own["cell"] = group.zone if scenario.separate_receivers else 0
-    stations["cw"] = stations["cw_min"]
-    stations["queue_start"] = np.arange(len(stations)) * scenario.queue_limit
+class Network:
+    """The engine's state, with the devices, flows, queues and rates that its numbers stand for."""
+
+    def __init__(self, scenario: Scenario, random: np.random.Generator) -> None:
+        self.scenario, self.state = scenario, np.zeros(1, NETWORK)
+        self.net = self.state[0]
+        self.net["random"] = random.integers(2**64, dtype=np.uint64)
+        self.station_count = first_stations(scenario)[-1]
+        self.devices = list_devices(scenario, random, random.spawn(1)[0])
+        self.flows = list(self._list_flows())
+        self.rates: list[Rate] = []
+        self._ladder = cache(partial(ladder, scenario))
+        self._views = self._list_views()
+        self._lanes = self._list_lanes()
+        self.queues = list(dict.fromkeys((lane.sender, lane.category) for lane in self._lanes))
+        for name, value in rules_of(scenario).items():
+            self.net["rules"][name] = value
+        self._fill_queues()
+        self._fill_lanes()
+        self._fill_flows()
+        self._fill_devices()
+        self._fill_views()
+        self._fill_rates()
+        self._set_timers(random)
+
+    def watch(self, observer: int, *, sniffing: bool, noting_waits: bool) -> None:
+        """Say what to record. None of it changes the run."""
+        net, monitor = self.net, self._views[self._all_zones()]
+        sniffer = self.station_count if self.scenario.sniffer.at_access_point else NONE
+        net["observer"], net["sniffer"], net["sniffing"], net["noting_waits"] = (
+            observer,
+            sniffer,
+            sniffing,
+            noting_waits,
+        )
+        net["observed_view"] = monitor if observer == NONE else self._view_of(observer)
+        net["sniffer_view"] = monitor if sniffer == NONE else self._view_of(sniffer)
+
+    def _fill(self, table: str, rows: list[_Row]) -> None:
+        for name in {name for row in rows for name in row}:
+            self.net[table][name][: len(rows)] = [row.get(name, 0) for row in rows]
+
+    def _all_zones(self) -> frozenset[int]:
+        return frozenset().union(*(device.zones for device in self.devices))
+
+    def _list_views(self) -> dict[frozenset[int], int]:
+        """Devices that are in the same zones sense the medium alike. The monitor is in all of them."""
+        found = {frozenset(device.zones) for device in self.devices} | {self._all_zones()}
+        if len(found) > MAX_VIEWS:
+            raise SettingError(
+                f"zone is set in over {MAX_VIEWS} different ways. Use fewer lists of the {MAX_ZONES} zones."
+            )
+        return {zones: number for number, zones in enumerate(sorted(found, key=lambda own: (len(own), sorted(own))))}
+
+    def _view_of(self, device: int) -> int:
+        return self._views[frozenset(self.devices[device].zones)]
+
+    def _receiver_of(self, station: int) -> int:
+        return self.station_count + self.devices[station].cell
+
+    def _management(self, sender: int, receiver: int, kind: int) -> _Lane:
+        return _Lane(sender, VOICE if self.devices[sender].qos else BEST_EFFORT, receiver, kind)
+
+    def _list_flows(self) -> Iterator[Flow]:
+        for group, first in zip(self.scenario.groups, first_stations(self.scenario), strict=False):
+            for direction in group._directions:
+                yield from (self._flow(group, station, direction) for station in range(first, first + group.size))
+
+    def _flow(self, group: Load, station: int, direction: str) -> Flow:
+        own = self.devices[station]
+        if isinstance(group, Probes):
+            near = [at for at, other in enumerate(self.devices) if other.access_point and other.zones & own.zones]
+            answers = [self._management(access_point, station, PROBE_RESPONSE) for access_point in near]
+            return Flow(group, station, direction, self._management(station, station, PROBE_REQUEST), answers)
+        category = CATEGORIES.index(group._chosen("category", "best_effort")) if own.qos else BEST_EFFORT
+        sender, receiver = (station, self._receiver_of(station))[:: 1 if direction == "up" else -1]
+        lane = _Lane(sender, category, sender if group.broadcast else receiver)
+        return Flow(group, station, direction, lane, [_Lane(receiver, category, sender)] * isinstance(group, Tcp))
+
+    def _own_lane(self, index: int) -> _Lane | None:
+        device = self.devices[index]
+        if device.group and device.group.power_save:
+            return self._management(index, self._receiver_of(index), NULL)
+        return _Lane(index, _BEACONS, index, BEACON) if device.access_point else None
+
+    def _list_lanes(self) -> dict[_Lane, int]:
+        """Numbered in the order in which the engine needs their queues."""
+        lanes = {lane for flow in self.flows for lane in (flow.lane, *flow.replies)}
+        lanes.update(filter(None, map(self._own_lane, range(len(self.devices)))))
+        if len(self.flows) > MAX_FLOWS or len(lanes) > MAX_LANES:
+            raise SettingError(f"stations has over {MAX_FLOWS:,} flows, replies included. Use fewer or smaller groups.")
+        ordered = sorted(lanes, key=lambda lane: (self._view_of(lane.sender), lane.sender, -lane.category, lane))
+        return {lane: number for number, lane in enumerate(ordered)}
+
+    def _access(self, device: Device, category: int) -> Access:
+        scenario = self.scenario
+        if category == _BEACONS:
+            return Access(1, *[scenario._cw_range()[0] * device.beacon_backoff] * 2)
+        if not device.qos:
+            return Access(DCF_AIFSN, *scenario._cw_range(device.group))
+        priority = bool(device.access_point and device.access_point.priority)
+        return edca_access(scenario, category, device.group, priority=priority)
+
+    def _fill_queues(self) -> None:
+        rows, first = [], 0
+        for (sender, category), lanes in groupby(self._lanes, key=lambda lane: (lane.sender, lane.category)):
+            device, last = self.devices[sender], first + len(list(lanes))
+            access = self._access(device, category)
+            rows.append(
+                {"device": sender, "own_view": self._view_of(sender), "is_beacons": category == _BEACONS}
+                | {"first_lane": first, "last_lane": last, "lane": first, "turn": first}
+                | {"takes_turns": bool(device.access_point and device.access_point.scheduler == "round-robin")}
+                | {"lag": access.aifsn - self.scenario._timing.aifsn, "txop": access.txop}
+                | {"cw": access.cw_min, "cw_min": access.cw_min, "cw_max": access.cw_max}
+                | {"edca": device.qos, "extra_tick": device.qos or self.scenario.countdown == "papers"}
+            )
+            first = last
+        self._fill("queues", rows)
+        self.net["rules"]["earliest"] = self.net["rules"]["slot"] * min([0, *(row["lag"] for row in rows)])
+
+    def _fill_lanes(self) -> None:
+        queues = {queue: number for number, queue in enumerate(self.queues)}
+        links: dict[tuple[int, int, bool], int] = {}
+        rows, counters = [], self.net["counters"]
+        for number, lane in enumerate(self._lanes):
+            row = self._describe_lane(lane)
+            # QoS data is numbered for each receiver and TID; all else that a device sends shares one counter.
+            row["counter"] = number if row["tid"] != NONE and lane.kind == DATA else MAX_LANES + lane.sender
+            counters[row["counter"]] = (
+                self.devices[lane.sender].first_number * (1 + lane.receiver + lane.category) % 4096
+            )
+            row["link"] = links.setdefault((lane.sender, lane.receiver, lane.kind == DATA), len(links))
+            rows.append(row | {"queue": queues[lane.sender, lane.category]})
+        for flow in self.flows:
+            self._adjust_lanes(flow, [rows[self._lanes[lane]] for lane in (flow.lane, *flow.replies)])
+        if len(queues) * self.scenario.queue_limit + 2 * sum(row["window"] for row in rows) >= MAX_MPDUS:
+            raise SettingError(f"The {len(queues):,} queues could hold over {MAX_MPDUS:,} frames. Lower queue_limit.")
+        self._fill("lanes", rows)
+        self._fill("links", [self._describe_link(*link) for link in links])
+
+    def _describe_lane(self, lane: _Lane) -> _Row:
+        scenario, sender, receiver = self.scenario, self.devices[lane.sender], self.devices[lane.receiver]
+        qos, to_everyone = sender.qos and receiver.qos and lane.kind in (DATA, NULL), sender is receiver
+        flags, overhead = 0, _HEADER_AND_FCS + _QOS_CONTROL * qos
+        if lane.kind in (DATA, NULL):
+            flags = FROM_DS if sender.group is None else 0 if to_everyone else TO_DS
+        if lane.kind == DATA:
+            encrypted = bool(scenario._cells) and scenario._cells[sender.cell].encrypted
+            flags, overhead = flags | PROTECTED * encrypted, data_overhead(scenario, qos) + _CCMP * encrypted
+        elif lane.kind in (BEACON, PROBE_RESPONSE):
+            overhead += len(announcement(scenario, sender, beacon=lane.kind == BEACON)[0])
+        aggregates = qos and lane.kind == DATA and not to_everyone
+        return (
+            {"kind": lane.kind, "receiver": lane.receiver, "to_everyone": to_everyone, "header_flags": flags}
+            | {"tid": sender.tids[lane.category] if qos else NONE, "overhead": overhead}
+            | {"aggregate": scenario.aggregate if aggregates else 1, "saturated_by": NONE, "sibling": NONE}
+        ) | {"window": _window(scenario.aggregate if aggregates else 1)}
+
+    def _adjust_lanes(self, flow: Flow, rows: list[_Row]) -> None:
+        """What the flow's own lane and those of its replies take from the flow."""
+        for row in rows if flow.group.aggregate and not flow.group.broadcast else ():
+            row.update(aggregate=flow.group.aggregate, window=_window(flow.group.aggregate or 1))
+        for row in rows if isinstance(flow.group, Tcp) else rows[: isinstance(flow.group, Probes)]:
+            row["closed_loop"] = True
+        for row, following in zip(rows[1:], flow.replies[1:], strict=False):
+            row["sibling"] = self._lanes[following]
+
+    def _describe_link(self, sender: int, receiver: int, for_data: bool) -> _Row:
+        """A link is as good in both directions. Only data between two devices has a choice of rates."""
+        scenario, station = self.scenario, self.devices[min(sender, receiver)]
+        group, paired = station.group, for_data and sender != receiver
+        rates = self._ladder(top_rate(scenario, group)) if paired else [basic_rate(scenario)]
+        margins = station.power - np.array([sensitivity(scenario, rate) for rate in rates])
+        success = [1 / (1 + error_odds(margin)) for margin in margins.tolist()]
+        own_error = scenario.frame_error if group is None or group.frame_error is None else group.frame_error
+        unused = [0] * (MAX_STEPS - len(rates))
+        return (
+            {"rates": [*map(self._rate_number, rates), *unused], "success": [*success, *unused], "steps": len(rates)}
+            | {"step": max(0, np.count_nonzero(margins > 0) - 1), "frame_error": own_error * for_data}
+            | {"signal": station.power, "power": 10 ** (station.power / 10)}
+        )
+
+    def _rate_number(self, rate: Rate) -> int:
+        if rate not in self.rates:
+            self.rates.append(rate)
+        return self.rates.index(rate)
+
+    def _fill_rates(self) -> None:
+        self._rate_number(basic_rate(self.scenario))
+        rows = []
+        for rate in self.rates:  # the list gains the control rates on the way
+            rows.append(
+                rate_fields(self.scenario, rate) | {"control": self._rate_number(control_rate(self.scenario, rate))}
+            )
+        self._fill("rates", rows)
+
+    def _fill_flows(self) -> None:
+        rows: list[_Row] = []
+        twins = defaultdict(list)
+        for number, (group, _, direction, lane, replies) in enumerate(self.flows):
+            sizes = as_tuple(group._chosen("payload", self.scenario.payload))
+            row: _Row = {"kind": GIVEN if isinstance(group, Poisson | Packets) else SATURATED}
+            row |= group._flow(direction, sizes[-1]) if isinstance(group, Application) else {}
+            row |= {"lane": self._lanes[lane], "back": self._lanes[replies[0]] if replies else NONE}
+            rows.append(row | {"payload_low": sizes[0], "payload_high": sizes[-1]})
+            twins[lane, row["kind"]].append(number)
+        for ring in twins.values():
+            for number, following in zip(ring, [*ring[1:], ring[0]], strict=True):
+                rows[number]["twin"] = following
+        self._fill("flows", rows)
+
+    def _fill_devices(self) -> None:
+        rows = []
+        audiences = {
+            zones: sum(1 << view for other, view in self._views.items() if other & zones) for zones in self._views
+        }
+        for index, device in enumerate(self.devices):
+            group, own_lane = device.group, self._own_lane(index)
+            threshold = (
+                self.scenario.rts_threshold if group is None or group.rts_threshold is None else group.rts_threshold
+            )
+            rows.append(
+                {"cell": device.cell, "own_view": self._view_of(index), "heard_by": audiences[frozenset(device.zones)]}
+                | {"rts_threshold": NEVER if threshold is None else threshold}
+                | {
+                    "cts_to_self": bool(group and group.cts_to_self),
+                    "own_lane": self._lanes[own_lane] if own_lane else 0,
+                }
+                | {"dozes_after": round(((group and group.power_save) or 0) * SECOND)}
+                | {"beacon_interval": round(device.access_point.beacon_interval * SECOND) if device.access_point else 0}
+                | {"numbers_early": device.numbers_early, "reports_queue": device.reports_queue}
+            )
+        for number, (sender, _) in enumerate(self.queues):
+            rows[sender].setdefault("first_queue", number)
+            rows[sender]["last_queue"] = number + 1
+        self._fill("devices", rows)
+
+    def _fill_views(self) -> None:
+        net, count = self.net, len(self._views)
+        net["view_count"] = count
+        bounds = np.searchsorted(net["queues"]["own_view"][: len(self.queues)], np.arange(count + 1))
+        views = net["views"][:count]
+        views["first"], views["last"] = bounds[:-1], bounds[1:]
+        views["clear"] = views["wait_until"] = net["rules"]["difs"]
+        views["nav"] = 1  # as if a frame had just ended, so that stations that start at 0 draw a backoff
+        views["wake"] = NEVER
+
+    def _set_timers(self, random: np.random.Generator) -> None:
+        intervals = self.net["devices"]["beacon_interval"]
+        timers = [(int(random.integers(intervals[at])), BEACON_DUE, int(at)) for at in np.flatnonzero(intervals)]
+        timers = sorted([*timers, (BUSY_STEP, BUSY_DUE, 0)])  # a sorted list is a heap
+        self._fill("timers", [{"time": time, "kind": kind, "target": target} for time, kind, target in timers])
+        self.net["timer_count"] = len(timers)
 
 
-def _connect_zones(net: np.void, stations: np.ndarray, observer: int) -> None:
-    """One view for each zone. A monitor that hears several zones needs one more."""
-    zones = int(stations["zone"].max(initial=0)) + 1
-    monitor = zones if zones > 1 else 0
-    net["view_count"] = monitor + 1
-    net["observer"] = observer
-    net["observed_view"] = monitor if observer == MONITOR else stations["zone"][observer]
-    net["members"][: len(stations)] = np.argsort(stations["zone"], kind="stable")
-    bounds = np.searchsorted(np.sort(stations["zone"]), np.arange(zones + 1))
-    views = net["views"]
-    views["first"][:zones], views["last"][:zones] = bounds[:-1], bounds[1:]
-    views["clear"] = views["wait_until"] = net["rules"]["difs"]
-    views["nav"] = 1  # as if a frame had just ended, so that stations that start at 0 draw a backoff
-    views["wake"] = NEVER
-    net["zone_audience"][:zones] = 1 << np.arange(zones) | 1 << monitor
-    np.bitwise_or.at(net["cell_audience"], stations["cell"], net["zone_audience"][stations["zone"]])
+def _window(aggregate: int) -> int:
+    return NARROW_WINDOW if aggregate <= NARROW_WINDOW else MAX_AGGREGATE
 
 
 def load_epochs(scenario: Scenario, random: np.random.Generator) -> Iterator[tuple[np.ndarray, int]]:
@@ -70,11 +330,12 @@ def load_epochs(scenario: Scenario, random: np.random.Generator) -> Iterator[tup
     groups = scenario.groups
     expected = scenario.seconds * sum(group._events_a_second() for group in groups)
     edges = nanoseconds(np.linspace(0, scenario.seconds, 2 + math.floor(expected / _EVENTS_AN_EPOCH)))
-    streams = [group._stream(own, edges) for group, own in zip(groups, random.spawn(len(groups)), strict=True)]
+    streams = [group._flow_stream(own, edges) for group, own in zip(groups, random.spawn(len(groups)), strict=True)]
+    first_flows = [0, *accumulate(group.size * len(group._directions) for group in groups)]
     first_packets = [0, *accumulate(len(group.times) if isinstance(group, Packets) else 0 for group in groups)]
     for edge, *batches in zip(edges[1:], *streams, strict=True):
-        for batch, station, packet in zip(batches, first_stations(scenario), first_packets, strict=False):
-            batch["station"] += station
-            batch["packet"][batch["packet"] != NO_PACKET] += packet
+        for batch, flow, packet in zip(batches, first_flows, first_packets, strict=False):
+            batch["flow"] += flow
+            batch["packet"][batch["packet"] != NONE] += packet
         events = np.concatenate(batches, dtype=batches[0].dtype)
         yield events[np.argsort(events["time"], kind="stable")], int(edge)

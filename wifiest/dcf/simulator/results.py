@@ -1,17 +1,21 @@
 """What a run leaves behind."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from wifiest.dcf.simulator.events import nanoseconds
+from wifiest._support.errors import SettingError
+from wifiest.dcf.simulator.engine.state import DELIVERED, SECOND, WAITING
+from wifiest.dcf.simulator.fields import CATEGORIES
 from wifiest.dcf.simulator.loads import Packets
-from wifiest.dcf.simulator.network import first_stations
+from wifiest.dcf.simulator.network import Network
+from wifiest.dcf.simulator.roster import first_stations
 from wifiest.dcf.simulator.scenario import Scenario
-from wifiest.dcf.simulator.state import DELIVERED, SECOND, WAITING
+from wifiest.dcf.simulator.truth import Truth
 
-_FATES = np.array(["delivered", "dropped", "overflowed", "waiting"])
+_FATES = np.array(["delivered", "dropped", "overflowed", "waiting", "expired"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,28 @@ class Simulation:
     successes: int
     collisions: int
     records: int
+    flows: pd.DataFrame = field(repr=False, default_factory=pd.DataFrame)
+    _truth: Truth | None = field(repr=False, default=None)
+
+    @cached_property
+    def devices(self) -> pd.DataFrame:
+        """A row whenever a queue of a device starts or stops competing."""
+        return self._details().changes()
+
+    @cached_property
+    def busy(self) -> pd.DataFrame:
+        """The share of each 0.1 s in which some transmission was on the air."""
+        return self._details().busy()
+
+    @cached_property
+    def waits(self) -> pd.DataFrame:
+        """A row whenever a queue gets the channel, with how long it waited. It needs `simulate(..., waits=True)`."""
+        return self._details().waits()
+
+    def _details(self) -> Truth:
+        if self._truth is None:
+            raise SettingError("This Simulation has only the tables that it was given. Get one from simulate.")
+        return self._truth
 
     @property
     def throughput(self) -> float:
@@ -45,39 +71,46 @@ class Simulation:
         return float(np.average(self.truth["stations"].to_numpy()[:-1], weights=np.diff(self.truth["time"])))
 
 
-def station_address(number: int) -> str:
-    return f"02:00:00:00:{number >> 8:02x}:{number & 255:02x}"
+def _mean(total: np.ndarray, count: np.ndarray) -> np.ndarray:
+    return total / np.where(count, count, np.nan)
 
 
-def truth_table(scenario: Scenario, changes: np.ndarray) -> pd.DataFrame:
-    """A row at 0, one at each change, and a row of zeros that marks the end."""
-    names = ["stations", "with_background"] if any(group.background for group in scenario.groups) else ["stations"]
-    time = np.append(0, changes["time"])
-    counts = np.array([np.append(0, changes[name]) for name in names])
-    settled = np.append(np.diff(time) > 0, True)
-    time, counts = time[settled], counts[:, settled]
-    changed = np.append(True, np.diff(counts).any(axis=0))
-    columns = {name: np.append(count[changed], 0) for name, count in zip(names, counts, strict=True)}
-    return pd.DataFrame({"time": np.append(time[changed] / SECOND, scenario.seconds), **columns})
-
-
-def station_table(scenario: Scenario, stations: np.ndarray) -> pd.DataFrame:
-    end = nanoseconds(scenario.seconds)
-    numbers = np.arange(1, len(stations) + 1)
-    held = stations["held_time"] + stations["holding"] * (end - stations["held_since"])
+def station_table(network: Network, truth: Truth) -> pd.DataFrame:
+    """The stations, and then the receivers that contend too."""
+    seconds = network.scenario.seconds
+    shown = sorted({*range(network.station_count), *(device for device, _ in network.queues)})
+    devices, totals = [network.devices[index] for index in shown], network.net["devices"][shown]
     counters = ("attempts", "collisions", "errors", "delivered", "dropped", "overflowed")
     columns = {
-        "station": numbers,
-        "address": [station_address(number) for number in numbers.tolist()],
-        "kind": [group.kind for group in scenario.groups for _ in range(group.size)],
-        "background": stations["background"],
-        "zone": stations["zone"],
-        "power": 10 * np.log10(stations["power"]),
-        **{name: stations[name] for name in counters},
-        "throughput": 8e-6 * stations["delivered_bytes"] / scenario.seconds,
-        "airtime": stations["airtime"] / end,
-        "backlogged": held / end,
-        "delay": stations["total_delay"] / np.where(stations["delivered"], stations["delivered"], np.nan) / SECOND,
+        "station": np.array(shown, np.int64) + 1,
+        "address": [device.address.hex(":") for device in devices],
+        "kind": [device.group.kind if device.group else "access-point" for device in devices],
+        "background": np.array([bool(device.group and device.group.background) for device in devices], bool),
+        "zone": np.array([min(device.zones) for device in devices], np.int64),
+        "power": np.array([device.power for device in devices], float),
+        **{name: totals[name] for name in counters},
+        "throughput": 8e-6 * totals["delivered_bytes"] / seconds,
+        "airtime": totals["airtime"] / SECOND / seconds,
+        "backlogged": truth.backlogged()[shown],
+        "delay": _mean(totals["total_delay"], totals["delivered"]) / SECOND,
+        "cell": totals["cell"] + 1,
+        "expired": totals["expired"],
+        "wait": _mean(totals["waited"], totals["accesses"]) / SECOND,
+        "rate": _mean(totals["total_speed"], totals["delivered"]),
+    }
+    return pd.DataFrame(columns)
+
+
+def flow_table(network: Network) -> pd.DataFrame:
+    flows, totals = network.flows, network.net["flows"][: len(network.flows)]
+    columns = {
+        "station": np.array([flow.station + 1 for flow in flows], np.int64),
+        "kind": [flow.group.kind for flow in flows],
+        "direction": [flow.direction for flow in flows],
+        "category": [CATEGORIES[flow.lane.category] for flow in flows],
+        "delivered": totals["delivered"].copy(),
+        "throughput": 8e-6 * totals["delivered_bytes"] / network.scenario.seconds,
+        "delay": _mean(totals["total_delay"], totals["delivered"]) / SECOND,
     }
     return pd.DataFrame(columns)
 
@@ -99,7 +132,7 @@ def packet_table(scenario: Scenario, fates: np.ndarray) -> pd.DataFrame:
         "arrival": arrival,
         "delivery": delivery,
         "delay": delivery - arrival,
-        "attempts": known["attempts"],
+        "attempts": known["attempts"].astype(np.int64),
         "fate": _FATES[known["fate"]],
     }
     return pd.DataFrame(columns)

@@ -9,17 +9,18 @@ import numpy as np
 from wifiest._support.checks import Seed, check_count, seeded
 from wifiest._support.errors import SettingError
 from wifiest._support.output import PathLike
-from wifiest.dcf.simulator.capture import CaptureWriter, opened_capture
-from wifiest.dcf.simulator.engine import advance
+from wifiest.dcf.simulator.capture.writer import CaptureWriter, opened_capture
+from wifiest.dcf.simulator.engine.loop import advance
+from wifiest.dcf.simulator.engine.state import NONE, SECOND
 from wifiest.dcf.simulator.events import nanoseconds
-from wifiest.dcf.simulator.network import build_network, first_stations, load_epochs
-from wifiest.dcf.simulator.results import Simulation, packet_table, station_address, station_table, truth_table
+from wifiest.dcf.simulator.network import Network, load_epochs
+from wifiest.dcf.simulator.results import Simulation, flow_table, packet_table, station_table
 from wifiest.dcf.simulator.scenario import Scenario
-from wifiest.dcf.simulator.state import MONITOR, SECOND
 from wifiest.dcf.simulator.timing import access_rules
+from wifiest.dcf.simulator.truth import Truth
 from wifiest.dcf.simulator.windows import SlotWindows
 
-MAX_CHANGES = 20_000_000
+MAX_ROWS = 20_000_000
 
 
 def simulate(
@@ -30,56 +31,63 @@ def simulate(
     window: int | None = 100,
     observer: int | str | None = None,
     progress: Callable[[float, float], None] | None = None,
+    waits: bool = False,
 ) -> Simulation:
     """Run `scenario`. The same seed gives the same run, whatever is recorded of it.
 
     `capture` is a path or a binary stream for a radiotap pcap. Slots are counted in windows of `window` (None: totals
     only) by a silent monitor, or by the station `observer`: its number, from 1, or its address. `progress` is called
-    with the simulated seconds done and in all.
+    with the simulated seconds done and in all. With `waits`, the result lists every access to the channel.
     """
     if not isinstance(scenario, Scenario):
         raise SettingError("scenario must be a Scenario. Use read_scenario for a TOML file.")
     if window is not None:
         check_count("window", window, 1, 10**9)
-    count = first_stations(scenario)[-1]
     for_network, for_load, for_sniffer = seeded(seed).spawn(3)
-    state = build_network(scenario, for_network, _observer_index(observer, count))
-    net = state[0]
-    net["sniffing"] = capture is not None
-    stations = net["stations"][:count]
+    network = Network(scenario, for_network)
+    network.watch(_observer_index(observer, network), sniffing=capture is not None, noting_waits=bool(waits))
+    net, writer = network.net, None
     windows = SlotWindows(window, int(net["rules"]["slot"]))
-    changes, fates, change_count, writer = [], [], 0, None
+    kept: dict[str, list[np.ndarray]] = {"change": [], "wait": [], "total": [], "fate": []}
+    rows = dict.fromkeys(kept, 0)
     with ExitStack() as stack:
         if capture is not None:
-            writer = CaptureWriter(stack.enter_context(opened_capture(capture)), scenario, stations, for_sniffer)
-        for now in _run_in_batches(state, scenario, for_load):
+            writer = CaptureWriter(stack.enter_context(opened_capture(capture)), network, for_sniffer)
+        for now in _run_in_batches(network.state, scenario, for_load):
             windows.add(_drain(net, "period"))
-            changes.append(_drain(net, "change").copy())
-            fates.append(_drain(net, "fate").copy())
-            if (change_count := change_count + len(changes[-1])) > MAX_CHANGES:
-                raise SettingError(f"The true count changes more than {MAX_CHANGES:,} times. Lower duration.")
+            for log, batches in kept.items():
+                batches.append(_drain(net, log).copy())
+                rows[log] += len(batches[-1])
+            if max(rows["change"], rows["wait"]) > MAX_ROWS:
+                raise SettingError(f"The truth has more than {MAX_ROWS:,} rows. Lower duration.")
             if writer:
                 writer.write(_drain(net, "frame"), now)
             if progress:
                 progress(now / SECOND, scenario.seconds)
     windows.add(np.array([net["period"]]))
-    truth = truth_table(scenario, np.concatenate(changes))
+    logs = {log: np.concatenate(batches, dtype=batches[0].dtype) for log, batches in kept.items()}
+    truth = Truth(network, logs["change"], logs["wait"] if waits else None, logs["total"])
+    counts = truth.counts()
     tables = (
-        truth,
-        windows.table(truth, access_rules(scenario), observer=observer is not None),
-        station_table(scenario, stations),
-        packet_table(scenario, np.concatenate(fates)),
+        counts,
+        windows.table(counts, access_rules(scenario), observer=observer is not None),
+        station_table(network, truth),
+        packet_table(scenario, logs["fate"]),
     )
-    return Simulation(scenario, *tables, *windows.totals(), records=writer.records if writer else 0)
+    records = writer.records if writer else 0
+    return Simulation(scenario, *tables, *windows.totals(), records, flow_table(network), truth)
 
 
-def _observer_index(observer: int | str | None, count: int) -> int:
+def _observer_index(observer: int | str | None, network: Network) -> int:
     if observer is None:
-        return MONITOR
-    for number in range(1, count + 1):
-        if str(observer).lower() in (str(number), station_address(number)):
-            return number - 1
-    raise SettingError(f"observer must be the number (1 to {count}) or the address of a station, not {observer!r}.")
+        return NONE
+    senders = sorted({device for device, _ in network.queues})
+    for index in senders:
+        if str(observer).lower() in (str(index + 1), network.devices[index].address.hex(":")):
+            return index
+    raise SettingError(
+        f"observer must be the number (1 to {len(senders)}) or the address of a station that sends, not {observer!r}."
+    )
 
 
 def _run_in_batches(state: np.ndarray, scenario: Scenario, random: np.random.Generator) -> Iterator[int]:

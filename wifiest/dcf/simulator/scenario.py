@@ -1,46 +1,40 @@
 """What to simulate, and how it is recorded."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from numbers import Real
 
 from wifiest._support.checks import check_choice, check_count, check_range, check_switch
 from wifiest._support.errors import SettingError
-from wifiest.dcf.phy import MAX_CW, RETRY_LIMIT, phy_named, standard_cw
-from wifiest.dcf.simulator.fields import MAX_AGGREGATE, MAX_QUEUE, MAX_SECONDS, MAX_STATIONS, as_tuple, freeze
+from wifiest.dcf.phy import MAX_CW, PHYS, RETRY_LIMIT, Phy, standard_cw
+from wifiest.dcf.simulator.applications import Application, Probes
+from wifiest.dcf.simulator.equipment import AccessPoint, Sniffer
+from wifiest.dcf.simulator.fields import (
+    CATEGORIES,
+    MAX_AGGREGATE,
+    MAX_CELLS,
+    MAX_QUEUE,
+    MAX_RTS_THRESHOLD,
+    MAX_SECONDS,
+    MAX_STATIONS,
+    as_tuple,
+    check_optional,
+    freeze,
+)
 from wifiest.dcf.simulator.loads import Load, Saturated, check_payload
+
+SIMULATED_PHYS = ("fhss", "b", "a", "g", "g-long", "n", "ac", "ax")
+RATE_CONTROLS = ("fixed", "ideal", "arf", "minstrel")
+DSSS_RATES = (1, 2, 5.5, 11)
+OFDM_RATES = (6, 9, 12, 18, 24, 36, 48, 54)
+HIGHEST_MCS = {"n": 7, "ac": 9, "ax": 11}
+# (MCS, width, streams) that the standard leaves out, because their bits do not fill whole symbols.
+FORBIDDEN_VHT = {(9, 20, n) for n in (1, 2, 4, 5, 7, 8)} | {(6, 80, 3), (6, 80, 7), (9, 80, 6), (9, 160, 3)}
 
 _DEFAULT_SECONDS = 10.0
 _MOST_LOAD_EVENTS = 10**9
-_OFDM_RATES = (6, 9, 12, 18, 24, 36, 48, 54)
-_RATES = {"fhss": (1, 2), "b": (1, 2, 5.5, 11)}
-_HIGHEST_MCS = {"n": 7, "ac": 9, "ax": 11}
-# (MCS, width, streams) that the standard leaves out, because their bits do not fill whole symbols.
-_FORBIDDEN_VHT = {(9, 20, n) for n in (1, 2, 4, 5, 7, 8)} | {(6, 80, 3), (6, 80, 7), (9, 80, 6), (9, 160, 3)}
-
-
-@dataclass(frozen=True, kw_only=True)
-class Sniffer:
-    """The silent monitor that writes the capture. Times are seconds."""
-
-    snap: int = 256
-    collisions: bool = False
-    loss: float = 0.0
-    jitter: float = 0.0
-    resolution: float = 1e-6
-    tsft: bool = True
-    channels: int = 1
-    dwell: float = 0.25
-
-    def __post_init__(self) -> None:
-        check_count("snap", self.snap, 64, 65535)
-        check_switch("collisions", self.collisions)
-        check_range("loss", self.loss, 0, 1)
-        check_range("jitter", self.jitter, 0, 1)
-        check_range("resolution", self.resolution, 1e-6, 1)
-        check_switch("tsft", self.tsft)
-        check_count("channels", self.channels, 1, 8)
-        check_range("dwell", self.dwell, 0.001, 3600)
+_LONGEST_PPDU = 0.005484
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,43 +42,64 @@ class Scenario:
     """A network and its traffic; docs/simulator.md explains each field. `None` takes the PHY's usual value."""
 
     stations: int | Load | Sequence[Load] = 10
+    access_points: int | AccessPoint | Sequence[AccessPoint] = 0
     duration: float | None = None
     payload: int | Sequence[int] = 1000
 
     phy: str = "a"
+    band: float | None = None
     rate: float | None = None
     control_rate: float | None = None
+    basic_rate: float | None = None
     short_preamble: bool = False
     mcs: int | None = None
     streams: int = 1
     width: int = 20
     guard: int = 800
+    rate_control: str = "fixed"
     aggregate: int = 1
+    aggregate_bytes: int | None = None
+    aggregate_time: float = _LONGEST_PPDU
     block_ack_requests: bool = False
 
+    qos: bool = False
     cw_min: int | None = None
     cw_max: int | None = None
+    aifsn: Sequence[int] | None = None
+    txop: Sequence[float] | None = None
+    reserve_txop: bool = False
     rts_threshold: int | None = None
     retry_limit: int = RETRY_LIMIT
     long_retry_limit: int = 4
     queue_limit: int = 500
+    lifetime: float | None = None
     countdown: str = "standard"
     recovery: str = "standard"
 
     frame_error: float = 0.0
+    fading: float = 0.0
     capture_threshold: float | None = None
+    isolation: float = 0.0
+    partial_collisions: bool = False
     separate_receivers: bool = False
+    varied: bool = False
     sniffer: Sniffer = field(default_factory=Sniffer)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "phy", phy_named(str(self.phy)).name)
+        name = str(self.phy).lower().removeprefix("802.11").removeprefix("11")
+        check_choice("phy", name if name in SIMULATED_PHYS else self.phy, SIMULATED_PHYS)
+        object.__setattr__(self, "phy", name)
+        for switch in (name for name, kind in self.__annotations__.items() if kind is bool):
+            check_switch(switch, getattr(self, switch))
         self._check_traffic()
-        if phy_named(self.phy).edca:
-            self._check_mcs()
-        else:
-            self._check_rate()
+        self._check_cells()
+        self._check_radio()
         self._check_access()
+        self._check_categories()
         self._check_impairments()
+        for number, group in enumerate(self.groups, start=1):
+            with _naming(f"In group {number} of stations, "):
+                self._check_group(group, self._host_of(group, number))
 
     @property
     def groups(self) -> tuple[Load, ...]:
@@ -96,9 +111,35 @@ class Scenario:
         ends = [end for group in self.groups if (end := group._natural_end())]
         return float(self.duration or max(ends, default=_DEFAULT_SECONDS))
 
+    @property
+    def _cells(self) -> tuple[AccessPoint, ...]:
+        return as_tuple(self.access_points or ())
+
+    @property
+    def _has_mcs(self) -> bool:
+        return self.phy in HIGHEST_MCS
+
+    @property
+    def _has_qos(self) -> bool:
+        return self.qos or self._has_mcs
+
+    @property
+    def _low_band(self) -> bool:
+        return self.band == 2.4 or self.phy in ("fhss", "b", "g", "g-long")
+
+    @property
+    def _timing(self) -> Phy:
+        """At 2.4 GHz, n and ax have the timing of g."""
+        return replace(PHYS["g" if self._has_mcs and self._low_band else self.phy], name=self.phy, edca=self._has_qos)
+
+    @property
+    def _legacy_rates(self) -> tuple[float, ...]:
+        """Every rate from before 802.11n that the channel allows."""
+        return {"fhss": (1, 2), "b": DSSS_RATES}.get(self.phy, DSSS_RATES * self._low_band + OFDM_RATES)
+
     def _cw_range(self, group: Load | None = None) -> tuple[int, int]:
         """CWmin and CWmax, as the standard counts them."""
-        phy = phy_named(self.phy)
+        phy = PHYS[self.phy]
         low = standard_cw((group and group.cw_min) or self.cw_min or phy.cw_min, "cw_min")
         return low, standard_cw(self.cw_max, "cw_max") if self.cw_max else max(low, phy.cw_max)
 
@@ -108,62 +149,141 @@ class Scenario:
             object.__setattr__(self, "stations", Saturated(int(self.stations)))  # type: ignore[call-overload]
         if not all(isinstance(group, Load) for group in freeze(self, "stations")):
             raise SettingError("stations must be a number, or groups such as Saturated([2, 5], step=1.0).")
-        check_count("The total of stations", sum(group.size for group in self.groups), 0, MAX_STATIONS)
+        total = sum(group.size for group in self.groups if not group.shares)
+        check_count("The total of stations", total, 0, MAX_STATIONS)
         check_range("duration", self.seconds if self.duration is None else self.duration, 1e-6, MAX_SECONDS)
-        if self.seconds * sum(group._events_a_second() for group in self.groups) > _MOST_LOAD_EVENTS:
+        by_clock = sum(group.size * group._frames_a_second() for group in self.groups if isinstance(group, Application))
+        if self.seconds * (by_clock + sum(group._events_a_second() for group in self.groups)) > _MOST_LOAD_EVENTS:
             raise SettingError(
                 f"The load has over {_MOST_LOAD_EVENTS:,} arrivals and switches. Lower duration or rates."
             )
         check_payload(self)
+
+    def _check_cells(self) -> None:
+        if isinstance(self.access_points, Real):
+            count = check_count("access_points", self.access_points, 0, MAX_CELLS)
+            object.__setattr__(self, "access_points", (AccessPoint(),) * count or 0)
+        elif not all(isinstance(cell, AccessPoint) for cell in freeze(self, "access_points")):
+            raise SettingError("access_points must be a number, AccessPoint objects, or [[access_points]] tables.")
+        check_count("The number of access_points", len(self._cells), 0, MAX_CELLS)
+        if self._cells and self.separate_receivers:
+            raise SettingError("separate_receivers does not go with access_points. Give each group its cell instead.")
+        if self._cells and self.phy == "fhss":
+            self._refuse("Choose a later phy.", access_points=0)
 
     def _refuse(self, remedy: str, **defaults: object) -> None:
         for name, default in defaults.items():
             if getattr(self, name) != default:
                 raise SettingError(f"{name} does not apply to phy {self.phy}. {remedy}")
 
-    def _check_rate(self) -> None:
-        self._refuse("Remove it, or choose n, ac or ax.", mcs=None, streams=1, width=20, guard=800, aggregate=1)
-        for name in ("rate", "control_rate"):
-            if getattr(self, name) is not None:
-                check_choice(f"{name} on phy {self.phy}", getattr(self, name), _RATES.get(self.phy, _OFDM_RATES))
-
-    def _check_mcs(self) -> None:
-        self._refuse("Set mcs instead.", rate=None)
+    def _check_radio(self) -> None:
         on_phy = f"on phy {self.phy}"
-        if self.mcs is not None:
-            check_count(f"mcs (for each stream) {on_phy}", self.mcs, 0, _HIGHEST_MCS[self.phy])
-        if self.control_rate is not None:
-            check_choice("control_rate", self.control_rate, _OFDM_RATES)
-        check_count(f"streams {on_phy}", self.streams, 1, 4 if self.phy == "n" else 8)
-        check_choice(f"width {on_phy}", self.width, (20, 40) if self.phy == "n" else (20, 40, 80, 160))
-        check_choice(f"guard {on_phy}", self.guard, (800, 1600, 3200) if self.phy == "ax" else (400, 800))
-        check_count("aggregate", self.aggregate, 1, MAX_AGGREGATE)
-        if self.phy == "ac" and (self.mcs, self.width, self.streams) in _FORBIDDEN_VHT:
-            raise SettingError(f"mcs {self.mcs} does not exist on phy ac at this width and streams. Change one.")
-
-    def _check_access(self) -> None:
-        check_switch("short_preamble", self.short_preamble)
-        check_switch("block_ack_requests", self.block_ack_requests)
+        if self.band is not None:
+            check_choice(
+                f"band {on_phy}",
+                self.band,
+                {"n": (2.4, 5), "ax": (2.4, 5), "a": (5,), "ac": (5,)}.get(self.phy, (2.4,)),
+            )
+        own_rates = self._legacy_rates if self.phy in ("fhss", "b") else OFDM_RATES
+        if self._has_mcs:
+            self._refuse("Set mcs instead.", rate=None)
+            self._check_mcs(self.mcs, self.streams, self.aggregate)
+            widths = (20, 40) if self.phy == "n" or self._low_band else (20, 40, 80, 160)
+            check_choice(f"width {on_phy}", self.width, widths)
+            check_choice(f"guard {on_phy}", self.guard, (800, 1600, 3200) if self.phy == "ax" else (400, 800))
+            check_optional(self, "aggregate_bytes", 1, 6_500_631, whole=True)
+            check_range("aggregate_time", self.aggregate_time, 0.0001, _LONGEST_PPDU)
+        else:
+            newer = {"mcs": None, "streams": 1, "width": 20, "guard": 800, "aggregate": 1, "aggregate_bytes": None}
+            self._refuse("Remove it, or choose n, ac or ax.", **newer, aggregate_time=_LONGEST_PPDU)
+        for name, allowed in (("rate", own_rates), ("control_rate", own_rates), ("basic_rate", self._legacy_rates)):
+            if getattr(self, name) is not None:
+                check_choice(f"{name} {on_phy}", getattr(self, name), allowed)
         if self.phy != "b":
             self._refuse("Remove it, or choose b.", short_preamble=False)
+        check_choice("rate_control", self.rate_control, RATE_CONTROLS)
+
+    def _check_mcs(self, mcs: int | None, streams: int, aggregate: int) -> None:
+        on_phy = f"on phy {self.phy}"
+        if mcs is not None:
+            check_count(f"mcs (for each stream) {on_phy}", mcs, 0, HIGHEST_MCS[self.phy])
+        check_count(f"streams {on_phy}", streams, 1, 4 if self.phy == "n" else 8)
+        check_count(f"aggregate {on_phy}", aggregate, 1, MAX_AGGREGATE if self.phy == "ax" else 64)
+        if self.phy == "ac" and isinstance(self.width, Real) and (mcs, self.width, streams) in FORBIDDEN_VHT:
+            raise SettingError(f"mcs {mcs} does not exist on phy ac at this width and streams. Change one.")
+
+    def _check_access(self) -> None:
         for name in ("cw_min", "cw_max"):
-            if getattr(self, name) is not None:
-                check_count(name, getattr(self, name), 1, MAX_CW + 1)
-        for low, high in map(self._cw_range, self.groups):
+            check_optional(self, name, 1, MAX_CW + 1, whole=True)
+        for low, high in map(self._cw_range, (*self.groups, *[None] * bool(self._cells))):
             if low > high:
                 raise SettingError(f"cw_max ({high}) is below cw_min ({low}). Raise cw_max or lower cw_min.")
-        if self.rts_threshold is not None:
-            check_count("rts_threshold", self.rts_threshold, 0, 10_000_000)
+        check_optional(self, "rts_threshold", 0, MAX_RTS_THRESHOLD, whole=True)
         check_count("retry_limit", self.retry_limit, 0, 255)
         check_count("long_retry_limit", self.long_retry_limit, 0, 255)
         check_count("queue_limit", self.queue_limit, self.aggregate, MAX_QUEUE)
+        check_optional(self, "lifetime", 0.0001, MAX_SECONDS)
         check_choice("countdown", self.countdown, ("standard", "papers"))
         check_choice("recovery", self.recovery, ("standard", "ns-3", "ns-2", "difs"))
 
+    def _check_categories(self) -> None:
+        if self.phy == "fhss":
+            self._refuse("Choose a later phy.", qos=False)
+        if not self._has_qos:
+            self._refuse("Remove it, or set qos.", aifsn=None, txop=None, reserve_txop=False)
+        for name in (name for name in ("aifsn", "txop") if getattr(self, name) is not None):
+            if len(freeze(self, name)) != len(CATEGORIES):
+                raise SettingError(f"{name} must hold four values, for {', '.join(CATEGORIES)}.")
+        for slots in self.aifsn or ():
+            check_count("aifsn", slots, 2, 15)
+        for limit in self.txop or ():
+            check_range("txop", limit, 0, 0.03)
+
     def _check_impairments(self) -> None:
         check_range("frame_error", self.frame_error, 0, 1)
-        if self.capture_threshold is not None:
-            check_range("capture_threshold", self.capture_threshold, 0.1, 100)
-        check_switch("separate_receivers", self.separate_receivers)
+        check_range("fading", self.fading, 0, 20)
+        if self.fading and self.rate_control == "fixed":
+            raise SettingError("fading has no effect at a fixed rate. Remove it, or set rate_control.")
+        check_optional(self, "capture_threshold", 0.1, 100)
+        check_range("isolation", self.isolation, 0, 100)
+        if self.isolation and not self.capture_threshold:
+            raise SettingError("isolation has no effect unless a frame can survive a collision. Set capture_threshold.")
         if not isinstance(self.sniffer, Sniffer):
             raise SettingError("sniffer must be a Sniffer, or a [sniffer] table in a file.")
+
+    def _host_of(self, group: Load, number: int) -> Load:
+        """The group whose stations carry the traffic of `group`."""
+        if not group.shares:
+            return group
+        host = self.groups[group.shares - 1] if group.shares < number else None
+        if not host or host.shares or isinstance(host, Probes):
+            raise SettingError(
+                "shares must be the number, from 1, of an earlier group with stations of its own in a cell."
+            )
+        if group.size > host.size:
+            raise SettingError(f"shares names a group of {host.size} stations, too few for {group.size}.")
+        return host
+
+    def _check_group(self, group: Load, host: Load) -> None:
+        if group.cell > max(1, len(self._cells)):
+            raise SettingError(f"cell {group.cell} has no access point. Raise access_points.")
+        if group.power_save and not self._cells:
+            raise SettingError("power_save needs beacons. Set access_points.")
+        if group.category not in (None, "best_effort") and (host.legacy or not self._has_qos):
+            raise SettingError(f"category {group.category} needs QoS. Set qos or choose n, ac or ax, without legacy.")
+        if self._has_mcs and not host.legacy:
+            group._refuse(f"phy {self.phy}. Set mcs instead, or legacy", "rate")
+            mcs = self.mcs if group.mcs is None else group.mcs
+            self._check_mcs(mcs, group.streams or self.streams, group.aggregate or 1)
+        else:
+            group._refuse("stations from before 802.11n. Remove it", "mcs", "streams", "aggregate")
+            if group.rate is not None:
+                check_choice(f"rate on phy {self.phy}", group.rate, self._legacy_rates)
+
+
+@contextmanager
+def _naming(place: str) -> Iterator[None]:
+    try:
+        yield
+    except SettingError as error:
+        raise SettingError(f"{place}{error}") from None

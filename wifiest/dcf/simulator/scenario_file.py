@@ -1,30 +1,39 @@
 """Scenarios written as TOML."""
 
-from dataclasses import MISSING, fields
+import json
+from dataclasses import MISSING, fields, is_dataclass
 from difflib import get_close_matches
 from typing import Any
 
 from wifiest._support.checks import check_choice
 from wifiest._support.errors import InputError, SettingError
-from wifiest._support.output import PathLike
+from wifiest._support.output import PathLike, check_outputs, writing
 from wifiest._support.toml import read_toml
+from wifiest.dcf.simulator.applications import Periodic, Probes, Tcp, Video, Voice, Web
+from wifiest.dcf.simulator.equipment import AccessPoint, Sniffer
 from wifiest.dcf.simulator.fields import as_tuple
 from wifiest.dcf.simulator.loads import Load, Markov, OnOff, Packets, Poisson, Saturated
-from wifiest.dcf.simulator.scenario import Scenario, Sniffer
+from wifiest.dcf.simulator.scenario import Scenario
 
 _VERSION = "1"
-_KINDS: dict[str, type[Load]] = {load.kind: load for load in (Saturated, OnOff, Markov, Poisson, Packets)}
-_OF_OTHER_KINDS = {"on", "off", "rates", "transitions", "senders", "sizes", "udp"}
+_KINDS: dict[str, type[Load]] = {
+    load.kind: load for load in (Saturated, OnOff, Markov, Poisson, Packets, Tcp, Web, Voice, Video, Periodic, Probes)
+}
+_OF_OTHER_KINDS = {field.name for load in _KINDS.values() for field in fields(load)} - {
+    *(field.name for field in fields(Saturated)),
+    "count",  # more likely a slip for counts
+}
 
 
 def read_scenario(path: PathLike) -> Scenario:
-    """The scenario in a TOML file: Scenario's fields, a [[stations]] table for each group, and a [sniffer] table."""
+    """The scenario in a TOML file: Scenario's fields, with [[stations]], [[access_points]] and [sniffer] as tables."""
     settings = read_toml(path)
     try:
         check_choice("version", str(settings.pop("version", _VERSION)), (_VERSION,))
-        groups = as_tuple(settings.get("stations"))
-        if any(isinstance(group, dict) for group in groups):
-            settings["stations"] = [_group(table, number) for number, table in enumerate(groups, start=1)]
+        for name, build in (("stations", _group), ("access_points", _access_point)):
+            tables = as_tuple(settings.get(name))
+            if any(isinstance(table, dict) for table in tables):
+                settings[name] = [build(table, f"[[{name}]] number {at}: ") for at, table in enumerate(tables, start=1)]
         if isinstance(settings.get("sniffer"), dict):
             settings["sniffer"] = _build(Sniffer, settings["sniffer"], "[sniffer]: ")
         return _build(Scenario, settings, "")
@@ -32,8 +41,42 @@ def read_scenario(path: PathLike) -> Scenario:
         raise InputError(f"{path}: {error}") from None
 
 
-def _group(table: Any, number: int) -> Load:
-    place = f"[[stations]] number {number}: "
+def write_scenario(scenario: Scenario, path: PathLike) -> None:
+    """Save the fields that differ from their defaults, as `read_scenario` reads them."""
+    if not isinstance(scenario, Scenario):
+        raise SettingError("scenario must be a Scenario, and comes before the path.")
+    check_outputs([path])
+    settings = {"version": int(_VERSION)} | settings_of(scenario)
+    tables = [(f"[[{name}]]", table) for name in ("access_points", "stations") for table in settings.pop(name, ())]
+    tables += [("[sniffer]", sniffer)] if (sniffer := settings.pop("sniffer")) else []
+    with writing(path) as file:
+        for title, table in [("", settings), *tables]:
+            file.write(f"\n{title}\n" if title else "")
+            for name, value in table.items():  # JSON writes numbers, text and lists as TOML does, but for DEL
+                file.write(f"{name} = {json.dumps(value, ensure_ascii=False)}\n".replace("\x7f", "\\u007f"))
+
+
+def settings_of(value: Any) -> Any:
+    """A scenario, or a part of one, as plain numbers, text, lists and dictionaries."""
+    if is_dataclass(value):
+        given = {
+            field.name: getattr(value, field.name) for field in sorted(fields(value), key=lambda own: bool(own.kw_only))
+        }
+        usual = {field.name: field.default for field in fields(value)}
+        changed = {name: settings_of(own) for name, own in given.items() if own != usual[name]}
+        return ({"kind": value.kind} if isinstance(value, Load) else {}) | changed
+    if isinstance(value, tuple):
+        return [settings_of(item) for item in value]
+    return value.hex() if isinstance(value, bytes) else value.item() if hasattr(value, "item") else value
+
+
+def _access_point(table: Any, place: str) -> AccessPoint:
+    if not isinstance(table, dict):
+        raise SettingError(f"{place}each access point must be a table.")
+    return _build(AccessPoint, table, place)
+
+
+def _group(table: Any, place: str) -> Load:
     if not isinstance(table, dict):
         raise SettingError(f"{place}each group must be a table.")
     if "kind" not in table and table.keys() & _OF_OTHER_KINDS:

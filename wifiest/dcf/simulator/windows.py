@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from wifiest._support.errors import SettingError
-from wifiest.dcf.simulator.state import FAILED, SECOND, SUCCEEDED
+from wifiest.dcf.simulator.engine.state import FAILED, SECOND, SUCCEEDED
 
 MAX_WINDOWS = 20_000_000
 

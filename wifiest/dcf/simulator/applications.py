@@ -1,0 +1,181 @@
+"""Groups of stations whose traffic is that of a program: transfers, browsing, calls, video and scanning."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from wifiest._support.checks import check_count, check_range
+from wifiest._support.errors import SettingError
+from wifiest.dcf.simulator.engine.state import PAUSE, PERIODIC, PROBING, RESUME, SECOND, TCP
+from wifiest.dcf.simulator.events import alternation
+from wifiest.dcf.simulator.fields import MAX_QUEUE, MAX_SECONDS, check_optional
+from wifiest.dcf.simulator.loads import Counted
+
+_SHORTEST_INTERVAL = 1e-5
+_TCP_ACK_BYTES, _REQUEST_BYTES = 52, 500  # IP and TCP headers with time stamps; a request with its cookies
+_ACK_DELAY = SECOND // 25  # Linux's shortest
+_OBJECT_SPREAD, _PICTURE_SPREAD = 1.0, 0.5  # standard deviations of the logarithm of the size
+_PROBE_ANSWER_TIME = SECOND // 2000  # an access point's software answers a probe
+
+
+@dataclass(frozen=True, kw_only=True)
+class Application(Counted):
+    """The first `counts[k]` stations run the program. With `on` and `off` each also pauses by itself."""
+
+    on: float | None = None
+    off: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("on", "off"):
+            check_optional(self, name, 0.001, MAX_SECONDS)
+        if (self.on is None) != (self.off is None):
+            raise SettingError("on and off go together. Give both mean times, or neither.")
+
+    def _events_a_second(self) -> float:
+        return 2 * self.size / (self.on + self.off) if self.on and self.off else 0
+
+    def _frames_a_second(self) -> float:
+        """What the clock makes each flow send, however full the channel is."""
+        return 0
+
+    def _stream(self, random: np.random.Generator, edges: np.ndarray) -> Iterator[np.ndarray]:
+        steps = super()._stream(random, edges)
+        if not (self.on and self.off):
+            return steps
+        pauses = alternation(random, edges, self.size, (self.on, self.off), (RESUME, PAUSE))
+        return map(np.concatenate, zip(pauses, steps, strict=True))
+
+    def _flow(self, direction: str, payload: int) -> dict[str, float]:
+        """The fields of `state.FLOW`, where the largest frame has `payload` bytes."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tcp(Application):
+    """Endless transfers. The wired path has a `round_trip` in seconds and a `bottleneck` in Mb/s."""
+
+    kind: ClassVar[str] = "tcp"
+    _usual: ClassVar[dict[str, Any]] = {"payload": 1500}
+    window: int = 131_072
+    round_trip: float = 0.0
+    bottleneck: float | None = None
+    ack_every: int = 2
+    turnaround: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._refuse("TCP, which needs one receiver", "broadcast")
+        check_count("window", self.window, 1, 10_000_000)
+        check_range("round_trip", self.round_trip, 0, 10)
+        check_optional(self, "bottleneck", 0.01, 100_000)
+        check_count("ack_every", self.ack_every, 1, 64)
+        check_range("turnaround", self.turnaround, 0, 1)
+
+    def _flow(self, direction: str, payload: int) -> dict[str, float]:
+        wire = "after" if direction == "up" else "before"  # where a segment meets it, seen from the air
+        flow = {"lag_before": 0.0, "lag_after": self.turnaround * SECOND, "spacing_before": 1, "spacing_after": 1}
+        flow[f"lag_{wire}"] += self.round_trip * SECOND
+        flow[f"spacing_{wire}"] += 8000 * payload / (self.bottleneck or np.inf)
+        return flow | {
+            "kind": TCP,
+            "window": min(max(1, self.window // payload), MAX_QUEUE),
+            "threshold": np.inf,
+            "turnaround": self.turnaround * SECOND,
+            "ack_every": self.ack_every,
+            "ack_payload": _TCP_ACK_BYTES,
+            "ack_delay": _ACK_DELAY,
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Web(Tcp):
+    """Objects of log-normal size with a mean of `object_bytes`, each asked for about `think` seconds after the last."""
+
+    kind: ClassVar[str] = "web"
+    _usual: ClassVar[dict[str, Any]] = {"payload": 1500, "direction": "down"}
+    object_bytes: int = 100_000
+    think: float = 0.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_count("object_bytes", self.object_bytes, 1, 10**9)
+        check_range("think", self.think, 0, MAX_SECONDS)
+
+    def _flow(self, direction: str, payload: int) -> dict[str, float]:
+        objects = {"mean_bytes": self.object_bytes, "spread": _OBJECT_SPREAD, "think": self.think * SECOND}
+        return super()._flow(direction, payload) | objects | {"request_payload": _REQUEST_BYTES}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Periodic(Application):
+    """`burst` frames every `interval` seconds. Each interval is off by up to the share `jitter`."""
+
+    kind: ClassVar[str] = "periodic"
+    interval: float = 0.1
+    burst: int = 1
+    jitter: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("interval", self.interval, _SHORTEST_INTERVAL, MAX_SECONDS)
+        check_count("burst", self.burst, 1, MAX_QUEUE)
+        check_range("jitter", self.jitter, 0, 1)
+
+    def _frames_a_second(self) -> float:
+        return self.burst / self.interval
+
+    def _flow(self, direction: str, payload: int) -> dict[str, float]:
+        return {"kind": PERIODIC, "interval": self.interval * SECOND, "burst": self.burst, "jitter": self.jitter}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Voice(Periodic):
+    """Calls: 20 ms of G.711 in each frame, both ways."""
+
+    kind: ClassVar[str] = "voice"
+    _usual: ClassVar[dict[str, Any]] = {"payload": 200, "direction": "both", "category": "voice"}
+    interval: float = 0.02
+
+
+@dataclass(frozen=True, kw_only=True)
+class Probes(Periodic):
+    """Stations that belong to no cell and scan for one. Every access point answers."""
+
+    kind: ClassVar[str] = "probes"
+    _usual: ClassVar[dict[str, Any]] = {"payload": (40, 200)}
+    interval: float = 2.0
+    burst: int = 2
+    jitter: float = 0.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        unused = "direction", "category", "broadcast", "aggregate", "shares", "cell", "power_save", "rate", "mcs"
+        self._refuse("probes, which are broadcast at the basic rate from outside any cell", *unused)
+
+    def _flow(self, direction: str, payload: int) -> dict[str, float]:
+        return super()._flow(direction, payload) | {"kind": PROBING, "turnaround": _PROBE_ANSWER_TIME}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Video(Application):
+    """Live video of `bitrate` Mb/s: so many `pictures` a second, of log-normal size, without feedback."""
+
+    kind: ClassVar[str] = "video"
+    _usual: ClassVar[dict[str, Any]] = {"payload": 1400, "direction": "down", "category": "video"}
+    bitrate: float = 3.0
+    pictures: float = 30.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("bitrate", self.bitrate, 0.001, 1000)
+        check_range("pictures", self.pictures, 1, 1000)
+
+    def _frames_a_second(self) -> float:
+        return self.pictures + 1e6 / 8 * self.bitrate / np.mean(self._chosen("payload"))
+
+    def _flow(self, direction: str, payload: int) -> dict[str, float]:
+        picture = {"mean_bytes": 1e6 / 8 * self.bitrate / self.pictures, "spread": _PICTURE_SPREAD}
+        return {"kind": PERIODIC, "interval": SECOND / self.pictures} | picture

@@ -1,0 +1,1 @@
+"""The compiled part of the simulator: channel access, queues and traffic, event by event."""

@@ -1,0 +1,81 @@
+"""The access points of a scenario, and its sniffer. Times are seconds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from wifiest._support.checks import check_choice, check_count, check_range, check_switch
+from wifiest._support.errors import SettingError
+from wifiest.dcf.simulator.fields import MAX_SECONDS, check_optional, check_zones
+
+_LONGEST_SSID = 32  # bytes
+
+
+@dataclass(frozen=True, kw_only=True)
+class AccessPoint:
+    """The centre of one cell. It hears the zones of its stations, and `zone` too."""
+
+    ssid: str | None = None
+    zone: int | Sequence[int] | None = None
+    power: float = -40.0
+    beacon_interval: float = 0.1024
+    bss_load: bool = False
+    scheduler: str = "fifo"
+    priority: bool = False
+    encrypted: bool = False
+
+    def __post_init__(self) -> None:
+        if self.ssid is not None and not (
+            isinstance(self.ssid, str) and len(self.ssid.encode(errors="replace")) <= _LONGEST_SSID
+        ):
+            raise SettingError(f"ssid must be text of at most {_LONGEST_SSID} bytes.")
+        if self.zone is not None:
+            check_zones(self)
+        check_range("power", self.power, -90, 0)
+        check_range("beacon_interval", self.beacon_interval, 0.01, 60)
+        check_choice("scheduler", self.scheduler, ("fifo", "round-robin"))
+        for name in ("bss_load", "priority", "encrypted"):
+            check_switch(name, getattr(self, name))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sniffer:
+    """What writes the capture: a silent monitor, or the first access point."""
+
+    snap: int = 256
+    collisions: bool = False
+    loss: float = 0.0
+    jitter: float = 0.0
+    resolution: float = 1e-6
+    tsft: bool = True
+    channels: int = 1
+    dwell: float = 0.25
+
+    at_access_point: bool = False
+    missed: float = 0.0
+    fastest: float | None = None
+    attenuation: float | None = None
+    batch: float | None = None
+    stamps: str = "standard"
+    tsft_offset: float = 0.0
+    radiotap: bool = True
+    ampdu_status: bool = True
+    fcs: bool = True
+
+    def __post_init__(self) -> None:
+        check_count("snap", self.snap, 64, 65535)
+        for name in ("collisions", "tsft", "at_access_point", "radiotap", "ampdu_status", "fcs"):
+            check_switch(name, getattr(self, name))
+        for name in ("loss", "missed", "jitter"):
+            check_range(name, getattr(self, name), 0, 1)
+        check_range("resolution", self.resolution, 1e-6, 1)
+        check_count("channels", self.channels, 1, 8)
+        check_range("dwell", self.dwell, 0.001, 3600)
+        check_optional(self, "fastest", 1, 100_000)
+        check_optional(self, "attenuation", 0, 60)
+        check_optional(self, "batch", 1e-6, 1)
+        check_choice("stamps", self.stamps, ("standard", "start", "end", "ns-3"))
+        check_range("tsft_offset", self.tsft_offset, 0, MAX_SECONDS)
+        if self.at_access_point and self.channels > 1:
+            raise SettingError("channels must be 1 with at_access_point, since an access point stays on its channel.")
+        if self.collisions and not (self.radiotap or self.fcs):
+            raise SettingError("collisions needs radiotap or fcs, or else nothing would mark the collided frames.")

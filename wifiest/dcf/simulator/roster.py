@@ -1,0 +1,92 @@
+"""The devices of a run: the stations in the order of their groups, and then each cell's receiver."""
+
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+
+from wifiest.dcf.simulator.applications import Probes
+from wifiest.dcf.simulator.equipment import AccessPoint
+from wifiest.dcf.simulator.fields import as_tuple
+from wifiest.dcf.simulator.loads import Load
+from wifiest.dcf.simulator.scenario import Scenario
+
+_STATION, _RECEIVER, NEIGHBOUR = range(3)  # the fourth byte of a plain address
+_USUAL_TIDS, _OTHER_TIDS = (1, 0, 5, 6), (2, 3, 4, 7)  # from background to voice
+_SSID_LETTERS = list("abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_ ")
+
+
+@dataclass
+class Device:
+    group: Load | None  # None for a receiver
+    cell: int  # from 0
+    zones: set[int]
+    power: float  # dBm
+    qos: bool
+    address: bytes
+    access_point: AccessPoint | None = None
+    ssid: str = ""
+    channel: int = 0  # among those of a hopping sniffer
+    # The habits in which real devices differ.
+    tids: tuple[int, ...] = _USUAL_TIDS
+    first_number: int = 0
+    numbers_early: bool = True  # frames are numbered as they are queued, so that those that expire leave a gap
+    reports_queue: bool = False
+    beacon_backoff: bool = False
+    extra_elements: int = 0  # bytes in its beacons
+
+
+def first_stations(scenario: Scenario) -> list[int]:
+    """The index of the first station that carries each group's traffic, and then the number of stations."""
+    own = [0, *accumulate(0 if group.shares else group.size for group in scenario.groups)]
+    return [*(own[group.shares - 1 if group.shares else at] for at, group in enumerate(scenario.groups)), own[-1]]
+
+
+def plain_address(role: int, number: int) -> bytes:
+    return bytes([2, 0, 0, role]) + number.to_bytes(2)
+
+
+def random_address(random: np.random.Generator) -> bytes:
+    """A maker's address, or a private one."""
+    address = random.bytes(6)
+    return bytes([address[0] & 0xFE]) + address[1:]
+
+
+def random_ssid(random: np.random.Generator) -> str:
+    return "".join(random.choice(_SSID_LETTERS, random.integers(3, 20))).strip()
+
+
+def list_devices(scenario: Scenario, for_power: np.random.Generator, for_habits: np.random.Generator) -> list[Device]:
+    devices: list[Device] = []
+    for group in (group for group in scenario.groups if not group.shares):
+        zones = as_tuple(group.zone)
+        cell = zones[0] if scenario.separate_receivers else group.cell - 1
+        qos = scenario._has_qos and not group.legacy and not isinstance(group, Probes)
+        for power in group.power - group.power_spread * for_power.random(group.size):
+            devices.append(Device(group, cell, set(zones), power, qos, plain_address(_STATION, len(devices) + 1)))
+    cells = max(len(scenario._cells), 1 + max((device.cell for device in devices), default=0))
+    devices += [_receiver(scenario, cell, devices) for cell in range(cells)]
+    if scenario.varied:
+        for device in devices:
+            _vary(device, for_habits)
+    return devices
+
+
+def _receiver(scenario: Scenario, cell: int, stations: list[Device]) -> Device:
+    access_point = scenario._cells[cell] if scenario._cells else None
+    settings = access_point or AccessPoint()
+    members = [station for station in stations if station.cell == cell and not isinstance(station.group, Probes)]
+    zones = set(() if settings.zone is None else as_tuple(settings.zone)).union(*(member.zones for member in members))
+    ssid = f"cell-{cell + 1}" if settings.ssid is None else settings.ssid
+    address = plain_address(_RECEIVER, cell)
+    return Device(None, cell, zones or {0}, settings.power, scenario._has_qos, address, access_point, ssid)
+
+
+def _vary(device: Device, random: np.random.Generator) -> None:
+    device.address = random_address(random)
+    device.tids = tuple(np.where(random.random(4) < 0.2, _OTHER_TIDS, _USUAL_TIDS).tolist())
+    device.first_number = int(random.integers(4096)) if random.random() < 0.8 else 0
+    device.numbers_early, device.reports_queue, device.beacon_backoff = random.random(3) < (0.4, 0.25, 0.4)
+    if device.access_point:
+        device.extra_elements = int(random.integers(250))
+        device.ssid = random_ssid(random) if device.access_point.ssid is None else device.ssid
