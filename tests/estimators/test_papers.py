@@ -19,9 +19,11 @@ def observed(counts, slots):
     return pd.DataFrame({"time": np.arange(len(busy)), "slots": slots, "busy": busy, "own_successes": 0})
 
 
-def test_the_kalman_filter_and_its_alarms():
+@pytest.mark.parametrize("start", [{}, {"initial_stations": 8.0, "initial_variance": 2.0}])
+def test_the_kalman_filter_and_its_alarms(start):
     table = observed([6] * 100 + [20] * 100 + [4] * 60, 100)
-    n, variance, rise, fall, expected, alarms = 1.0, 100.0, 0.0, 0.0, [], []
+    n, variance = start.values() or (1.0, 100.0)
+    rise, fall, expected, alarms = 0.0, 0.0, [], []
     curve = [h(stations) for stations in GRID]
     for p in table["busy"] / 100:
         point = np.searchsorted(GRID, n + 1e-9) - 1  # h is tabulated, and straight between the points
@@ -35,7 +37,7 @@ def test_the_kalman_filter_and_its_alarms():
         gain = variance * slope / (variance * slope**2 + noise)
         n, variance = max(n + gain * z, 1), (1 - gain * slope) * variance
         expected.append(n)
-    found = wifiest.make_estimator("ekf", model="bianchi").run(table)
+    found = wifiest.make_estimator("ekf", model="bianchi", **start).run(table)
     np.testing.assert_allclose(found["stations"], expected, rtol=1e-8)
     assert found["alarm"].tolist() == alarms
     assert any(alarms[100:115])

@@ -55,6 +55,7 @@ METHOD_FLAGS: dict[str, tuple[type, str, str]] = {
     "particles": (int, "N", "smc and deterministic.  [default: 1000 and 50]"),
     "selection": (str, "NAME", "deterministic: best or fearnhead-clifford.  [default: best]"),
     "alpha": (float, "A", "arma: the memory for each slot.  [default: 0.999]"),
+    "initial_stations": (float, "N", "ekf: the count to start from.  [default: 1]"),
     "frames": (int, "N", "addresses: how many exchanges to look back.  [default: 300]"),
 }
 

@@ -5,6 +5,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from wifiest._support.checks import check_range
 from wifiest._support.compiled import kernel
 from wifiest._support.errors import SettingError
 from wifiest.dcf.models import Floats
@@ -13,7 +14,7 @@ from wifiest.estimators.observations import LARGEST_COUNT, Observations, chance_
 from wifiest.slots.tabulator import Counts
 
 _STATIONS, _VARIANCE, _INNOVATION, _ALARM, _RISE, _FALL = range(6)
-_FIRST_GUESS, _FIRST_VARIANCE = 1.0, 100.0
+_LARGEST_VARIANCE = 1e12  # stations squared; far beyond any count, and still exact enough to subtract from
 
 
 class _Settings(NamedTuple):
@@ -24,7 +25,10 @@ class _Settings(NamedTuple):
 
 
 class Kalman(Estimator):
-    """`drift` and `threshold` are CUSUM's v and h. The state noise Q is `state_noise`, or `alarm_noise` at an alarm."""
+    """`drift` and `threshold` are CUSUM's v and h. The state noise Q is `state_noise`, or `alarm_noise` at an alarm.
+
+    The filter starts from `initial_stations` with the error variance `initial_variance`: the paper's n0 and P0.
+    """
 
     _model: str
     extra_columns: ClassVar[dict[str, type]] = {"alarm": bool, "variance": float, "innovation": float}
@@ -37,13 +41,17 @@ class Kalman(Estimator):
         threshold: float = 10.0,
         alarm_noise: float = 5.0,
         state_noise: float = 0.0,
+        initial_stations: float = 1.0,
+        initial_variance: float = 100.0,
     ) -> None:
+        check_range("initial_stations", initial_stations, 0, LARGEST_COUNT)
+        check_range("initial_variance", initial_variance, 0, _LARGEST_VARIANCE)
         self._model = check_model(model)
         self._settings = _Settings(float(drift), float(threshold), float(alarm_noise), float(state_noise))
         for name, value in self._settings._asdict().items():
             if not value >= 0 or (math.isinf(value) and name != "threshold"):
                 raise SettingError(f"{name} must be a number of at least 0, not {value}.")
-        self._state = np.array([_FIRST_GUESS, _FIRST_VARIANCE, 0, 0, 0, 0])
+        self._state = np.array([initial_stations, initial_variance, 0, 0, 0, 0], float)
 
     def _take(self, counts: Counts) -> Rows:
         seen, history = observe(counts.windows, self._model), np.empty((4, len(counts.windows)))
