@@ -8,7 +8,7 @@ PACKAGE = Path(__file__).parent.parent / "wifiest"
 # What each part may import, besides itself and _support.
 BELOW = {
     "_support": set(),
-    "hmm": set(),
+    "hmm": {"readers"},
     "dcf": set(),
     "relay": set(),
     "readers": {"dcf"},

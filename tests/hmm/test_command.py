@@ -64,6 +64,7 @@ def test_noise_alone_gets_a_warning(cli, save):
     assert "no better than one level" in outcome.err
 
 
+@pytest.mark.filterwarnings("ignore:The samples do not fit")  # they repeat
 def test_memory_does_not_grow_with_the_stream():
     text = "".join(f"{value:.14f}\n" for value in SAMPLES).encode()
     held = []

@@ -143,6 +143,7 @@ def test_an_independent_chain_learns_its_shares_online_and_in_batch():
         assert_allclose([*model.initial, *model.levels], [0.3, 0.7, 0, 1], atol=0.025)
 
 
+@pytest.mark.filterwarnings("ignore:A spike")
 def test_outliers_silence_and_forbidden_transitions_leave_a_valid_model():
     start = GaussianHmm([0, 1, 2], 0.01, [[0.9, 0.1, 0], [0.1, 0.8, 0.1], [0, 0.1, 0.9]], hum=[Tone(0.1)])
     samples = np.concatenate([[0, 2, 0, 2], np.zeros(50_000), [1e12], np.full(5000, np.nan), np.ones(100)])

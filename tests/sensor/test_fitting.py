@@ -7,9 +7,9 @@ from tests.sensor.oracle import Enumeration
 from tests.sensor.test_inference import plain_hmm, random_model, readings_of
 from wifiest import sensor
 from wifiest._support.errors import InputError, WifiestWarning
+from wifiest.hmm._clusters import cluster_labels
 from wifiest.sensor import MarkovDelays, MixtureDelays, Noise, SensorModel
-from wifiest.sensor._clusters import cluster_labels
-from wifiest.sensor.fitting import _expect
+from wifiest.sensor._em import expect
 
 
 def swap_rate(model):
@@ -19,7 +19,7 @@ def swap_rate(model):
 def test_expected_transitions_and_levels_equal_enumeration():
     model = random_model(1, 2, [0.25, 0.75, 1.5])
     readings = readings_of(model, 5)
-    oracle, found = Enumeration(model, readings), _expect(readings, model, None, False)
+    oracle, found = Enumeration(model, readings), expect(readings, model, None, False)
     joint = oracle.joint(5) / oracle.joint(5).sum()
     for moves, states, axis in ((found.signal_moves, oracle.signals, 1), (found.delay_moves, oracle.delays, 0)):
         expected = np.zeros_like(moves)

@@ -1,13 +1,13 @@
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from wifiest._support.errors import SettingError
 from wifiest._support.output import check_outputs, save_csv
-from wifiest.cli._terminal import csv_destination, print_table
-from wifiest.cli._values import numbers, option, switch
+from wifiest.cli._terminal import csv_destination, print_table, say
+from wifiest.cli._values import Seed, numbers, option, switch
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,13 +18,22 @@ _HELD = ("transitions", "levels", "noise")
 
 
 def command(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="CSV of evenly spaced samples; - is standard input.")],
+    files: Annotated[
+        list[str],
+        typer.Argument(metavar="FILE...", help="CSV of evenly spaced samples, a sequence each; - is standard input."),
+    ],
     column: Annotated[str, option("The column of samples, if there are several.", "NAME")] = "value",
-    states: Annotated[int | None, option("How many levels the signal has.  [default: 2]", "N")] = None,
+    sequence_column: Annotated[str | None, option("A new label in this column begins a sequence.", "NAME")] = None,
+    states: Annotated[str | None, option("How many levels the signal has, or auto.  [default: 2]", "N")] = None,
+    unequal_noise: Annotated[bool, switch("Give each state its own noise.", "--unequal-noise")] = False,
+    restarts: Annotated[int, option("Also try so many random starts.", "N")] = 0,
+    seed: Seed = 0,
+    model: Annotated[Path | None, option("Start from this saved model.", "FILE", "--model", "-m")] = None,
     levels: Annotated[str | None, option("Levels to start from, like 0,1,2.", "LIST")] = None,
     noise: Annotated[float | None, option("Standard deviation of the noise to start from.", "SD")] = None,
     stay: Annotated[float | None, option("Chance of keeping a level, to start from.", "P")] = None,
     hold: Annotated[str, option(f"Keep as they start: any of {','.join(_HELD)}.", "LIST")] = "",
+    keep_spikes: Annotated[bool, switch("Learn from spikes and sentinel values too.", "--keep-spikes")] = False,
     hum: Annotated[str, option("Frequencies of periodic interference, like 50,150.", "LIST")] = "",
     sample_rate: Annotated[float, option("Samples a second; at 1, --hum is in cycles a sample.", "HZ")] = 1.0,
     learn_frequencies: Annotated[bool, switch("Also correct those of --hum.", "--learn-frequencies")] = False,
@@ -37,6 +46,7 @@ def command(
     batch: Annotated[bool, switch("Fit the whole file by Baum-Welch instead.", "--batch")] = False,
     summary: Annotated[bool, switch("Print the model, not the rows, also to a pipe.", "--summary")] = False,
     output: Annotated[Path | None, option("Write a row for each sample to this CSV.", "FILE", "--output", "-o")] = None,
+    save_model: Annotated[Path | None, option("Write the final model to this TOML file.", "FILE")] = None,
     history: Annotated[Path | None, option("Write the parameters along the way to this CSV.", "FILE")] = None,
     plot: Annotated[Path | None, option("Draw the parameters along the way.", "FILE")] = None,
 ) -> None:
@@ -44,16 +54,16 @@ def command(
 
     Writes a row for each sample to a pipe or to -o, and the levels, transitions and noise to a terminal.
     """
-    from wifiest.hmm import learn_recording
+    from wifiest import hmm
 
-    check_outputs([output, history, plot], [file])
+    check_outputs([output, history, plot, save_model], [*files, model])
     if plot is not None:
         from wifiest._support.drawing import check_picture_name
 
         check_picture_name(plot)
     if not sample_rate > 0:
         raise SettingError(f"--sample-rate must be positive, not {sample_rate}.")
-    if learn_frequencies and not hum:
+    if learn_frequencies and not (hum or model):
         raise SettingError("--learn-frequencies needs frequencies to start from. Give them with --hum.")
     if batch and forgetting != 1:
         raise SettingError("--batch weighs all samples alike. Leave out --batch or --forgetting.")
@@ -64,10 +74,16 @@ def command(
             write(rows)
             sys.stdout.flush()
 
-        learned = learn_recording(
-            file,
+        learned = hmm.learn_recording(
+            files,
             column=column,
-            states=states,
+            sequence_column=sequence_column,
+            model=None if model is None else hmm.load_model(model),
+            states=_states(states),
+            unequal_noise=unequal_noise,
+            restarts=restarts,
+            seed=seed,
+            keep_spikes=keep_spikes,
             levels=None if levels is None else numbers("--levels", levels),
             noise=noise,
             stay=stay,
@@ -82,12 +98,28 @@ def command(
             forgetting=forgetting,
             gain=gain,
         )
+    if save_model is not None:
+        hmm.save_model(learned.model, save_model)
     if history is not None:
         save_csv(learned.history, history)
     if plot is not None:
         learned.plot(plot)
     if summary:
         _print_model(learned, sample_rate)
+    elif states == "auto":
+        say(f"BIC chose {_choice(learned)}.")
+
+
+def _states(text: str | None) -> int | Literal["auto"] | None:
+    try:
+        return None if text is None else "auto" if text == "auto" else int(text)
+    except ValueError:
+        raise SettingError(f"--states takes a whole number or auto, not {text!r}.") from None
+
+
+def _choice(learned: "Learned") -> str:
+    count = len(learned.model.levels)
+    return f"{count} state{'s' * (count > 1)}{' with unequal noise' * learned.model.has_unequal_noise}"
 
 
 def _learned_names(hold: str, frequencies: bool) -> list[str]:
@@ -101,10 +133,18 @@ def _learned_names(hold: str, frequencies: bool) -> list[str]:
 def _print_model(learned: "Learned", sample_rate: float) -> None:
     import pandas as pd
 
-    model = learned.model
-    digits = max(3, len(f"{abs(model.levels).max() / model.variance**0.5:.0f}") + 2)
-    print(f"{learned.samples:,} samples; noise {model.variance**0.5:.3g} (standard deviation)")
+    model, noises = learned.model, [f"{variance**0.5:.3g}" for variance in learned.model.variances]
+    if len(learned.candidates):
+        scores = learned.candidates.assign(
+            noise=learned.candidates.unequal_noise.map({False: "equal", True: "unequal"})
+        )
+        scores = scores.pivot(index="states", columns="noise", values="bic").add_prefix("BIC, ").add_suffix(" noise")
+        print_table(scores.round().reset_index(), f"Chosen: {_choice(learned)}")
+    noise = "" if model.has_unequal_noise else f"noise {noises[0]} (standard deviation); "
+    print(f"{learned.samples:,} samples; {noise}log-likelihood {learned.log_likelihood:,.1f}")
+    digits = max(3, len(f"{abs(model.levels).max() / model.variances.min() ** 0.5:.0f}") + 2)
     table = pd.DataFrame({"state": range(len(model.levels)), "level": [f"{x:.{digits}g}" for x in model.levels]})
+    table = table.assign(noise=noises) if model.has_unequal_noise else table
     if len(table) <= 6:
         print_table(table.join(pd.DataFrame(model.transitions).add_prefix("to ").map("{:.4f}".format)))
     else:

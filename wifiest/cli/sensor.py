@@ -1,5 +1,6 @@
 import dataclasses
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,13 +8,13 @@ import typer
 
 from wifiest._support.errors import SettingError
 from wifiest._support.output import check_outputs
-from wifiest.cli._terminal import deliver, print_table, progress_bar, say
+from wifiest.cli._terminal import csv_destination, deliver, print_table, progress_bar, say
 from wifiest.cli._values import Seed, option, switch
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from wifiest.sensor import SensorModel
+    from wifiest.sensor import OnlineFilter, SensorModel
 
 command = typer.Typer(help="Estimate a sensor's signal from reordered packets.")
 
@@ -121,9 +122,14 @@ def filter_(
     plot: Annotated[Path | None, option("Draw the first 200 packets.", "FILE")] = None,
     output: Output = None,
 ) -> None:
-    """Estimate the level and the delay of each packet sent."""
+    """Estimate the level and the delay of each packet sent.
+
+    From standard input, each estimate is written as soon as its readings have arrived.
+    """
+    import pandas as pd
+
     from wifiest import sensor
-    from wifiest.sensor.readings import warn_of_other_pace
+    from wifiest.sensor.readings import Pace, reading_chunks
 
     check_outputs([output, plot], [file, model])
     _at_most_one({"--lag": lag != 0, "--smooth": smooth, "--viterbi": viterbi})
@@ -133,8 +139,12 @@ def filter_(
 
         drawing.check_picture_name(plot)
     assumed = _usable_model(model, theta)
-    table = sensor.read_readings(file, column=column, port=port, offset=offset, value_type=value_type, sender=sender)
-    warn_of_other_pace(table, assumed)
+    chunks = reading_chunks(file, column, port=port, offset=offset, value_type=value_type, sender=sender)
+    if str(file) == "-" and not (smooth or viterbi or plot):
+        _follow(chunks, sensor.OnlineFilter(assumed, theta=theta, centred=centred, lag=lag), output)
+        return
+    table = pd.concat(list(chunks), ignore_index=True)
+    Pace().add(table).compare_with(assumed)
     values = table["value"]
     with progress_bar("Estimating") as progress:
         if viterbi:
@@ -169,7 +179,7 @@ def fit(
 ) -> None:
     """Fit a model to a recording by Baum-Welch."""
     from wifiest import sensor
-    from wifiest.sensor.readings import mean_interval
+    from wifiest.sensor.readings import Pace
 
     check_outputs([output], [file, model])
     if states is None and model is None:
@@ -180,7 +190,9 @@ def fit(
     if model:
         start = _usable_model(model, theta)
     else:
-        start = sensor.guess_model(values, states=states or 0, spread=places, interval=mean_interval(table) or 1.0)
+        start = sensor.guess_model(
+            values, states=states or 0, spread=places, interval=Pace().add(table).interval or 1.0
+        )
     with progress_bar("Fitting") as progress:
         found = sensor.fit(
             values,
@@ -235,13 +247,28 @@ def compare(
     """Score against ignoring the reordering, and against none."""
     from wifiest import sensor
     from wifiest._support.tables import read_table
+    from wifiest.hmm._files import unpacked
 
     check_outputs([output], [file, model])
     assumed = _usable_model(model, theta)
-    recording = read_table(file, ["value", "packet", "level"], gaps=["value"])
+    with unpacked(file) as plain:
+        recording = read_table(plain, ["value", "packet", "level"], gaps=["value"])
     with progress_bar("Comparing") as progress:
         scores = sensor.compare(recording, assumed, theta=theta, centred=centred, progress=progress)
     deliver(scores, output, lambda: print_table(scores))
+
+
+def _follow(chunks: Iterator["pd.DataFrame"], online: "OnlineFilter", output: Path | None) -> None:
+    from wifiest.sensor.readings import Pace
+
+    pace = Pace()
+    with csv_destination(output, quiet=False) as write:
+        for chunk in chunks:
+            pace.add(chunk)
+            write(online.update(chunk["value"]).table())
+            sys.stdout.flush()
+        pace.compare_with(online.model)
+        write(online.finish().table())
 
 
 def _at_most_one(flags: dict[str, bool]) -> None:

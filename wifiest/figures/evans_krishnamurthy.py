@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -93,11 +94,12 @@ def _measure_filters(*, seed: int, noise: float, packets: int, shown: int) -> pd
     model = sensor.example_model(noise=noise)
     run = sensor.simulate(model, packets, seed=seed)
     truth = run.sort_values("packet")["state"].to_numpy() - 1
+    filtered = partial(sensor.filter_readings, run["value"], check=False)
     filters = {
-        "optimal": sensor.filter_readings(run["value"], model),
-        "suboptimal": sensor.filter_readings(run["value"], model, theta=0),
-        "centred": sensor.filter_readings(run["value"], model, theta=0, centred=True),
-        "plain": sensor.filter_readings(run["value"], model.in_order()),
+        "optimal": filtered(model),
+        "suboptimal": filtered(model, theta=0),
+        "centred": filtered(model, theta=0, centred=True),
+        "plain": filtered(model.in_order()),
     }
     at_level = truth == _PLOTTED_LEVEL - 1
     start = int(np.argmax(at_level[shown // 4 :]))  # a stretch that the level never visits would show nothing

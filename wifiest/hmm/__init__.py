@@ -1,9 +1,11 @@
 """Inference and learning in hidden Markov models. docs/hmm.md is the manual."""
 
 from wifiest.hmm._bayesian import DeterministicFilter, MapFilter, SmcFilter
+from wifiest.hmm._diagnosis import check_fit
 from wifiest.hmm._gaussian import GaussianHmm, Tone
-from wifiest.hmm._gaussian_fit import GaussianFit, baum_welch_gaussian, guess_model
+from wifiest.hmm._gaussian_fit import GaussianFit, baum_welch_gaussian
 from wifiest.hmm._gibbs import GibbsPosterior, gibbs
+from wifiest.hmm._guess import guess_model
 from wifiest.hmm._inference import (
     BestPath,
     ChainFit,
@@ -16,6 +18,7 @@ from wifiest.hmm._inference import (
     viterbi,
 )
 from wifiest.hmm._learner import Decoded, OnlineLearner
+from wifiest.hmm._model_file import load_model, save_model
 from wifiest.hmm._online_em import OnlineEmFilter
 from wifiest.hmm._prior import DirichletPrior
 from wifiest.hmm._recording import Learned, learn_recording
@@ -39,11 +42,14 @@ __all__ = [
     "Tone",
     "baum_welch",
     "baum_welch_gaussian",
+    "check_fit",
     "forward_backward",
     "forward_filter",
     "gibbs",
     "guess_model",
     "learn_recording",
+    "load_model",
     "sample_chain",
+    "save_model",
     "viterbi",
 ]

@@ -1,5 +1,6 @@
 """Turning what callers pass into the arrays that the kernels rely on."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from wifiest._support.checks import check_count
 from wifiest._support.errors import InputError, SettingError, warn
-from wifiest.hmm._recursions import MAX_STATES, Floats, subtract_peaks, width_of
+from wifiest.hmm._recursions import MAX_STATES, Floats, Integers, subtract_peaks, width_of
 
 _MAX_CELLS = 250_000_000
 _SUM_TOLERANCE = 1e-6
+CLOCK_SAMPLES = 20  # no noisy signal rises so many times in a row
 
 
 class Table(NamedTuple):
@@ -37,6 +39,23 @@ def check_forgetting(forgetting: float) -> float:
 def check_lags(lag: int, max_lag: int | None) -> tuple[int, int]:
     lag = check_count("lag", lag, 0, 5000)
     return lag, check_count("max_lag", 2 * lag if max_lag is None else max_lag, lag, 10_000)
+
+
+def check_lengths(lengths: Sequence[int] | None, steps: int) -> Integers:
+    cuts = np.array([steps] if lengths is None else lengths)
+    if lengths is not None and (cuts.ndim != 1 or cuts.dtype.kind not in "iu" or cuts.sum() != steps or cuts.min() < 1):
+        raise SettingError(f"lengths must be whole numbers above 0 that add up to the {steps:,} samples.")
+    return cuts
+
+
+def refuse_clock(values: Floats, name: str) -> None:
+    """A file's only column is taken whatever its name, so it may be the time."""
+    steps = np.diff(values[~np.isnan(values)])
+    if len(steps) >= CLOCK_SAMPLES - 1 and steps.min() >= 0 and np.mean(steps > 0) > 0.5:
+        raise InputError(
+            f"The values of {name} only rise, so they are times or row numbers, not a signal. "
+            "Export the measured column too, and name it with --column."
+        )
 
 
 def check_batch_size(steps: int, states: int) -> None:

@@ -1,16 +1,17 @@
 """A Markov chain of levels in white Gaussian noise, with hum and drift: (2.1) and (5.1) of Krishnamurthy and Moore."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wifiest._support.checks import Seed, seeded
 from wifiest._support.errors import InputError, SettingError
-from wifiest.hmm._checks import check_batch_size, check_chain, numbers
-from wifiest.hmm._inference import sample_chain
+from wifiest.hmm._checks import check_batch_size, check_chain, check_lengths, numbers
+from wifiest.hmm._inference import first_rows, forward_filter, sample_chain
 from wifiest.hmm._recursions import Floats, Integers
 
 MAX_TONES = 32
@@ -42,12 +43,12 @@ class Tone:
 class GaussianHmm:
     """Sample k is levels[state k], plus the tones of `hum`, plus the sum of drift[n] * k ** n, plus noise.
 
-    `transitions` is a matrix, or the probability of staying, with the rest shared equally. Every first state is
-    equally likely unless `initial` is given.
+    `variance` is one number, or a list with one for each state. `transitions` is a matrix, or the probability of
+    staying, with the rest shared equally. Every first state is equally likely unless `initial` is given.
     """
 
     levels: Floats
-    variance: float
+    variance: Any  # a float, or an array if the noise is unequal
     transitions: Floats
     initial: Floats
     hum: tuple[Tone, ...]
@@ -56,7 +57,7 @@ class GaussianHmm:
     def __init__(
         self,
         levels: ArrayLike,
-        variance: float,
+        variance: ArrayLike,
         transitions: ArrayLike,
         *,
         initial: ArrayLike | None = None,
@@ -66,17 +67,29 @@ class GaussianHmm:
         levels, drift, hum = numbers("levels", levels).copy(), numbers("drift", drift).copy(), tuple(hum)
         if levels.ndim != 1 or not 1 <= len(levels) <= 256 or not (abs(levels) < _LARGEST).all():
             raise SettingError("levels must be a list of 1 to 256 finite numbers.")
-        if not _LARGEST**-2 < variance < _LARGEST**2:
-            raise SettingError(f"variance must be positive and finite, not {variance}.")
+        variances = numbers("variance", variance).copy()
+        if not ((variances > _LARGEST**-2) & (variances < _LARGEST**2)).all():
+            raise SettingError(f"variance must be positive and finite, not {variances.squeeze()}.")
+        if np.ndim(variance) and variances.shape != levels.shape:
+            raise SettingError(f"variance must be one number, or one for each of the {len(levels)} levels.")
         if drift.ndim != 1 or len(drift) > MAX_DRIFT_DEGREE + 1 or not np.isfinite(drift).all():
             raise SettingError(f"drift must be at most {MAX_DRIFT_DEGREE + 1} finite coefficients, the constant first.")
         if len(hum) > MAX_TONES:
             raise SettingError(f"hum may have at most {MAX_TONES} tones, not {len(hum)}.")
         matrix = _as_matrix(numbers("transitions", transitions), len(levels))
         initial, matrix = check_chain(np.full(len(levels), 1 / len(levels)) if initial is None else initial, matrix)
-        vars(self).update(
-            levels=levels, variance=float(variance), transitions=matrix, initial=initial, hum=hum, drift=drift
-        )
+        noise = variances if np.ndim(variance) else variances.item()
+        vars(self).update(levels=levels, variance=noise, transitions=matrix, initial=initial, hum=hum, drift=drift)
+
+    @property
+    def has_unequal_noise(self) -> bool:
+        """Whether each state has a variance of its own."""
+        return np.ndim(self.variance) > 0
+
+    @property
+    def variances(self) -> Floats:
+        """The variance in each state, shared or not."""
+        return np.full(len(self.levels), self.variance)
 
     def interference(self, steps: int) -> Floats:
         """Hum plus drift at the first `steps` samples."""
@@ -95,11 +108,19 @@ class GaussianHmm:
         table -= 0.5 * np.log(2 * np.pi * self.variance)
         return table
 
+    def score(self, samples: ArrayLike, *, lengths: Sequence[int] | None = None) -> float:
+        """The log-likelihood of the samples, which `lengths` cuts into independent sequences."""
+        values = check_samples(samples)
+        sequences = np.split(values, first_rows(check_lengths(lengths, len(values)))[1:])
+        tables = map(self.log_likelihoods, sequences)
+        return sum(forward_filter(self.initial, self.transitions, table).log_likelihood for table in tables)
+
     def simulate(self, steps: int, *, seed: Seed) -> tuple[Integers, Floats]:
         """Draw states, and the samples that they give."""
         random = seeded(seed)
         states = sample_chain(self.initial, self.transitions, steps, seed=random)
-        return states, self.levels[states] + self.interference(steps) + random.normal(0, self.variance**0.5, steps)
+        noise = random.normal(0, self.variances[states] ** 0.5)
+        return states, self.levels[states] + self.interference(steps) + noise
 
 
 def check_samples(samples: ArrayLike, first: int = 0) -> Floats:

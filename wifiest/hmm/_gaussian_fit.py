@@ -1,35 +1,39 @@
-"""Batch estimates of a Gaussian model: a first guess, and Baum-Welch."""
+"""Baum-Welch for a Gaussian model."""
 
+import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wifiest._support.checks import check_count
-from wifiest._support.errors import InputError
-from wifiest.hmm._gaussian import (
-    MAX_DRIFT_DEGREE,
-    USUAL_PARAMETERS,
-    GaussianHmm,
-    Tone,
-    check_parameters,
-    check_samples,
-)
-from wifiest.hmm._inference import has_converged, reestimate
-from wifiest.hmm._recursions import Floats
+from wifiest._support.errors import InputError, SettingError
+from wifiest.hmm._checks import check_lengths
+from wifiest.hmm._gaussian import USUAL_PARAMETERS, GaussianHmm, Tone, check_parameters, check_samples
+from wifiest.hmm._inference import first_rows, has_converged, reestimate
+from wifiest.hmm._recursions import Floats, Integers
+from wifiest.hmm._spikes import FAR, lone, warn_of_spikes
 
-_SAMPLES_A_STATE = 5
-_FREQUENCY_SEARCH = 0.02
+SAMPLES_A_STATE = 5
+_LEAST_VARIANCE = 1e-18  # of the samples'; those that take only as many values as there are states would drive it to 0
+_LEAST_SHARE = 1e-6  # of the mean variance, for one state's: it must not shrink onto a single sample
+_ENOUGH_FOR_A_STEP = 100_000  # samples, among which two are surely a step of the converter apart
 
 
 @dataclass(frozen=True)
 class GaussianFit:
-    """`models[n]` is the model after n passes, and `history[n]` its log-likelihood, for all but the last."""
+    """`models[n]` is the model after n passes, and `history[n]` its log-likelihood, for all but the last.
+
+    `log_likelihood` and `bic` (lower is better) are the last model's. `visits` counts the samples in each state.
+    """
 
     models: tuple[GaussianHmm, ...]
     history: Floats
     converged: bool
+    log_likelihood: float = math.nan
+    bic: float = math.nan
+    visits: Floats = field(default_factory=lambda: np.empty(0))
 
     @property
     def model(self) -> GaussianHmm:
@@ -44,100 +48,123 @@ def baum_welch_gaussian(
     independent: bool = False,
     passes: int = 100,
     tolerance: float = 1e-4,
+    lengths: Sequence[int] | None = None,
+    keep_spikes: bool = False,
 ) -> GaussianFit:
     """Re-estimate `model` until a pass gains less log-likelihood than `tolerance`.
 
+    `lengths` cuts the samples into independent sequences. Spikes are named and left out, unless `keep_spikes`.
     Frequencies and the drift's constant stay as given, and amplitudes and phases are learned only together.
     """
     values, names = check_samples(samples), check_parameters(learn)
-    _check_enough(values, len(model.levels))
-    models, history = [model], []
-    for _ in range(check_count("passes", passes, 1, 100_000)):
-        posterior, transitions = reestimate(model.initial, model.transitions, model.log_likelihoods(values))
-        if "transitions" in names and independent:
+    check_count("passes", passes, 1, 100_000)
+    cuts = check_lengths(lengths, len(values))
+    check_one_clock(model, len(cuts) > 1)
+    values = values if keep_spikes else without_spikes(values, model)
+    check_enough(values, len(model.levels))
+    return improve(model, values, cuts, learn=names, independent=independent, passes=passes, tolerance=tolerance)
+
+
+def improve(
+    model: GaussianHmm,
+    values: Floats,
+    lengths: Integers,
+    *,
+    passes: int,
+    tolerance: float = 0.0,
+    learn: Collection[str] = USUAL_PARAMETERS,
+    independent: bool = False,
+    floor: float = 0.0,
+) -> GaussianFit:
+    """Baum-Welch on checked samples. No variance is learned below `floor`."""
+    seen = ~np.isnan(values)
+    floor = max(
+        floor, _LEAST_VARIANCE * values[seen].var(), resolved_variance(values) if model.has_unequal_noise else 0
+    )
+    models = [model]
+    history: list[float] = []
+    while True:
+        posterior, transitions = reestimate(model.initial, model.transitions, model.log_likelihoods(values), lengths)
+        if len(history) == passes or has_converged(history, tolerance):
+            break
+        if "transitions" in learn and independent:
             shares = posterior.smoothed.mean(axis=0)
             model = replace(model, initial=shares, transitions=np.tile(shares, (len(shares), 1)))
-        elif "transitions" in names:
-            model = replace(model, initial=posterior.smoothed[0], transitions=transitions)
-        model = _fit_emissions(model, values, posterior.smoothed, names)
+        elif "transitions" in learn:
+            model = replace(
+                model, initial=posterior.smoothed[first_rows(lengths)].mean(axis=0), transitions=transitions
+            )
+        model = _fit_emissions(model, values, posterior.smoothed, frozenset(learn), floor)
         models.append(model)
         history.append(posterior.log_likelihood)
-        if has_converged(history, tolerance):
-            break
-    return GaussianFit(tuple(models), np.array(history), has_converged(history, tolerance))
+    score = posterior.log_likelihood
+    bic = parameter_count(model, learn, independent) * math.log(seen.sum()) - 2 * score
+    visits = seen @ posterior.smoothed
+    return GaussianFit(tuple(models), np.array(history), has_converged(history, tolerance), score, bic, visits)
 
 
-def guess_model(
-    samples: ArrayLike,
-    states: int,
-    *,
-    frequencies: Sequence[float] = (),
-    drift_degree: int = 0,
-    refine_frequencies: bool = False,
-) -> GaussianHmm:
-    """A model to start from, with rising levels: the best of three short runs of Baum-Welch.
-
-    `refine_frequencies` moves each frequency to the highest peak of the spectrum within 2% of it.
-    """
-    values, states = check_samples(samples), check_count("states", states, 1, 256)
-    degree = check_count("drift_degree", drift_degree, 0, MAX_DRIFT_DEGREE)
-    _check_enough(values, states)
-    hum = [Tone(frequency) for frequency in frequencies]
-    if refine_frequencies:
-        hum = [Tone(_spectral_peak(values, tone.frequency)) for tone in hum]
-    flat = GaussianHmm([0.0], float(np.nanvar(values)), 1.0, hum=hum, drift=np.zeros(degree + 1 if degree else 0))
-    flat = _fit_emissions(flat, values, np.ones((len(values), 1)), frozenset(USUAL_PARAMETERS))
-    rest = (values - flat.interference(len(values)))[~np.isnan(values)]
-    middles = (np.arange(states) + 0.5) / states
-    low, high = np.quantile(rest, [0.01, 0.99])
-    starts = np.quantile(rest, middles), low + (high - low) * middles, np.linspace(rest.min(), rest.max(), states)
-    fits = [
-        baum_welch_gaussian(
-            GaussianHmm(levels, flat.variance / states**2, 0.9, hum=flat.hum, drift=flat.drift), values, passes=30
-        )
-        for levels in starts
-    ]
-    best = max(fits, key=lambda fit: fit.history[-1]).model
-    order = np.argsort(best.levels)
-    transitions = 0.99 * best.transitions[np.ix_(order, order)] + 0.01 / states  # what was not seen yet may still come
-    return GaussianHmm(best.levels[order], best.variance, transitions, hum=best.hum, drift=best.drift)
+def parameter_count(model: GaussianHmm, learn: Collection[str] = USUAL_PARAMETERS, independent: bool = False) -> int:
+    states, tones = len(model.levels), len(model.hum)
+    counts = {"levels": states, "variance": np.size(model.variance), "amplitudes": tones, "phases": tones}
+    counts |= {"transitions": (states - 1) * (1 if independent else states + 1), "drift": len(model.drift[1:])}
+    return sum(counts.get(name, 0) for name in learn)
 
 
-def _check_enough(values: Floats, states: int) -> None:
+def without_spikes(values: Floats, model: GaussianHmm) -> Floats:
+    """NaN for each spike, with a warning that names it."""
+    clean, distances = values - model.interference(len(values)), np.full(len(values), np.inf)
+    for level, variance in zip(model.levels, model.variances, strict=True):
+        np.minimum(distances, abs(clean - level) / variance**0.5, out=distances)
+    spikes = lone(values, distances, distances > FAR)
+    warn_of_spikes(values, spikes)
+    return np.where(spikes, np.nan, values)
+
+
+def resolved_variance(values: Floats) -> float:
+    """The least that rounded samples can show. Below it, a state would gain by sitting on one of their values."""
+    steps = np.diff(np.unique(values[~np.isnan(values)][:_ENOUGH_FOR_A_STEP]))
+    return float(steps.min() ** 2 / math.tau) if len(steps) else 0.0
+
+
+def check_enough(values: Floats, states: int) -> None:
     seen = values[~np.isnan(values)]
-    if len(seen) < _SAMPLES_A_STATE * states:
+    if len(seen) < SAMPLES_A_STATE * states:
         raise InputError(
-            f"{len(seen)} samples are too few to learn {states} states. Give at least {_SAMPLES_A_STATE * states}."
+            f"{len(seen)} samples are too few to learn from. Give at least {SAMPLES_A_STATE} for each state."
         )
     if seen.min() == seen.max():
         raise InputError(f"All {len(seen)} samples are {seen[0]:g}, so no model can be fitted. Check the column.")
 
 
-def _spectral_peak(values: Floats, frequency: float) -> float:
-    size = 64 << min(len(values), 1 << 16).bit_length()
-    spectrum = abs(np.fft.rfft(np.nan_to_num(values[: 1 << 16] - np.nanmean(values)), size))
-    grid = np.fft.rfftfreq(size)
-    near = (abs(grid - frequency) <= _FREQUENCY_SEARCH * frequency) & (grid < 0.5)
-    return float(grid[near][spectrum[near].argmax()]) if near.any() else frequency
+def check_one_clock(model: GaussianHmm, has_several_sequences: bool) -> None:
+    if has_several_sequences and (model.hum or len(model.drift)):
+        raise SettingError("Hum and drift do not carry over from one sequence to the next. Learn each one alone.")
 
 
-def _fit_emissions(model: GaussianHmm, values: Floats, posterior: Floats, names: frozenset[str]) -> GaussianHmm:
+def _fit_emissions(
+    model: GaussianHmm, values: Floats, posterior: Floats, names: frozenset[str], floor: float
+) -> GaussianHmm:
     """The M step: weighted least squares for the changes of levels, hum and drift together, and then the variance."""
     steps, states = posterior.shape
-    seen = ~np.isnan(values)
-    weights, basis = posterior[seen], _basis(model, steps)[seen]
-    errors = (values - model.interference(steps))[seen, None] - model.levels
-    weighted = weights * errors
-    normal = np.block([[np.diag(weights.sum(axis=0)), weights.T @ basis], [basis.T @ weights, basis.T @ basis]])
-    gradient = np.concatenate([weighted.sum(axis=0), basis.T @ weighted.sum(axis=1)])
+    seen = ~np.isnan(values) if np.isnan(values).any() else slice(None)
+    chances, basis = posterior[seen].T, _basis(model, steps)[seen]
+    errors = (values - model.interference(steps))[seen] - model.levels[:, None]
+    weights = np.multiply(chances, (model.variances.min() / model.variances)[:, None], order="C")
+    weighted, across = weights * errors, weights @ basis
+    normal = np.block([[np.diag(weights.sum(axis=1)), across], [across.T, basis.T * weights.sum(axis=0) @ basis]])
+    gradient = np.concatenate([weighted.sum(axis=1), weighted.sum(axis=0) @ basis])
     sizes = [states, 2 * len(model.hum), len(model.drift[1:])]
     free = np.repeat(["levels" in names, {"amplitudes", "phases"} <= names, "drift" in names], sizes)
     change = np.zeros(len(free))
     change[free] = np.linalg.lstsq(normal[np.ix_(free, free)], gradient[free], rcond=None)[0]
     levels, waves, powers = np.split(change, np.cumsum(sizes)[:-1])
-    errors -= levels + (basis @ change[states:])[:, None]
-    # Without a floor, samples that take only as many values as there are states would drive the variance to zero.
-    variance = max((weights * errors**2).sum() / len(errors), 1e-18 * values[seen].var())
+    errors -= levels[:, None] + basis @ change[states:]
+    squares = np.einsum("jt,jt,jt->j", chances, errors, errors)
+    variance = max(squares.sum() / len(basis), floor)
+    if model.has_unequal_noise:
+        visits = chances.sum(axis=1)
+        own = np.divide(squares, visits, out=model.variances.copy(), where=visits > 1)
+        variance = own.clip(max(_LEAST_SHARE * variance, floor))
     return replace(
         model,
         levels=model.levels + levels,

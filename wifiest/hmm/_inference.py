@@ -118,16 +118,25 @@ def run_forward(
     return log_likelihood
 
 
-def reestimate(initial: Floats, transitions: Floats, log_likelihoods: ArrayLike) -> tuple[Smoothed, Floats]:
+def reestimate(
+    initial: Floats, transitions: Floats, log_likelihoods: ArrayLike, lengths: Integers | None = None
+) -> tuple[Smoothed, Floats]:
     """One pass of Baum-Welch: the posterior, and the new transitions. A state never left keeps its row."""
     table = check_table(log_likelihoods, len(initial), batch=True)
     if len(table.peaks) < 2:
         raise InputError(f"Transitions cannot be fitted to {len(table.peaks)} observations. Give at least 2.")
     pairs = np.zeros_like(transitions)
-    posterior = _smooth(initial, transitions, table, pairs)
+    if lengths is None or len(lengths) == 1:
+        posterior = _smooth(initial, transitions, table, pairs)
+    else:
+        posterior = _smooth_sequences(initial, transitions, table, lengths, pairs)
     counts = pairs * transitions
     departures = counts.sum(axis=1, keepdims=True)
     return posterior, np.divide(counts, departures, out=transitions.copy(), where=departures > 0)
+
+
+def first_rows(lengths: Integers) -> Integers:
+    return np.cumsum(lengths) - lengths
 
 
 def has_converged(history: list[float], tolerance: float) -> bool:
@@ -139,3 +148,12 @@ def _smooth(initial: Floats, transitions: Floats, table: Table, pairs: Floats) -
     log_likelihood = run_forward(initial, transitions, table, predicted=smoothed)
     _recursions.backward(_recursions.width_of(filtered), transitions.T.copy(), filtered, smoothed, pairs)
     return Smoothed(filtered, log_likelihood, smoothed)
+
+
+def _smooth_sequences(initial: Floats, transitions: Floats, table: Table, lengths: Integers, pairs: Floats) -> Smoothed:
+    smoothed = np.empty_like(table.likelihoods)
+    log_likelihood, impossible = _recursions.smooth_sequences(
+        lengths, initial, transitions, transitions.T.copy(), *table, smoothed, pairs
+    )
+    refuse_impossible(impossible)
+    return Smoothed(table.likelihoods, log_likelihood, smoothed)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -20,6 +20,7 @@ from wifiest.hmm._gaussian import (
 )
 from wifiest.hmm._learner_steps import Estimates, Output, Rules, Scratch, run
 from wifiest.hmm._recursions import Floats, Integers
+from wifiest.hmm._spikes import NEARBY, Flags, warn_of_spikes
 from wifiest.hmm._trend import past_moments
 
 
@@ -28,6 +29,7 @@ class Decoded:
     """Estimates for consecutive samples from number `first` on, each under the model of its moment.
 
     `level` is that of the most probable state, `signal` the posterior mean, and `interference` is hum plus drift.
+    `spikes` marks the samples that were left out.
     """
 
     first: int
@@ -35,6 +37,7 @@ class Decoded:
     level: Floats
     signal: Floats
     interference: Floats
+    spikes: Flags = field(default_factory=lambda: np.zeros(0, bool))
 
     @property
     def states(self) -> Integers:
@@ -49,7 +52,8 @@ class OnlineLearner:
 
     The step at sample k is 1 / (`prior_weight` + k / `gain`); the paper's gain is 1. `forgetting` discounts the past
     by a factor at each sample, and `reset_above` cuts a tone's information to a tenth whenever it passes that value.
-    An `independent` chain has equal rows of transitions.
+    An `independent` chain has equal rows of transitions. Each state learns its own variance if it has one in `model`.
+    Spikes are left out, with a warning that names the first, unless `keep_spikes`.
     """
 
     def __init__(
@@ -64,6 +68,7 @@ class OnlineLearner:
         forgetting: float = 1.0,
         reset_above: float = math.inf,
         independent: bool = False,
+        keep_spikes: bool = False,
     ) -> None:
         names = check_parameters(learn)
         lag, max_lag = (0, 0) if independent else check_lags(lag, max_lag)
@@ -83,7 +88,8 @@ class OnlineLearner:
             prior_weight=float(prior_weight),
             drift_weight=float(prior_weight) * max(len(model.drift), 1) ** 2,  # a polynomial's end is that much noisier
             reset_above=float(reset_above),
-            least_variance=1e-12 * model.variance,
+            least_variance=1e-12 * model.variances.max(),
+            keep_spikes=bool(keep_spikes),
             independent=bool(independent),
             transitions="transitions" in names,
             levels="levels" in names,
@@ -95,8 +101,10 @@ class OnlineLearner:
         self._now = _first_estimates(model, self._rules, "frequencies" in names)
         states = len(model.levels)
         system = np.zeros((MAX_DRIFT_DEGREE + 1, max(states, MAX_DRIFT_DEGREE + 1)))
-        self._scratch = Scratch(np.zeros((max_lag + 1, states)), np.zeros(states), np.zeros(states), system)
-        self._waiting = np.empty(0)
+        betas, distances = np.zeros((max_lag + 1, states)), np.zeros(2 * NEARBY + 1)
+        self._scratch = Scratch(betas, np.zeros(states), np.zeros(states), system, distances)
+        self._past, self._waiting = np.full(NEARBY, np.nan), np.empty(0)
+        self._has_warned = False
 
     def update(self, samples: ArrayLike) -> Decoded:
         """Take any number of samples, NaN where one is missing, and return those whose lag is now complete."""
@@ -107,6 +115,17 @@ class OnlineLearner:
     def finish(self) -> Decoded:
         """Return the samples that are still waiting, smoothed with what there is."""
         return self._decode(len(self._waiting))
+
+    def end_sequence(self) -> Decoded:
+        """As `finish`, and take the next sample as the first of another sequence from the same model."""
+        rest = self.finish()
+        self._now.filtered[:], self._now.counts[2], self._past[:] = self.model.initial, 0, np.nan
+        return rest
+
+    @property
+    def log_likelihood(self) -> float:
+        """The sum over the samples returned of log p(sample | earlier ones), each under the model of its moment."""
+        return float(self._now.log_likelihood[0])
 
     @property
     def steps(self) -> int:
@@ -122,7 +141,7 @@ class OnlineLearner:
             drift[: len(from_zero)] = from_zero
         return GaussianHmm(
             now.levels,
-            now.noise[0],
+            now.variances if self._start.has_unequal_noise else now.variances[0],
             now.transitions,
             initial=now.transitions[0] if self._rules.independent else self._start.initial,
             hum=[_tone(self.steps, *values) for values in zip(now.amplitudes, *now.angles.T, strict=True)],
@@ -131,24 +150,31 @@ class OnlineLearner:
 
     def _decode(self, count: int) -> Decoded:
         first = self.steps
-        out = Output(np.empty((count, len(self._now.levels))), np.empty(count), np.empty(count), np.empty(count))
-        run(self._now, self._rules, self._scratch, self._waiting, out)
-        self._waiting = self._waiting[count:].copy()
+        columns = np.empty(count), np.empty(count), np.empty(count), np.empty(count, bool)
+        out = Output(np.empty((count, len(self._now.levels))), *columns)
+        samples = np.concatenate([self._past, self._waiting])
+        run(self._now, self._rules, self._scratch, samples, out)
+        self._past, self._waiting = samples[count : count + NEARBY].copy(), samples[count + NEARBY :].copy()
+        if not self._has_warned and out.spikes.any():
+            self._has_warned, place = True, int(out.spikes.argmax())
+            warn_of_spikes(samples[NEARBY + place :], out.spikes[place:][:1], first=first + place, more_may_come=True)
         return Decoded(first, *out)
 
 
 def _first_estimates(model: GaussianHmm, rules: Rules, learns_frequencies: bool) -> Estimates:
     states, tones, weight = len(model.levels), len(model.hum), rules.prior_weight
     amplitudes = np.array([tone.amplitude for tone in model.hum], float)
-    powers = (amplitudes**2 + 0.01 * model.variance) / 2
+    powers = (amplitudes**2 + 0.01 * model.variances[0]) / 2
     return Estimates(
-        counts=np.zeros(2),
+        counts=np.zeros(3),
+        log_likelihood=np.zeros(1),
         filtered=model.initial.copy(),
         transitions=np.tile(model.initial, (states, 1)) if rules.independent else model.transitions.copy(),
         departures=np.full(states, weight / states),
         levels=model.levels.copy(),
         visits=np.full(states, weight / states),
-        noise=np.array([model.variance, weight]),
+        variances=np.array(model.variance, ndmin=1),
+        variance_information=np.full(np.size(model.variance), weight / np.size(model.variance)),
         amplitudes=amplitudes,
         amplitude_information=np.full(tones, weight / 2),
         angles=np.array([(tone.phase, math.tau * tone.frequency) for tone in model.hum], float).reshape(tones, 2),

@@ -8,7 +8,7 @@ from wifiest._support.output import PathLike
 _PANELS = {
     "level": r"level_\d+",
     "chance of staying": r"transition_(\d+)_\1",
-    "noise (standard deviation)": "noise",
+    "noise (standard deviation)": r"noise(_\d+)?",
     "hum amplitude": r"amplitude_\d+",
     "hum phase (rad)": r"phase_\d+",
 }

@@ -1,37 +1,49 @@
-"""Learning a Gaussian model from a CSV file of any length."""
+"""Learning a Gaussian model from CSV files of any length."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
-from itertools import chain
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from wifiest._support.checks import Seed
 from wifiest._support.errors import InputError, SettingError, warn
 from wifiest._support.output import PathLike
-from wifiest._support.tables import Source, read_table_chunks
+from wifiest._support.tables import Source, source_name
+from wifiest.hmm._checks import CLOCK_SAMPLES, check_forgetting, refuse_clock
+from wifiest.hmm._files import Piece, listed_sources, read_pieces
 from wifiest.hmm._gaussian import USUAL_PARAMETERS, GaussianHmm, check_parameters
-from wifiest.hmm._gaussian_fit import baum_welch_gaussian
-from wifiest.hmm._inference import forward_backward, forward_filter
+from wifiest.hmm._gaussian_fit import GaussianFit, check_enough, check_one_clock, improve, without_spikes
+from wifiest.hmm._guess import Search, States, best_start
+from wifiest.hmm._inference import reestimate
 from wifiest.hmm._learner import Decoded, OnlineLearner
-from wifiest.hmm._recursions import Floats
-from wifiest.hmm._starting_model import given_model, guess_from, overridden, split_calibration
+from wifiest.hmm._recursions import Floats, Integers
+from wifiest.hmm._report import OnRows, Report
+from wifiest.hmm._spikes import without_strays
+from wifiest.hmm._starting_model import CALIBRATION, Given, given_values, joined, peek, refuse_constant, with_structure
 
-_GUESS_WEIGHT = 500.0
+_GUESS_WEIGHT = 500.0  # samples
 _MOST_SNAPSHOTS = 400
 _BATCH_CELLS = 20_000_000
-_JUDGED = 20_000
+_BATCH_CALIBRATION = 100_000  # samples from which a batch fit chooses its states
 
 
 @dataclass(frozen=True)
 class Learned:
-    """The final model. `history` has its parameters along the way, by `sample`, or by `pass` for a batch fit."""
+    """The final model. `history` has its parameters along the way, by `sample`, or by `pass` for a batch fit.
+
+    `log_likelihood` is the final model's after a batch fit; online, each sample is scored by the model of its moment.
+    `candidates` has a row for each model that `states="auto"` tried.
+    """
 
     model: GaussianHmm
     samples: int
     history: pd.DataFrame
+    log_likelihood: float = math.nan
+    candidates: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def plot(self, path: PathLike) -> None:
         """Draw the history of the parameters, a panel for each kind."""
@@ -41,128 +53,126 @@ class Learned:
 
 
 def learn_recording(
-    source: Source,
+    source: Source | Sequence[Source],
     *,
     column: str = "value",
-    states: int | None = None,
+    sequence_column: str | None = None,
+    model: GaussianHmm | None = None,
+    states: States | None = None,
     levels: Sequence[float] | None = None,
     noise: float | None = None,
     stay: float | None = None,
+    unequal_noise: bool = False,
     frequencies: Sequence[float] = (),
     drift_degree: int = 0,
     learn: Collection[str] = USUAL_PARAMETERS,
+    restarts: int = 0,
+    seed: Seed | None = None,
     batch: bool = False,
-    on_rows: Callable[[pd.DataFrame], object] | None = None,
+    on_rows: OnRows | None = None,
     **options: Any,
 ) -> Learned:
     """Stream a column of samples through an `OnlineLearner` with these `options`, or fit it by Baum-Welch (`batch`).
 
-    The starting model is guessed from the first 5000 samples, apart from the `levels`, `noise` (a standard deviation)
-    and chance to `stay` that are given. `on_rows` receives the estimates for each stretch of samples.
+    Each of several sources is a sequence of its own, and so is each run of rows with one label in `sequence_column`.
+    Learning starts from `model`, or else from `guess_model` on the first 5000 samples, apart from the `levels`, `noise`
+    (a standard deviation) and chance to `stay` that are given. `on_rows` receives the estimates as they are made.
     """
-    names = check_parameters(learn)
+    names, sources = check_parameters(learn), listed_sources(source)
     if batch and "frequencies" in names:
         raise SettingError("A batch fit cannot learn frequencies. Leave out one of the two.")
-    given = given_model(states, levels, noise, stay, frequencies)
+    given = with_structure(_given(model, states, levels, noise, stay), frequencies, drift_degree, unequal_noise)
+    if restarts and given.levels:
+        raise SettingError("Restarts look for levels to start from, but these are given. Leave out one of the two.")
+    several = len(sources) > 1 or sequence_column is not None
+    check_one_clock(given.model, several)
     if not batch:
-        OnlineLearner(given, learn=names, **options)  # refuses bad options before anything is read
-    pieces = _read(source, column)
-    head, rest = split_calibration(pieces)
-    start = given
-    if levels is None or noise is None or frequencies or drift_degree:
-        guess = guess_from(head, given, drift_degree, "frequencies" in names)
-        start = overridden(guess, given, levels is not None, noise is not None, stay is not None)
-    samples, report = chain([head, rest], pieces), _Report(on_rows, start.variance**0.5)
+        OnlineLearner(given.model, learn=names, **options)  # refuses bad options before anything is read
+
+    searches = states == "auto" or restarts
+    wanted = _BATCH_CALIBRATION if batch and searches else CALIBRATION if given.needs_guess else CLOCK_SAMPLES
+    head, lengths, pieces = peek(read_pieces(sources, column, sequence_column), wanted)
+    if not len(given.model.drift):
+        refuse_clock(head, source_name(sources[0]))
+    start, fits = given.model, []
+    if given.needs_guess:
+        search = _search(head, lengths, given.model, "frequencies" in names).with_restarts(restarts, seed)
+        fits = search.candidates(states or len(start.levels), start.has_unequal_noise)
+        start = given.over(best_start(fits))
+
+    independent = options.get("independent", False)
+    forgetting = 1.0 if batch else check_forgetting(options.get("forgetting", 1.0))
+    report = Report(on_rows, start, forgetting=forgetting, numbered=several)
     if batch:
-        model, history = _fit(start, samples, names, options.get("independent", False), report)
+        learned = _fit(start, pieces, names, independent, options.get("keep_spikes", False), report)
     else:
         options.setdefault("prior_weight", _GUESS_WEIGHT)
-        model, history = _stream(OnlineLearner(start, learn=names, **options), samples, report)
-    report.judge(model, learned="levels" in names)
-    return Learned(model, report.samples, history)
+        learned = _stream(OnlineLearner(start, learn=names, **options), pieces, report)
+    simpler = [
+        fit.model for fit in fits if len(fit.model.levels) < len(start.levels) and not fit.model.has_unequal_noise
+    ]
+    report.judge(learned.model, learned.log_likelihood, learned=names, independent=independent, simpler=simpler)
+    return replace(learned, candidates=_table(fits)) if states == "auto" else learned
+
+
+def _given(
+    model: GaussianHmm | None,
+    states: States | None,
+    levels: Sequence[float] | None,
+    noise: float | None,
+    stay: float | None,
+) -> Given:
+    has_values = any(value is not None for value in (levels, noise, stay))
+    if model is not None and (has_values or states is not None):
+        raise SettingError("A model to start from has its own states, levels, noise and stay. Leave those out.")
+    if states == "auto" and has_values:
+        raise SettingError("When the states are chosen, so are the levels, noise and stay. Leave those out.")
+    if model is not None:
+        return Given(model, levels=True, noise=True, transitions=True)
+    return given_values(None if states == "auto" else states, levels, noise, stay)
+
+
+def _search(head: Floats, lengths: Integers, shape: GaussianHmm, refine: bool) -> Search:
+    refuse_constant(head)
+    frequencies = [tone.frequency for tone in shape.hum]
+    return Search.of(without_strays(head), lengths, frequencies, len(shape.drift[1:]), refine)
+
+
+def _table(fits: Sequence[GaussianFit]) -> pd.DataFrame:
+    rows = [(len(fit.model.levels), fit.model.has_unequal_noise, fit.log_likelihood, fit.bic) for fit in fits]
+    return pd.DataFrame(rows, columns=["states", "unequal_noise", "log_likelihood", "bic"])
 
 
 def _parameters(model: GaussianHmm) -> dict[str, float]:
     """The model as one row of a table."""
-    row = {f"level_{i}": level for i, level in enumerate(model.levels)} | {"noise": model.variance**0.5}
+    row = {f"level_{i}": level for i, level in enumerate(model.levels)}
+    noises = {f"noise_{i}": variance**0.5 for i, variance in enumerate(model.variances)}
+    row |= noises if model.has_unequal_noise else {"noise": model.variance**0.5}
     row |= {f"transition_{i}_{j}": chance for (i, j), chance in np.ndenumerate(model.transitions)}
     for n, tone in enumerate(model.hum):
         row |= {f"{name}_{n}": value for name, value in vars(tone).items()}
     return row | {f"drift_{n}": term for n, term in enumerate(model.drift)}
 
 
-def _read(source: Source, column: str) -> Iterator[Floats]:
-    try:
-        for chunk in read_table_chunks(source, [column], gaps=[column]):
-            yield chunk[column].to_numpy()
-    except InputError as error:
-        if "no column named" not in str(error):
-            raise
-        raise InputError(f"{error} Or name the column of samples with --column.") from error
-
-
-class _Report:
-    """Hands on the estimates, and keeps just enough of them to tell whether the data bear the model out."""
-
-    def __init__(self, on_rows: Callable[[pd.DataFrame], object] | None, noise: float) -> None:
-        self.samples = 0
-        self._missing = 0
-        self._decimals = 5 - math.floor(math.log10(noise))  # far finer than the noise, and half as long to write
-        self._on_rows = on_rows
-        self._visits: Any = 0.0
-        self._latest = np.empty(0)
-
-    def add(self, values: Floats, decoded: Decoded) -> None:
-        self.samples += len(values)
-        self._missing += int(np.isnan(values).sum())
-        self._visits += decoded.posterior[~np.isnan(values)].sum(axis=0)
-        self._latest = np.append(self._latest, values - decoded.interference)[-_JUDGED:]
-        if self._on_rows and len(values):
-            columns = {
-                "sample": decoded.first + np.arange(len(values)),
-                "value": values,
-                "state": decoded.states,
-                "probability": decoded.posterior.max(axis=1).round(6),
-                "level": decoded.level.round(self._decimals),
-                "signal": decoded.signal.round(self._decimals),
-                "interference": decoded.interference.round(self._decimals),
-            }
-            self._on_rows(pd.DataFrame(columns))
-
-    def judge(self, model: GaussianHmm, *, learned: bool) -> None:
-        seen, states = self._latest[~np.isnan(self._latest)], len(model.levels)
-        if self._missing:
-            warn(f"{self._missing:,} of {self.samples:,} samples are missing. Their states rest on their neighbours.")
-        if not learned or states == 1:
-            return
-        if len(seen) > 1 and seen.var() > 0:
-            table = replace(model, hum=(), drift=np.empty(0)).log_likelihoods(self._latest)
-            advantage = forward_filter(np.full(states, 1 / states), model.transitions, table).log_likelihood
-            advantage += len(seen) / 2 * (np.log(2 * np.pi * seen.var()) + 1)
-            if advantage < (states**2 - 1) / 2 * np.log(len(seen)):  # the Bayesian information criterion
-                warn(
-                    f"{states} states explain the last {len(seen):,} samples no better than one level with noise, "
-                    "so do not trust the levels. Try fewer states or more samples."
-                )
-        for state in np.flatnonzero(self._visits < 5):
-            warn(f"State {state} was visited fewer than 5 times, so its level and transitions are barely learned.")
-
-
-def _stream(learner: OnlineLearner, pieces: Iterator[Floats], report: _Report) -> tuple[GaussianHmm, pd.DataFrame]:
-    snapshots, spacing, fed, waiting = [_snapshot(learner)], 50, 0, np.empty(0)
-    for piece in pieces:
-        while len(piece):
-            part, piece = np.split(piece, [spacing - fed % spacing])
-            decoded, fed = learner.update(part), fed + len(part)
-            done, waiting = np.split(np.append(waiting, part), [len(decoded.signal)])
-            report.add(done, decoded)
-            if fed % spacing == 0:
-                snapshots.append(_snapshot(learner))
-            if len(snapshots) > _MOST_SNAPSHOTS:
-                snapshots, spacing = snapshots[::2], 2 * spacing
-    report.add(waiting, learner.finish())
+def _stream(learner: OnlineLearner, pieces: Iterator[Piece], report: Report) -> Learned:
+    snapshots, spacing, fed = [_snapshot(learner)], 50, 0
+    for sequence, own_pieces in groupby(pieces, key=lambda piece: piece.sequence):
+        waiting = np.empty(0)
+        for _, rest in own_pieces:
+            while len(rest):
+                part, rest = np.split(rest, [spacing - fed % spacing])
+                decoded, fed = learner.update(part), fed + len(part)
+                done, waiting = np.split(np.append(waiting, part), [len(decoded.signal)])
+                report.add(done, decoded, sequence)
+                if fed % spacing == 0:
+                    snapshots.append(_snapshot(learner))
+                if len(snapshots) > _MOST_SNAPSHOTS:
+                    snapshots, spacing = snapshots[::2], 2 * spacing
+        report.add(waiting, learner.end_sequence(), sequence)
+    if report.spikes > 1:
+        warn(f"In all, {report.spikes:,} of {report.samples:,} samples were left out as spikes.")
     history = pd.DataFrame([*snapshots, _snapshot(learner)]).drop_duplicates("sample", ignore_index=True)
-    return learner.model, history
+    return Learned(learner.model, report.samples, history, learner.log_likelihood)
 
 
 def _snapshot(learner: OnlineLearner) -> dict[str, float]:
@@ -170,19 +180,34 @@ def _snapshot(learner: OnlineLearner) -> dict[str, float]:
 
 
 def _fit(
-    start: GaussianHmm, pieces: Iterator[Floats], learn: Collection[str], independent: bool, report: _Report
-) -> tuple[GaussianHmm, pd.DataFrame]:
-    held, most = [], _BATCH_CELLS // (len(start.levels) + 2 * len(start.hum) + len(start.drift))
-    for piece in pieces:
-        held.append(piece)
-        if sum(map(len, held)) > most:
-            raise InputError(f"A batch fit of this model holds at most {most:,} samples. Learn it online instead.")
-    values = np.concatenate(held)
-    fit = baum_welch_gaussian(start, values, learn=learn, independent=independent, passes=500, tolerance=1e-3)
+    start: GaussianHmm,
+    pieces: Iterator[Piece],
+    learn: Collection[str],
+    independent: bool,
+    keep_spikes: bool,
+    report: Report,
+) -> Learned:
+    values, numbers = _all_of(pieces, _BATCH_CELLS // (len(start.levels) + 2 * len(start.hum) + len(start.drift)))
+    kept, lengths = values if keep_spikes else without_spikes(values, start), np.bincount(numbers)
+    check_enough(kept, len(start.levels))
+    fit = improve(start, kept, lengths, learn=learn, independent=independent, passes=500, tolerance=1e-3)
     if not fit.converged:
         warn(f"Baum-Welch was still improving after {len(fit.history)} passes. Try fewer states, or give the levels.")
     model = fit.model
-    posterior = forward_backward(model.initial, model.transitions, model.log_likelihoods(values)).smoothed
-    level, signal = model.levels[posterior.argmax(axis=1)], posterior @ model.levels
-    report.add(values, Decoded(0, posterior, level, signal, model.interference(len(values))))
-    return model, pd.DataFrame([{"pass": n, **_parameters(each)} for n, each in enumerate(fit.models)])
+    if "transitions" in learn and not independent:  # few starts must not rule out the others for the next recording
+        model = replace(model, initial=(len(lengths) * model.initial + 1 / len(model.levels)) / (len(lengths) + 1))
+    found = reestimate(model.initial, model.transitions, model.log_likelihoods(kept), lengths)[0]
+    level, signal = model.levels[found.smoothed.argmax(axis=1)], found.smoothed @ model.levels
+    spikes = np.isnan(kept) & ~np.isnan(values)
+    report.add(values, Decoded(0, found.smoothed, level, signal, model.interference(len(values)), spikes), numbers)
+    history = pd.DataFrame([{"pass": n, **_parameters(each)} for n, each in enumerate(fit.models)])
+    return Learned(model, report.samples, history, found.log_likelihood)
+
+
+def _all_of(pieces: Iterator[Piece], most: int) -> tuple[Floats, Integers]:
+    held, count = [], 0
+    for piece in pieces:
+        held.append(piece)
+        if (count := count + len(piece.values)) > most:
+            raise InputError(f"A batch fit of this model holds at most {most:,} samples. Learn it online instead.")
+    return joined(held)

@@ -194,6 +194,33 @@ def backward(width: Width, transposed: Floats, filtered: Floats, smoothed: Float
 
 
 @vectorised
+def smooth_sequences(
+    lengths: Integers,
+    initial: Floats,
+    transitions: Floats,
+    transposed: Floats,
+    log_likelihoods: Floats,
+    likelihoods: Floats,
+    peaks: Floats,
+    smoothed: Floats,
+    pairs: Floats,
+) -> tuple[float, int]:
+    """`forward` and `backward` on each of several sequences that lie end to end."""
+    total, start = 0.0, 0
+    for length in lengths:
+        end = start + length
+        filtered, posterior = likelihoods[start:end], smoothed[start:end]
+        log_likelihood, impossible = forward(
+            (), initial, transitions, log_likelihoods[start:end], filtered, peaks[start:end], 0.0, posterior
+        )
+        if impossible >= 0:
+            return log_likelihood, start + impossible
+        backward((), transposed, filtered, posterior, pairs)
+        total, start = total + log_likelihood, end
+    return total, -1
+
+
+@vectorised
 def best_path(
     scores: Floats,
     log_transitions: Floats,

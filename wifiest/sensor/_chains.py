@@ -51,6 +51,13 @@ def transition_matrix(values: ArrayLike, states: int, name: str) -> np.ndarray:
     return matrix if np.abs(sums - 1).max() < 1e-14 else numbers(matrix / sums[:, None], name, dimensions=2)
 
 
+def distribution(values: ArrayLike, states: int, name: str) -> np.ndarray:
+    chances = numbers(values, name, dimensions=1)
+    if len(chances) != states or chances.min() < 0 or abs(chances.sum() - 1) > _ROW_TOLERANCE:
+        raise InputError(f"{name} must be {states} chances that sum to 1, one for each level, not {chances.tolist()}.")
+    return chances if abs(chances.sum() - 1) < 1e-14 else numbers(chances / chances.sum(), name, dimensions=1)
+
+
 def is_irreducible(transitions: np.ndarray) -> bool:
     steps = (transitions > 0) + np.eye(len(transitions))
     return bool(np.linalg.matrix_power(steps, len(transitions)).all())
@@ -72,5 +79,9 @@ def reversed_chain(transitions: np.ndarray) -> np.ndarray:
     return joint / joint.sum(axis=1, keepdims=True)
 
 
-def sample_path(transitions: np.ndarray, length: int, generator: np.random.Generator) -> np.ndarray:
-    return sample_chain(starting_chances(transitions), transitions, length, seed=generator)
+def sample_path(
+    transitions: np.ndarray, length: int, generator: np.random.Generator, initial: np.ndarray | None = None
+) -> np.ndarray:
+    return sample_chain(
+        starting_chances(transitions) if initial is None else initial, transitions, length, seed=generator
+    )

@@ -21,6 +21,14 @@ class Block:
     past: np.ndarray
     future: np.ndarray
 
+    def marginals(self, chain: WindowChain, age: int) -> tuple[np.ndarray, np.ndarray]:
+        """After each reading, the chances of the signal and the delay state of the packet `age` before the newest."""
+        weights = self.past[1:] * self.future[1:]
+        digits = weights.reshape(len(weights), -1, chain.signal_states, chain.delay_states, chain.pairs**age)
+        joint = np.einsum("kosdn->ksd", digits)
+        joint = joint / np.einsum("ksd->k", joint)[:, None, None]
+        return np.einsum("ksd->ks", joint), np.einsum("ksd->kd", joint)
+
 
 class Passes:
     """After a forward pass, `scales` holds the likelihood of each reading given those before it."""
@@ -32,19 +40,22 @@ class Passes:
         self.scratch = np.empty(chain.steps.shape[1])
         self._report = progress or (lambda done, total: None)
 
-    def filtered(self, lag: int) -> Iterator[Block]:
-        """Blocks in order, whose `future` covers the next `lag` readings."""
+    def filtered(self, lag: int, *, count: int | None = None, after: np.ndarray | None = None) -> Iterator[Block]:
+        """Blocks in order, whose `future` covers the next `lag` readings.
+
+        They cover the first `count` readings, which follow the distribution `after` if they are not the very first.
+        """
         length = max(1, min(self.chain.block_length(0), _WORK_BETWEEN_REPORTS // (self.chain.steps.size * (1 + lag))))
-        start = self.chain.start
-        for span in self._spans(length):
-            past = self._forward(span, start)
+        start, count = self.chain.start if after is None else after, len(self.likelihoods) if count is None else count
+        for span in _spans(count, length):
+            past = self._forward(span, start, resumed=after is not None)
             future = np.ones_like(past)
             if lag:
                 coming = self.likelihoods[span.start + 1 : span.stop + lag]
                 kernels.look_ahead(self.chain.steps, coming, lag, self.scratch, future[1:])
             yield Block(span, past, future)
             start = past[-1]
-            self._report(span.stop, len(self.likelihoods))
+            self._report(span.stop, count)
 
     def smoothed(self) -> Iterator[Block]:
         """Blocks from the last to the first, whose `future` covers all the readings to come."""
@@ -68,7 +79,7 @@ class Passes:
     def _revisited(self, start: np.ndarray, *, best_only: bool) -> Iterator[tuple[slice, np.ndarray]]:
         """The forward rows of each block, last block first. They are computed twice, so that memory grows as a root."""
         count = len(self.likelihoods)
-        spans, starts = self._spans(self.chain.block_length(count)), [start]
+        spans, starts = _spans(count, self.chain.block_length(count)), [start]
         for span in spans[:-1]:
             starts.append(self._forward(span, starts[-1], best_only=best_only)[-1].copy())
             self._report(span.stop, 3 * count)
@@ -76,14 +87,16 @@ class Passes:
             yield span, self._forward(span, starts.pop(), best_only=best_only)
             self._report(3 * count - 2 * span.start, 3 * count)
 
-    def _spans(self, length: int) -> list[slice]:
-        # The first reading is a block of its own: its oldest packet is not part of a path, nor its step a transition.
-        edges = [0, *range(1, len(self.likelihoods), length), len(self.likelihoods)]
-        return list(map(slice, edges[:-1], edges[1:]))
-
-    def _forward(self, span: slice, start: np.ndarray, *, best_only: bool = False) -> np.ndarray:
+    def _forward(self, span: slice, start: np.ndarray, *, best_only: bool = False, resumed: bool = False) -> np.ndarray:
         rows = np.zeros((span.stop - span.start + 1, len(start)))
         rows[0] = start
         maximise = best_only and span.start > 0
-        kernels.forward(self.chain.steps, self.likelihoods[span], maximise, self.scratch, rows, self.scales[span])
+        steps = self.chain.steps if resumed else self.chain.steps_in(span)
+        kernels.forward(steps, self.likelihoods[span], maximise, self.scratch, rows, self.scales[span])
         return rows
+
+
+def _spans(count: int, length: int) -> list[slice]:
+    # The first reading is a block of its own: its oldest packet is not part of a path, nor its step a transition.
+    edges = [0, *range(1, count, length), count] if count else []
+    return list(map(slice, edges[:-1], edges[1:]))

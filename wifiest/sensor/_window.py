@@ -25,11 +25,13 @@ _USUAL_BLOCK = 1 << 22
 class WindowChain:
     """`steps[m, window]` is the chance of the window's newest pair, times the chance that the reading shows level m.
 
-    `start` is the distribution of the `carried` newest packets before the first reading. At arrival k, the newest
-    packet is k + `reach`.
+    At arrival k, the newest packet is k + `reach`. The recursions begin `lead` steps before the first arrival, with no
+    evidence, so that the first packet is still carried after the first step. `start` is the distribution of the
+    `carried` newest packets before that step, and `first_steps` stands in for `steps` in it.
     """
 
     steps: np.ndarray
+    first_steps: np.ndarray
     start: np.ndarray
     carried: int
     reach: int
@@ -39,6 +41,18 @@ class WindowChain:
     @property
     def pairs(self) -> int:
         return self.signal_states * self.delay_states
+
+    @property
+    def lead(self) -> int:
+        return max(0, self.reach - self.carried + 1)
+
+    @property
+    def age(self) -> int:
+        """How many packets are newer than packet k after the k-th step."""
+        return self.reach - self.lead
+
+    def steps_in(self, span: slice) -> np.ndarray:
+        return self.steps if span.start else self.first_steps
 
     def block_length(self, readings: int) -> int:
         """Smoothing keeps one block of distributions, and one distribution for each block."""
@@ -52,19 +66,46 @@ def window_chain(model: SensorModel, theta: int | None, centred: bool, *, histor
     packets = range(model.spread + reach + 1 - kept, model.spread + reach + 1)
     signal_states, delay_states = len(model.levels), len(model.delays.transitions)
     pairs = signal_states * delay_states
-    moves = np.kron(model.transitions, model.delays.transitions)
     sources = source_chances(model.delays, model.interval, packets)
     interleaved = np.arange(2 * kept).reshape(2, kept).T.ravel()
     carried = max(kept - 1, 1)  # with theta = 0 too, a step needs the pair before it
-    steps = np.empty((signal_states, pairs ** (carried - 1), pairs, pairs))
-    for level in range(signal_states):
-        shown = _level_chances(model, packets, level) @ sources.T
-        shown = shown.reshape((signal_states,) * kept + (delay_states,) * kept).transpose(interleaved)
-        steps[level] = shown.reshape(-1, pairs if kept > 1 else 1, pairs) * moves
-    start = np.kron(starting_chances(model.transitions), starting_chances(model.delays.transitions))
-    for _ in range(carried - 1):
-        start = (start.reshape(-1, pairs, 1) * moves).ravel()
-    return WindowChain(steps.reshape(signal_states, -1), start, carried, reach, signal_states, delay_states)
+
+    def table(moves: np.ndarray) -> np.ndarray:
+        steps = np.empty((signal_states, pairs ** (carried - 1), pairs, pairs))
+        for level in range(signal_states):
+            shown = _level_chances(model, packets, level) @ sources.T
+            shown = shown.reshape((signal_states,) * kept + (delay_states,) * kept).transpose(interleaved)
+            steps[level] = shown.reshape(-1, pairs if kept > 1 else 1, pairs) * moves
+        return steps.reshape(signal_states, -1)
+
+    newest = min(reach, carried - 1)  # before the first step; the first packet is number 1
+    start = np.kron(_signal_chances(model, newest - carried + 1), starting_chances(model.delays.transitions))
+    for packet in range(newest - carried + 2, newest + 1):
+        start = (start.reshape(-1, pairs, 1) * _moves_into(model, packet)).ravel()
+    steps = table(_moves_into(model, 2))
+    first_steps = steps if newest or model.initial is None else table(_moves_into(model, 1))
+    return WindowChain(steps, first_steps, start, carried, reach, signal_states, delay_states)
+
+
+def _signal_chances(model: SensorModel, packet: int) -> np.ndarray:
+    """For the first packet or one before it. The chain that runs backwards from `initial` gives the earlier ones."""
+    if model.initial is None:
+        return starting_chances(model.transitions)
+    return model.initial @ matrix_power(reversed_chain(model.transitions), 1 - packet)
+
+
+def _moves_into(model: SensorModel, packet: int) -> np.ndarray:
+    """The chances of the packet's pair of states, given the pair before."""
+    signal = model.transitions
+    if model.initial is not None and packet <= 1:
+        joint = reversed_chain(signal).T * _signal_chances(model, packet)
+        signal = joint / joint.sum(axis=1, keepdims=True).clip(1e-300)
+    return np.kron(signal, model.delays.transitions)
+
+
+def theta_within(model: SensorModel, cells: int) -> int:
+    """The largest theta whose table of steps has at most so many cells, or 0."""
+    return max((theta for theta in range(2 * model.spread + 1) if _sizes(model, theta, 0)[1] <= 8 * cells), default=0)
 
 
 def _fitting_theta(model: SensorModel, history: int) -> int | None:

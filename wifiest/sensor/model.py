@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wifiest._support.errors import InputError
-from wifiest.sensor._chains import numbers, positive, transition_matrix
+from wifiest.sensor._chains import distribution, numbers, positive, transition_matrix
 from wifiest.sensor.delays import MOST_SPREAD, Delays, MarkovDelays, ties
 from wifiest.sensor.noise import Density, Noise
 
@@ -17,6 +17,7 @@ class SensorModel:
     """A Markov chain over `levels`, read in `noise` and sent every `interval`, in the unit of the `delays`.
 
     A number for `noise` is the standard deviation of Gaussian noise. Without `delays`, packets arrive in order.
+    `initial` holds the chance of each level for the first packet. Without it, the signal starts in its steady state.
     """
 
     levels: np.ndarray
@@ -24,6 +25,7 @@ class SensorModel:
     noise: Density
     delays: Delays
     interval: float
+    initial: np.ndarray | None
 
     def __init__(
         self,
@@ -33,6 +35,7 @@ class SensorModel:
         noise: float | Density,
         delays: Delays | None = None,
         interval: float = 1.0,
+        initial: ArrayLike | None = None,
     ) -> None:
         values = numbers(levels, "signal levels", dimensions=1)
         if len(values) < 2:
@@ -43,6 +46,7 @@ class SensorModel:
             noise=noise if hasattr(noise, "logpdf") else Noise(noise),
             delays=delays or MarkovDelays([0], [[1]]),
             interval=positive(interval, "interval"),
+            initial=None if initial is None else distribution(initial, len(values), "signal initial"),
         )
         self._check_arrival_times()
 

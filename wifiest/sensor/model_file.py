@@ -9,6 +9,7 @@ from wifiest._support.errors import InputError
 from wifiest._support.output import PathLike, writing
 from wifiest._support.tables import Source, source_name
 from wifiest._support.toml import read_toml
+from wifiest.hmm._files import unpacked
 from wifiest.sensor.delays import Delays, MarkovDelays, MixtureDelays
 from wifiest.sensor.model import SensorModel
 from wifiest.sensor.noise import Noise
@@ -17,7 +18,8 @@ _VERSION = 1
 
 
 def load_model(path: Source) -> SensorModel:
-    settings = read_toml(path)
+    with unpacked(path) as file:
+        settings = read_toml(file)
     try:
         return _model(settings)
     except InputError as error:
@@ -36,6 +38,7 @@ def model_text(model: SensorModel) -> str:
         raise InputError("Only a model whose noise is a Noise can be saved. Name its density there.")
     lines = [f"version = {_VERSION}", f"interval = {model.interval!r}  # between packets, in the unit of the delays"]
     lines += ["", "[signal]", f"levels = {model.levels.tolist()}", _rows("transitions", model.transitions)]
+    lines += [] if model.initial is None else [f"initial = {model.initial.tolist()}"]
     lines += ["", "[noise]", f'density = "{noise.density}"', f"scale = {noise.scale!r}"]
     lines += [f"shape = {list(noise.shape)}"] if noise.shape else []
     lines += ["", "[delay]"]
@@ -57,7 +60,7 @@ def _model(settings: dict[str, Any]) -> SensorModel:
     top = _section(settings, "The top of the file", ("signal", "noise"), ("version", "interval", "delay"))
     if "delay" in top and "interval" not in top:
         raise InputError("Delays mean nothing without the time between packets. Add interval = ... at the top.")
-    signal = _section(top["signal"], "[signal]", ("levels", "transitions"))
+    signal = _section(top["signal"], "[signal]", ("levels", "transitions"), ("initial",))
     noise = Noise(**_section(top["noise"], "[noise]", ("scale",), ("density", "shape")))
     delays = _delays(top["delay"]) if "delay" in top else None
     return SensorModel(**signal, noise=noise, delays=delays, interval=top.get("interval", 1.0))

@@ -47,6 +47,11 @@ class Noise:
             return -0.5 * np.square(x / self.scale) - np.log(self.scale * np.sqrt(2 * np.pi))
         return self._standard.logpdf(x / self.scale) - np.log(self.scale)
 
+    def cdf(self, x: np.ndarray, /) -> np.ndarray:
+        from scipy.special import ndtr
+
+        return (ndtr if self.is_gaussian else self._standard.cdf)(x / self.scale)
+
     def rvs(self, size: int, random_state: np.random.Generator) -> np.ndarray:
         if self.is_gaussian:
             return random_state.normal(scale=self.scale, size=size)

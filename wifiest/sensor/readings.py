@@ -1,16 +1,22 @@
 """A sensor's readings, from a CSV file or a capture."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from wifiest._support.errors import InputError, SettingError, warn
-from wifiest._support.tables import Source, read_table
+from wifiest._support.tables import Source, read_table_chunks
+from wifiest.hmm._checks import CLOCK_SAMPLES, refuse_clock
+from wifiest.hmm._files import intact
 from wifiest.readers.pcap import container_name
 from wifiest.readers.stream import ByteStream, open_stream
 from wifiest.sensor._capture import capture_readings
 from wifiest.sensor.model import SensorModel
 
 _PACE_TOLERANCE = 0.1
+_NAMED_TIES = 3
 
 
 def read_readings(
@@ -27,73 +33,122 @@ def read_readings(
     A CSV file has its readings in `column`. In a capture, they are `offset` bytes into the UDP payloads for `port`,
     as a `value_type` such as "float32be", "int16le" or "text"; `sender` picks one IP address.
     """
+    chunks = reading_chunks(source, column, port=port, offset=offset, value_type=value_type, sender=sender)
+    return pd.concat(list(chunks), ignore_index=True)
+
+
+def reading_chunks(source: Source, column: str, **capture: Any) -> Iterator[pd.DataFrame]:
+    """`read_readings`, with the rows of a CSV file handed on as they arrive."""
+    count = missing = first_missing = 0
     with open_stream(source) as stream:
         if container_name(stream.peek(4)):
-            table = capture_readings(stream, port=port, offset=offset, value_type=value_type, sender=sender)
-        elif offset or (port, value_type, sender) != (None, None, None):
+            chunks = iter([capture_readings(stream, **capture)])
+        elif capture["offset"] or (capture["port"], capture["value_type"], capture["sender"]) != (None, None, None):
             raise SettingError(
                 f"{stream.name} is not a pcap or pcapng capture. Drop --port, --offset, --type and --sender."
             )
         else:
-            table = _csv_readings(stream, column)
-    if (missing := np.flatnonzero(table["value"].isna())).size:
+            chunks = _csv_readings(stream, column)
+        for chunk in chunks:
+            if (empty := np.flatnonzero(chunk["value"].isna())).size:
+                missing, first_missing = missing + empty.size, first_missing or count + int(empty[0]) + 1
+            count += len(chunk)
+            yield chunk
+    if missing:
         warn(
-            f"{missing.size:,} of {len(table):,} readings have no value, first reading {missing[0] + 1}. "
+            f"{missing:,} of {count:,} readings have no value, first reading {first_missing}. "
             "They count as packets that arrived empty."
         )
-    return table
 
 
-def mean_interval(readings: pd.DataFrame) -> float | None:
-    """The mean time between arrivals, to four digits, if there are times."""
-    span = np.ptp(readings["time"]) if "time" in readings else 0
-    return float(f"{span / (len(readings) - 1):.4g}") if span else None
+class Pace:
+    """The mean time between arrivals, from the readings that it has been shown."""
+
+    def __init__(self) -> None:
+        self._count, self._earliest, self._latest = 0, np.inf, -np.inf
+
+    def add(self, readings: pd.DataFrame) -> "Pace":
+        if "time" in readings:
+            self._count += len(readings)
+            self._earliest = min(self._earliest, readings["time"].min())
+            self._latest = max(self._latest, readings["time"].max())
+        return self
+
+    @property
+    def interval(self) -> float | None:
+        """To four digits, if there are times."""
+        span = self._latest - self._earliest
+        return float(f"{span / (self._count - 1):.4g}") if span > 0 else None
+
+    def compare_with(self, model: SensorModel) -> None:
+        """The reordering depends on the interval, so say when the arrival times tell of another."""
+        if self.interval is None or not model.spread or self._count * _PACE_TOLERANCE < 2 * (model.spread + 1):
+            return
+        if abs(self.interval / model.interval - 1) > _PACE_TOLERANCE:
+            warn(
+                f"A reading arrives every {self.interval:.3g} on average, but the model's interval is "
+                f"{model.interval:g}. Unless their units differ, packets are lost or the model belongs to "
+                "another sensor."
+            )
 
 
-def warn_of_other_pace(readings: pd.DataFrame, model: SensorModel) -> None:
-    """The reordering depends on the interval, so say when the arrival times tell of another."""
-    pace = mean_interval(readings)
-    if pace is None or not model.spread or len(readings) * _PACE_TOLERANCE < 2 * (model.spread + 1):
-        return
-    if abs(pace / model.interval - 1) > _PACE_TOLERANCE:
-        warn(
-            f"A reading arrives every {pace:.3g} on average, but the model's interval is {model.interval:g}. "
-            "Unless their units differ, packets are lost or the model belongs to another sensor."
-        )
-
-
-def _csv_readings(stream: ByteStream, column: str) -> pd.DataFrame:
+def _csv_readings(stream: ByteStream, column: str) -> Iterator[pd.DataFrame]:
     stamps = [] if column.strip().lower() == "time" else ["time"]
-    table = read_table(stream.as_file(), [column], stamps, gaps=[column, *stamps], dates=stamps, name=stream.name)
-    table = table.rename(columns={column: "value"})
-    if stream.broken:
-        raise InputError(f"The compressed data of {stream.name} is cut off or corrupt. Copy the file again.")
-    if table["value"].isna().all():
+    order, head, has_values = _Order(stream.name), np.empty(0), False
+    with intact(stream):
+        for rows in read_table_chunks(
+            stream.as_file(), [column], stamps, gaps=[column, *stamps], dates=stamps, name=stream.name
+        ):
+            chunk = rows.rename(columns={column: "value"})
+            if len(head) < CLOCK_SAMPLES:
+                refuse_clock(head := np.append(head, chunk["value"].dropna()), stream.name)
+            has_values = has_values or bool(chunk["value"].notna().any())
+            timed = "time" in chunk and order.take(chunk["time"])
+            yield chunk[["time", "value"] if timed else ["value"]].reset_index(drop=True)
+    if not has_values:
         raise InputError(
             f"{stream.name}: the column {column} is empty. Export it again, or name another with --column."
         )
-    if "time" in table and table["time"].isna().all():
-        warn(f"{stream.name}: the times are neither numbers nor ISO 8601, so the rows' order is taken on trust.")
-        del table["time"]
-    if "time" in table:
-        _check_order(table["time"], stream.name)
-    return table[[name for name in ("time", "value") if name in table]].reset_index(drop=True)
+    order.warn()
 
 
-def _check_order(times: pd.Series, name: str) -> None:
-    steps, lines = np.diff(times), times.index
-    if times.hasnans:
-        raise InputError(
-            f"{name}, line {lines[times.isna()][0]}: the time is not a number or an ISO 8601 time, as on other lines. "
-            "Correct it, or delete the row (also a row of units or totals)."
-        )
-    if (back := np.flatnonzero(steps < 0)).size:
-        before, after = times.iloc[back[0] : back[0] + 2]
-        raise InputError(
-            f"{name}, line {lines[back[0] + 1]}: the time goes back from {before:.15g} to {after:.15g}. Sort the rows "
-            "by arrival. If these are the times of sending, sort by them and use a model without delays."
-        )
-    if (tied := np.flatnonzero(steps == 0)).size:
-        pairs = ", ".join(f"{lines[tie]} and {lines[tie + 1]} (at {times.iloc[tie]:.15g})" for tie in tied[:3])
-        more = f" and {tied.size - 3:,} more pairs" if tied.size > 3 else ""
-        warn(f"{name}: arrival times are tied on lines {pairs}{more}. The order of the rows is taken as true.")
+class _Order:
+    """Checks a column of arrival times, which is indexed by line, a chunk at a time."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._last: pd.Series | None = None
+        self._ties, self._named = 0, list[str]()
+
+    def take(self, chunk: pd.Series) -> bool:
+        """Whether the times can be read."""
+        times = pd.concat([self._last, chunk])
+        steps, lines, self._last = np.diff(times), times.index, times.iloc[-1:]
+        if times.isna().all():
+            return False
+        if times.hasnans:
+            raise InputError(
+                f"{self._name}, line {lines[times.isna()][0]}: the time is not a number or an ISO 8601 time, as on "
+                "other lines. Correct it, or delete the row (also a row of units or totals)."
+            )
+        if (back := np.flatnonzero(steps < 0)).size:
+            before, after = times.iloc[back[0] : back[0] + 2]
+            raise InputError(
+                f"{self._name}, line {lines[back[0] + 1]}: the time goes back from {before:.15g} to {after:.15g}. Sort "
+                "the rows by arrival. If these are the times of sending, sort by them and use a model without delays."
+            )
+        tied = np.flatnonzero(steps == 0)
+        self._ties += tied.size
+        unnamed = tied[: _NAMED_TIES - len(self._named)]
+        self._named += [f"{lines[tie]} and {lines[tie + 1]} (at {times.iloc[tie]:.15g})" for tie in unnamed]
+        return True
+
+    def warn(self) -> None:
+        if self._last is not None and self._last.hasnans:
+            warn(f"{self._name}: the times are neither numbers nor ISO 8601, so the rows' order is taken on trust.")
+        if self._ties:
+            more = f" and {self._ties - _NAMED_TIES:,} more pairs" if self._ties > _NAMED_TIES else ""
+            warn(
+                f"{self._name}: arrival times are tied on lines {', '.join(self._named)}{more}. "
+                "The order of the rows is taken as true."
+            )

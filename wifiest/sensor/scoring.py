@@ -8,8 +8,9 @@ import pandas as pd
 
 from wifiest._support.errors import InputError
 from wifiest.sensor._passes import Progress
-from wifiest.sensor.inference import Posterior, filter_readings, smooth_readings
+from wifiest.sensor.inference import filter_readings, smooth_readings
 from wifiest.sensor.model import SensorModel
+from wifiest.sensor.posterior import Posterior
 
 _BATCHES = 20
 _FEWEST_PACKETS = 10 * _BATCHES
@@ -41,7 +42,10 @@ def compare(
     rows = []
     for name, estimator in estimators.items():
         run = partial(estimator, centred=centred, progress=progress)
-        posteriors = {way: run(values, assumed, theta=kept) for way, (values, assumed, kept) in ways.items()}
+        posteriors = {
+            way: run(values, assumed, theta=kept, check=way == "modelled")
+            for way, (values, assumed, kept) in ways.items()
+        }
         rows += [{"estimator": name} | row for row in _scores(posteriors, truth, levels)]
     return pd.DataFrame(rows)
 

@@ -28,7 +28,7 @@ def sensed(model: SensorModel, packets: int, generator: np.random.Generator) -> 
         raise SettingError(f"The number of packets must lie between 1 and {_MOST_PACKETS:,}, not {packets}.")
     if not hasattr(model.noise, "rvs"):
         raise InputError("This noise cannot be simulated. Give it a method rvs(size, random_state), as in scipy.stats.")
-    states = sample_path(model.transitions, packets, generator)
+    states = sample_path(model.transitions, packets, generator, model.initial)
     values = model.levels[states] + model.noise.rvs(size=packets, random_state=generator)
     columns = {"value": values, "packet": np.arange(1, packets + 1), "state": states + 1}
     return pd.DataFrame(columns | {"level": model.levels[states]})
