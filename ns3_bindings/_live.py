@@ -18,8 +18,6 @@ from wifiest.readers.frames import ReadLog
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.tables.plugin_log import LogReader
 
-_LAST_ROW = ",end,,,,,,\n"
-
 
 @dataclass(frozen=True)
 class Estimate:
@@ -101,7 +99,7 @@ class LiveEstimator:
 
     def _take_text(self, text: object) -> None:
         self._announce(self._run.take(self._summary.note(self._reader.feed(str(text).encode()))))
-        if str(text).endswith(_LAST_ROW):
+        if self._reader.is_complete:
             self._announce(self._run.take(self._summary.note(self._reader.finish())))
             self._announce(self._run.finish())
             _RUNNING.discard(self)

@@ -13,6 +13,7 @@ import ns3_bindings
 from ns3_bindings._build import find_ns3
 from ns3_bindings._install import MODULE
 from tests.peers import ns3 as peer
+from tests.peers import run_network
 from wifiest import InputError
 from wifiest.analysis.trace import open_trace
 from wifiest.slots.options import TraceOptions
@@ -34,12 +35,8 @@ def require(release):
 @cache
 def built(source, release="system"):
     """The program, which is kept in the temporary folder under a hash of all that goes into it."""
-    sources = [
-        DRIVER,
-        DRIVER.parents[1] / "peers/scene.cc",
-        *sorted(MODULE.rglob("*.h")),
-        *sorted(MODULE.rglob("*.cc")),
-    ]
+    folders = DRIVER.parent, DRIVER.parents[1] / "peers", MODULE
+    sources = sorted(path for folder in folders for path in folder.rglob("*") if path.suffix in (".cc", ".h"))
     key = hashlib.sha256(b"".join([repr(require(release)).encode(), *(path.read_bytes() for path in sources)]))
     folder = Path(tempfile.gettempdir(), f"wifiest-plugin-{os.getuid()}")
     folder.mkdir(mode=0o700, exist_ok=True)
@@ -58,6 +55,12 @@ def run_with_plugin(folder, *, run="all", log=None, environment=(), **scene):
         mock.patch.object(peer, "scene_program", lambda release: built(DRIVER, release)),
     ):
         return peer.run_ns3(folder, **scene), log
+
+
+def run_logged_network(folder, network, **options):
+    """The peers' `run_network` with a log of all nodes. Returns it and the log."""
+    program = built(DRIVER.with_name("logged-network.cc"), "pypi")
+    return run_network(folder, network, program=program, **options), Path(folder, "ns3.log.csv")
 
 
 def counts_of(log, *, block_bytes=1 << 16, **options):

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -32,6 +33,36 @@ time,event,devices,count,length,senders,frames,notes
 2985000,stations,0-2,1,,,,
 3082000,quiet,0-3,7,0,,0,
 3100000,end,,,,,,
+"""
+
+# Nodes 4 and 7 have two links. Nodes 5, 8 and 9 are not logged, and 9 is on a channel of its own.
+LOG_2 = b"""# wifiest-ns3-log 2
+time,event,devices,count,length,airtime,senders,receivers,categories,frames,bytes,notes
+0,device,0,,,,,,,,,node=4 interface=0 address=00:00:00:00:00:01 link=0 channel=0 frequency=5180
+0,device,1,,,,,,,,,node=4 interface=0 address=00:00:00:00:00:02 link=1 channel=1 frequency=5955
+0,device,2,,,,,,,,,node=7 interface=0 address=00:00:00:00:00:1a link=0 channel=0 frequency=5180
+0,device,3,,,,,,,,,node=7 interface=0 address=00:00:00:00:00:1b link=1 channel=1 frequency=5955
+0,device,,,,,,,,,,node=8 interface=0 address=00:00:00:00:00:08 link=0 channel=1 frequency=5955
+0,device,,,,,,,,,,node=9 interface=0 address=00:00:00:00:00:09 link=0 channel=2 frequency=5180
+0,rules,0-3,,,,,,,,,slot=9000 cw_min=15 cw_max=1023 edca=1 handicap=5 background=7/15/1023 best_effort=3/15/1023 \
+video=2/7/15 voice=2/1/3
+0,start,0-3,0,0,0,,,,,,
+0,device,,,,,,,,,,node=5 interface=0 address=00:00:00:00:00:05 link=0 channel=0 frequency=5180
+100000,stations,0 2,1,,,1a,,1,,,
+200000,stations,0 2,1,,,1a,,13,,,
+200000,stations,0 2,2,,,5,,1,,,
+300000,stations,1 3,1,,,8,,2,,,
+500000,success,0 2,20,220000,204000,1a,1,3,1,200,f
+500000,stations,0 2,2,,,1a,,1,,,
+900000,collision,0 2,3,300000,300000,5 1a,1 1,1 1,4 2,0 0,r
+900000,stations,0 2,1,,,5,,,,,
+900000,stations,0 2,2,,,5,,1,,,
+2000000,success,0 2,2,1000000,968000,1 +5 +1a,ffffffffffff 1 1,1 1 -,0 3 0,0 4500 0,m
+2000000,stations,0 2,1,,,5,,,,,
+2500000,success,0 2,9,300000,300000,1,ffffffffffff,-,1,0,ob
+2600000,success,1 3,250,220000,204000,8,2,2,1,1000,f
+3000000,quiet,0-3,7,0,0,,,,,,
+3000000,end,,,,,,,,,,
 """
 
 
@@ -109,7 +140,8 @@ def test_times_of_years_keep_their_nanoseconds():
 @pytest.mark.parametrize(
     ("text", "options", "complaint"),
     [
-        (LOG.replace(b"log 1", b"log 2"), {}, "version 2, but this wifiest reads version 1"),
+        (LOG.replace(b"log 1", b"log 3"), {}, "version 3, but this wifiest reads versions 1 to 2"),
+        (LOG.replace(b"log 1", b"log 2"), {}, "line 2: the columns must be .*,bytes,notes"),
         (LOG.replace(b"log 1", b"log"), {}, "no version"),
         (LOG.replace(b"count,length", b"length,count"), {}, "line 2: the columns must be"),
         (LOG[:100], {}, "ends before its first counts"),
@@ -126,18 +158,89 @@ def test_bad_input_gets_cause_and_remedy(text, options, complaint):
         read(text, **options)
 
 
+def test_a_log_that_the_first_release_wrote_reads_as_it_did_then():
+    log = Path(__file__).with_name("version-1.csv")
+    totals = wifiest.count_slots(log, observer=2).sum(numeric_only=True)
+    names = ["idle", "successes", "collisions", "retries", "senders", "own_successes", "own_collisions"]
+    assert totals[names].tolist() == [670, 108, 11, 18, 19, 28, 9]
+    truth = [[0, 1], [0.012, 4], [0.024898112, 3], [0.025939119, 2], [0.036, 0]]
+    assert wifiest.read_truth(log).to_numpy().tolist() == truth
+    assert wifiest.estimate(log, method="ekf")["stations"].iloc[-1] == pytest.approx(1.3946185853913773, rel=1e-9)
+    assert sorted(wifiest.analyse(log).stations["node"]) == [1, 2, 3, 4]
+
+
+def test_the_truth_by_category_counts_the_devices_in_each():
+    truth = wifiest.read_truth(io.BytesIO(LOG_2), by="category")
+    assert list(truth) == ["time", "stations", "background", "best_effort", "video", "voice"]
+    assert truth.to_numpy().tolist() == [
+        [0, 0, 0, 0, 0, 0],
+        [0.0001, 1, 0, 1, 0, 0],
+        [0.0002, 2, 0, 2, 0, 1],
+        [0.0005, 2, 0, 2, 0, 0],
+        [0.002, 1, 0, 1, 0, 0],
+        [0.003, 0, 0, 0, 0, 0],
+    ]
+
+
+def test_the_truth_by_device_leaves_out_changes_that_do_not_last():
+    assert wifiest.read_truth(io.BytesIO(LOG_2), by="device").to_numpy().tolist() == [
+        [0.0001, "00:00:00:00:00:1a", 7, "best_effort", 1],
+        [0.0002, "00:00:00:00:00:1a", 7, "voice", 1],
+        [0.0002, "00:00:00:00:00:05", 5, "best_effort", 1],
+        [0.0005, "00:00:00:00:00:1a", 7, "voice", 0],
+        [0.002, "00:00:00:00:00:05", 5, "best_effort", 0],
+    ]
+
+
+@pytest.mark.parametrize("observer", ["00:00:00:00:00:02", 8])
+def test_any_device_on_a_logged_channel_chooses_its_truth(observer):
+    assert wifiest.read_truth(io.BytesIO(LOG_2), observer=observer)["time"].tolist() == [0, 0.0003, 0.003]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "complaint"),
+    [
+        (LOG_2, {"observer": 9}, "logs no device on the channel of node 9"),
+        (LOG_2, {"observer": 7}, "several devices or links.* Give 00:00:00:00:00:1a or 00:00:00:00:00:1b"),
+        (LOG, {"by": "device"}, "version 1, which has no truth by device"),
+        (b"time,stations\n0,1\n", {"by": "category"}, "Give the ns-3 plugin's log"),
+        (LOG_2, {"by": "node"}, 'must be "category" or "device"'),
+    ],
+)
+def test_a_truth_that_is_not_there_gets_cause_and_remedy(text, options, complaint):
+    with pytest.raises(InputError, match=complaint):
+        wifiest.read_truth(io.BytesIO(text), **options)
+
+
+def test_tables_of_senders_show_nodes_and_bytes(tmp_path, cli):
+    (log := tmp_path / "run.csv").write_bytes(LOG_2)
+    stations = wifiest.analyse(log).stations.set_index("address")
+    assert stations.loc[["00:00:00:00:00:05", "00:00:00:00:00:1a"], ["node", "bytes"]].to_numpy().tolist() == [
+        [5, 4500],
+        [7, 200],
+    ]
+    assert wifiest.analyse(log, end=0.001).stations["bytes"].sum() == 200
+    assert " node " in cli("estimate", log, "--summary", "--stations", tmp_path / "stations.csv").out
+    assert (tmp_path / "stations.csv").read_text().splitlines()[0].endswith(",node,bytes")
+    quick = {"method": "addresses", "window": 20}  # so short a log gives auto a single row
+    assert "node 7, 00:00:00:00:00:1a" in wifiest.report(log, **quick).html
+    assert "00:1a" not in wifiest.report(log, anonymise=True, **quick).html
+
+
 def test_options_for_frames_are_refused():
     with pytest.raises(SettingError, match="rate needs frames"):
         read(rate=54)
 
 
-@given(st.lists(st.tuples(st.integers(20, len(LOG) - 1), st.sampled_from(b", -\n09af\xff")), max_size=8))
-def test_garbled_logs_give_sound_counts_or_a_clear_error(changes):
-    text = bytearray(LOG)
+@pytest.mark.parametrize("log", [LOG, LOG_2], ids=["version 1", "version 2"])
+@given(st.lists(st.tuples(st.integers(1, len(LOG) - 20), st.sampled_from(b", -+\n09af\xff")), max_size=8))
+def test_garbled_logs_give_sound_counts_or_a_clear_error(log, changes):
+    text = bytearray(log)
     for place, byte in changes:
-        text[place] = byte
+        text[-place] = byte
     try:
         windows = read(bytes(text)).windows
+        assert wifiest.read_truth(io.BytesIO(text))["stations"].min() >= 0
     except InputError as error:
         assert str(error).endswith(".")
     else:

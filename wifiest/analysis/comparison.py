@@ -1,18 +1,21 @@
 """Every method on one trace, against its truth."""
 
+import os
 import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wifiest._support.errors import SettingError, warn
+from wifiest.analysis.beside import origin_of, truth_beside
 from wifiest.analysis.run import EstimatorRun
 from wifiest.analysis.trace import Progress, TraceSource, TraceSummary, open_trace, split_options
-from wifiest.analysis.truth import TruthSource, accuracy, read_truth
+from wifiest.analysis.truth import TruthSource, accuracy, truth_at
 from wifiest.estimators.methods import METHODS, make_estimator, settings_of
 from wifiest.slots.tabulator import Counts
 
@@ -31,14 +34,17 @@ class Comparison:
 
 def compare(
     source: TraceSource,
-    truth: TruthSource,
+    truth: TruthSource | None = None,
     *,
     seed: int | np.random.Generator,
     methods: Sequence[str] | None = None,
     progress: Progress | None = None,
     **settings: Any,
 ) -> Comparison:
-    """Read the trace once, into memory, and run each method on it. A setting goes to the methods that have it."""
+    """Read the trace once, into memory, and run each method on it. A setting goes to the methods that have it.
+
+    Without `truth`, a plugin log is its own, and any other file has it beside it, as in a campaign.
+    """
     options, settings = split_options(settings)
     labels = [methods] if isinstance(methods, str) else methods or ["auto", _SMOOTHED, *METHODS[1:]]
     runs: dict[str, tuple[str, dict[str, Any]]] = {
@@ -46,9 +52,16 @@ def compare(
     }
     for name in settings.keys() - {name for method, _ in runs.values() for name in settings_of(method)}:
         raise SettingError(f"None of these methods has the setting {name}.")
-    truth = read_truth(truth, observer=options.observer)
+    path = _path_of(source)
+    if truth is None and path:
+        truth = truth_beside(path)
     with open_trace(source, options) as (summary, parts):
+        if truth is None:
+            raise SettingError(
+                f"Found no truth for {summary.name}. Give a CSV of time,stations or the ns-3 plugin's log as --truth."
+            )
         counts = Counts.joined(list(parts))
+    truth = truth_at(truth, origin_of(path, _path_of(truth), summary), options.observer)
     if not methods and not len(counts.exchanges):
         del runs["addresses"]
     rows, estimates = [], {}
@@ -64,6 +77,10 @@ def compare(
     return Comparison(
         pd.DataFrame(rows)[["method", "mse", "bias", "settling", "coverage", "seconds"]], estimates, truth
     )
+
+
+def _path_of(source: object) -> Path | None:
+    return Path(source).absolute() if isinstance(source, str | os.PathLike) and source != "-" else None
 
 
 def _timed_run(

@@ -9,6 +9,7 @@ from typing import Any
 from wifiest._support.deferred import pd
 from wifiest._support.errors import warn
 from wifiest.analysis.changes import find_changes
+from wifiest.analysis.logged import with_nodes
 from wifiest.analysis.run import EstimatorRun
 from wifiest.analysis.trace import (
     Inspection,
@@ -70,7 +71,7 @@ def analyse(
         estimates,
         pd.concat(slots, ignore_index=True),
         find_changes(estimates),
-        stations,
+        None if stations is None else with_nodes(stations, summary.log),
         estimator,
         summary.inspection(),
     )

@@ -8,13 +8,12 @@ from typing import TypeAlias, Union
 import numpy as np
 
 from wifiest._support.deferred import pd
-from wifiest._support.errors import InputError
+from wifiest._support.errors import InputError, SettingError
 from wifiest._support.tables import read_table
-from wifiest.readers.detect import BLOCK_BYTES
-from wifiest.readers.frames import ReadLog
-from wifiest.readers.stream import ByteStream, Source, open_stream
-from wifiest.slots.options import TraceOptions
-from wifiest.slots.tables.plugin_log import SIGNATURE, LogReader
+from wifiest.analysis.logged import logged_truth
+from wifiest.readers.stream import Source, open_stream
+from wifiest.slots.tables.plugin_devices import Origin
+from wifiest.slots.tables.plugin_log import is_plugin_log
 
 TruthSource: TypeAlias = Union[Source, "pd.DataFrame"]
 
@@ -36,18 +35,29 @@ class Accuracy:
     settling: float
 
 
-def read_truth(source: TruthSource, *, observer: int | str | None = None) -> pd.DataFrame:
+def read_truth(source: TruthSource, *, observer: int | str | None = None, by: str | None = None) -> pd.DataFrame:
     """A table `time, stations` with a row at each change; the last row marks the end.
 
     `source` is such a table or the ns-3 plugin's log. If the log covers several channels, `observer` chooses one.
+    From a log, by="category" adds the columns `background, best_effort, video, voice`, and by="device" gives
+    `time, address, node, category, competing` with a row at each change of each device.
     """
+    if by not in (None, "category", "device"):
+        raise SettingError(f'by must be "category" or "device", not {by!r}.')
+    return truth_at(source, Origin(), observer, by)
+
+
+def truth_at(source: TruthSource, origin: Origin, observer: int | str | None, by: str | None = None) -> pd.DataFrame:
+    """As `read_truth`, on the channel where a trace was recorded."""
     if isinstance(source, pd.DataFrame):
         truth, name = _numeric(source, "The truth"), "The truth, row"
     else:
         with open_stream(source) as stream:
-            if SIGNATURE in stream.peek(len(SIGNATURE) + 4):
-                return _logged_truth(stream, observer)
+            if is_plugin_log(stream):
+                return logged_truth(stream, observer, origin, by)
             truth, name = read_table(stream.as_file(), ("time", "stations"), name=stream.name), f"{stream.name}, line"
+    if by:
+        raise InputError(f"This truth is a table of counts, and tells nothing by {by}. Give the ns-3 plugin's log.")
     bad = (truth["stations"] < 0) | (truth["time"].diff() < 0) | ~np.isfinite(truth[["time", "stations"]]).all(axis=1)
     if bad.any():
         place = truth.index[bad.to_numpy().argmax()]
@@ -70,19 +80,6 @@ def _numeric(table: pd.DataFrame, name: str) -> pd.DataFrame:
         return table[["time", "stations"]].astype(float)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{name} must be a table with numbers in the columns time and stations.") from error
-
-
-def _logged_truth(stream: ByteStream, observer: int | str | None) -> pd.DataFrame:
-    reader = LogReader(stream.name, ReadLog(), TraceOptions(observer=observer), keep_truth=True)
-    for _ in reader.read(stream, BLOCK_BYTES):
-        pass
-    levels = np.concatenate(reader.truth)
-    levels = levels[levels[:, 0].argsort(kind="stable")]
-    lasting = levels[np.diff(levels[:, 0], append=reader.end) > 0]
-    if not len(lasting):
-        raise InputError(f"{stream.name} holds no true count. Let the simulation run for longer.")
-    time, stations = np.vstack([lasting[np.diff(lasting[:, 1], prepend=-1) != 0], [reader.end, 0]]).T
-    return pd.DataFrame({"time": time / 1e9, "stations": stations.astype(float)})
 
 
 def closed(truth: pd.DataFrame, end: float) -> tuple[np.ndarray, np.ndarray]:

@@ -9,16 +9,15 @@ from pathlib import Path
 
 from wifiest._support.errors import InputError, SettingError, warn
 from wifiest._support.output import PathLike
+from wifiest.analysis.beside import truth_beside
 from wifiest.campaign.journal import JOURNAL_SUFFIX
 from wifiest.readers.detect import detect_format
 from wifiest.readers.stream import open_stream
 
-_PACKED = ("", ".gz", ".xz", ".bz2", ".zst")
 _ANY_PACKING = r"(?:\.(?:gz|xz|bz2|zst))?$"
 _TRACE_NAME = re.compile(r"\.(pcap|pcapng|cap|tr)" + _ANY_PACKING, re.IGNORECASE)
 _TRUTH_NAME = re.compile(r"\.truth\.csv" + _ANY_PACKING)
 _NODE_NAME = re.compile(r"(?P<prefix>.+)-(?P<node>\d{1,4})-\d{1,3}(?P<kind>\.pcap|\.tr)" + _ANY_PACKING)
-_EXTENSION = re.compile(r"(\.[A-Za-z]\w*)??" + _ANY_PACKING)
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,9 @@ def find_runs(sources: Iterable[PathLike], *, merge: bool) -> list[Run]:
         named = _NODE_NAME.match(path.name) if merge else None
         groups.setdefault(path.with_name(f"{named['prefix']}-*{named['kind']}") if named else path, []).append(path)
     return [
-        Run(str(label if len(paths) > 1 else paths[0]), tuple(path.absolute() for path in paths), _truth_of(paths[0]))
+        Run(
+            str(label if len(paths) > 1 else paths[0]), tuple(path.absolute() for path in paths), truth_beside(paths[0])
+        )
         for label, paths in groups.items()
     ]
 
@@ -89,13 +90,6 @@ def _traces_in(folder: Path) -> Iterator[Path]:
 
 def _warn_unreadable(error: OSError) -> None:
     warn(f"Skipped the folder {error.filename}: {error.strerror}.")
-
-
-def _truth_of(path: Path) -> Path | None:
-    named = _NODE_NAME.match(path.name)
-    stems = [_EXTENSION.sub("", path.name, count=1), *([named["prefix"]] if named else [])]
-    choices = (path.parent / f"{stem}.truth.csv{packing}" for stem in stems for packing in _PACKED)
-    return next((choice.absolute() for choice in choices if os.path.isfile(choice)), None)  # noqa: PTH113
 
 
 def _natural(path: Path) -> list[str | int]:

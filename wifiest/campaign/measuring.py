@@ -10,10 +10,11 @@ import pandas as pd
 
 from wifiest._support.errors import InputError, SettingError
 from wifiest._support.output import write_csv, writing
+from wifiest.analysis.beside import origin_of
 from wifiest.analysis.estimation import estimates_of
 from wifiest.analysis.outline import Outline
 from wifiest.analysis.trace import TraceSummary, split_options
-from wifiest.analysis.truth import TruthSource, accuracy, closed, read_truth
+from wifiest.analysis.truth import TruthSource, accuracy, closed, truth_at
 from wifiest.campaign.grid import label
 from wifiest.campaign.journal import Row
 from wifiest.estimators.base import Estimator
@@ -40,8 +41,9 @@ def measure(
     estimator: Estimator,
     truth: TruthSource | None,
     series: Path | None,
+    trace: Path | None = None,
 ) -> Row:
-    """The estimate over time is also written to `series`, if that is given."""
+    """The estimate over time is also written to `series`, if that is given. `trace` is the file of the counts."""
     outline = Outline()
     with ExitStack() as stack:
         stream = series and stack.enter_context(writing(series))
@@ -64,9 +66,13 @@ def measure(
         "successes": found.successes or None,  # a table of the papers' kind does not tell them from collisions
         "collisions": found.collisions if found.successes and found.evidence in ("slots", "collisions") else None,
     }
+    if summary.log.delivered and row["seconds"]:
+        row["throughput"] = 8e-6 * summary.log.delivered.total() / (found.end - found.start)
     warnings = list(found.warnings)
     try:
-        row |= {} if truth is None else _scores(estimates, read_truth(truth, observer=summary.options.observer))
+        if truth is not None:
+            origin = origin_of(trace, truth if isinstance(truth, Path) else None, summary)
+            row |= _scores(estimates, truth_at(truth, origin, summary.options.observer))
     except InputError as error:
         warnings.append(f"The truth was not used. {error}")
     return row | {"warnings": " ".join(warnings) or None}

@@ -18,7 +18,6 @@ from wifiest.campaign.journal import Row
 from wifiest.campaign.measuring import measure, prepare
 from wifiest.campaign.running import Task, labels_of, run_campaign
 from wifiest.campaign.table import is_table
-from wifiest.readers.detect import PLUGIN_LOG
 
 
 def batch(
@@ -81,8 +80,7 @@ def _measure_run(run: Run, settings: dict[str, Any], series: Path | None) -> Row
     )
     try:
         with opened as (summary, counts):
-            truth = run.truth or (run.files[0] if summary.log.format == PLUGIN_LOG else None)
-            return measure(summary, counts, estimator, truth, series)
+            return measure(summary, counts, estimator, run.truth, series, run.files[0])
     except InputError as error:
         message = str(error).replace(str(run.files[0]), run.name) if len(run.files) == 1 else str(error)
         raise InputError(message) from None

@@ -14,6 +14,7 @@ from rich.text import Text
 from wifiest.cli._terminal import printable, say
 from wifiest.live._recent import BIN, SPAN, Recent
 from wifiest.live._session import Session
+from wifiest.readers.frames import address_text
 from wifiest.slots.tabulator import Counts
 
 _REFRESH = 0.2
@@ -115,14 +116,16 @@ class LiveView:
             return []
         known = getattr(self._session.estimator, "stations", None)
         chances = {} if known is None else dict(zip(known["address"].tolist(), known["now"].tolist(), strict=True))
+        nodes = {address_text(address): str(node) for address, node in self._session.summary.log.nodes.items()}
         table = Table("sender", box=None, pad_edge=False, header_style="bold")
-        for name in ("backlogged",) * bool(chances) + ("frames/s", "retries", "airtime", ""):
+        for name in ("node",) * bool(nodes) + ("backlogged",) * bool(chances) + ("frames/s", "retries", "airtime", ""):
             table.add_column(name, justify="right", no_wrap=True)
         for sender in senders.itertuples():
+            node = [nodes.get(sender.address, "")] * bool(nodes)
             chance = [_share(chances.get(sender.address, math.nan))] * bool(chances)
             cells = (f"{sender.rate:,.0f}", _share(sender.retries), f"{sender.airtime:.1%}")
             table.add_row(
-                Text(sender.address), *chance, *cells, self._bar(sender.airtime / senders["airtime"].max(), 12)
+                Text(sender.address), *node, *chance, *cells, self._bar(sender.airtime / senders["airtime"].max(), 12)
             )
         shown = f"; the {len(senders)} busiest are shown" * (count > len(senders))
         return [table, Text(f"{count:,} heard in the last {SPAN:g} s{shown}", "dim")]

@@ -12,8 +12,12 @@ from wifiest.cli._terminal import deliver, print_table, progress_bar
 def command(
     file: flag.TraceFile,
     truth: Annotated[
-        Path, typer.Option(metavar="FILE", help="The true count: a CSV of time,stations, or a plugin log.")
-    ],
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="The true count: a CSV of time,stations, or a plugin log. [default: the one beside the trace]",
+        ),
+    ] = None,
     method: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this method; may be repeated.")] = None,
     output: flag.Output = None,
     plot: flag.Plot = None,
@@ -25,10 +29,11 @@ def command(
     Gives the MSE, the bias, the seconds to settle after a change, the interval's coverage and the run time.
     """
     from wifiest._support.drawing import check_picture_name
+    from wifiest.analysis.beside import truth_beside
     from wifiest.analysis.comparison import compare
     from wifiest.analysis.plots import plot_comparison
 
-    check_outputs([output, plot], [file, truth])
+    check_outputs([output, plot], [file, truth or truth_beside(Path(file))])
     if plot:
         check_picture_name(plot)
     with progress_bar("methods") as progress:

@@ -48,6 +48,7 @@ def command(
     """
     from wifiest.analysis.changes import find_changes
     from wifiest.analysis.estimation import rows_of
+    from wifiest.analysis.logged import with_nodes
     from wifiest.analysis.outline import Outline
     from wifiest.analysis.trace import open_trace, split_options
     from wifiest.analysis.truth import read_truth
@@ -77,10 +78,14 @@ def command(
             write(rows | {"time": rows["time"] / 1e9} | {name: rows[name].round(n) for name, n in DECIMALS.items()})
             if outline:
                 outline.add(estimator._table([rows]))
+    senders = getattr(estimator, "stations", None)
+    senders = None if senders is None else with_nodes(senders, trace.log)
     for name, path in tables.items():
         if path:
             table = getattr(estimator, name)
-            save_csv(table if name == "stations" else table.rename_axis(table.index.name or "from").reset_index(), path)
+            save_csv(
+                senders if name == "stations" else table.rename_axis(table.index.name or "from").reset_index(), path
+            )
     if outline and changes:
         save_csv(find_changes(outline.table), changes)
     if outline and summary:
@@ -89,7 +94,7 @@ def command(
             method + " with hindsight" * smooth,
             outline.table,
             known,
-            getattr(estimator, "stations", None),
+            senders,
         )
     elif outline and known is not None:
         say(f"Against the truth: {accuracy_words(outline.table, known)}")

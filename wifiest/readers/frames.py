@@ -98,6 +98,8 @@ class ReadLog:
     records: int = 0
     damaged: int = 0
     cut_off: bool = False
+    nodes: dict[int, int] = field(default_factory=dict)  # a simulator's node numbers, by address
+    delivered: Counter[int] = field(default_factory=Counter)  # bytes that a simulator saw acknowledged, by sender
     other_links: Counter[int] = field(default_factory=Counter)
 
 

@@ -12,6 +12,7 @@ from typing import IO, Any
 import pandas as pd
 
 from wifiest.analysis.estimation import estimates_of
+from wifiest.analysis.logged import with_nodes
 from wifiest.analysis.outline import Outline
 from wifiest.analysis.trace import Inspection, Progress, TraceSource, open_trace, split_options
 from wifiest.analysis.truth import TruthSource, read_truth
@@ -74,7 +75,8 @@ def gather(
         if known is None and trace_format == PLUGIN_LOG:
             known = read_truth(again(), observer=options.observer)
         estimates = outline.table.sort_values("time", kind="stable", ignore_index=True)
-        findings = Findings(summary.inspection(), estimates, known, tracker.stations, channel, senders)
+        stations = with_nodes(tracker.stations, summary.log)
+        findings = Findings(summary.inspection(), estimates, known, stations, channel, senders)
         if trace_format in ("pcap", "pcapng", "ns-3"):
             with open_stream(again()) as stream:
                 findings.ssids = read_ssids(stream, trace_format)

@@ -101,7 +101,7 @@ def _station_rows(findings: Findings, names: Names, origin: float) -> list[dict[
     rows = findings.stations.head(LISTED_STATIONS).to_dict("records")
     for row, address in zip(rows, findings.listed, strict=True):
         network = findings.memberships.get(address)
-        row["name"] = names.station(row.pop("address"))
+        row["name"] = names.station(row["address"] if row.get("node") is None else f"node {row['node']}")
         row["network"] = "" if network is None else names.network(findings.ssids[network])
         row["access_point"] = address in findings.ssids
         row["first"], row["last"] = row["first"] - origin, row["last"] - origin

@@ -2,6 +2,7 @@ build_lib(
   LIBNAME wifiest
   SOURCE_FILES
     helper/wifiest-helper.cc
+    model/wifiest-access.cc
     model/wifiest-carrier-sense.cc
     model/wifiest-dcf-model.cc
     model/wifiest-kalman-filter.cc
@@ -11,6 +12,7 @@ build_lib(
     model/wifiest-slot-counter.cc
   HEADER_FILES
     helper/wifiest-helper.h
+    model/wifiest-access.h
     model/wifiest-carrier-sense.h
     model/wifiest-counts.h
     model/wifiest-dcf-model.h

@@ -45,11 +45,12 @@ WifiestHelper::CheckDevice(Ptr<NetDevice> device)
         return name + " is an " + device->GetInstanceTypeId().GetName() + ", not a Wi-Fi device." +
                remedy;
     }
-    if (wifi->GetNPhys() > 1)
+    bool isReady = wifi->GetNPhys() > 0 && wifi->GetMac();
+    for (uint8_t phy = 0; phy < wifi->GetNPhys(); phy++)
     {
-        return name + " has several links. Monitor each link with a single-link device.";
+        isReady = isReady && wifi->GetPhy(phy)->GetChannel();
     }
-    if (wifi->GetNPhys() == 0 || !wifi->GetMac() || !wifi->GetPhy()->GetChannel())
+    if (!isReady)
     {
         return name + " has no MAC, PHY or channel yet." + remedy;
     }
@@ -68,8 +69,14 @@ WifiestHelper::Install(Ptr<NetDevice> device) const
     {
         monitor = m_monitors.Create<wifiest::Monitor>();
         device->AggregateObject(monitor);
-        monitor->Attach(DynamicCast<WifiNetDevice>(device),
-                        m_filters.Create<wifiest::KalmanFilter>());
+        const auto wifi = DynamicCast<WifiNetDevice>(device);
+        monitor->Attach(wifi, m_filters.Create<wifiest::KalmanFilter>());
+        for (uint8_t phy = 1; phy < wifi->GetNPhys(); phy++)
+        {
+            const auto link = m_monitors.Create<wifiest::Monitor>();
+            link->Attach(wifi, m_filters.Create<wifiest::KalmanFilter>(), phy);
+            monitor->AddLink(link);
+        }
     }
     return monitor;
 }

@@ -4,6 +4,7 @@
 #include "ns3/mac48-address.h"
 #include "ns3/nstime.h"
 
+#include <array>
 #include <cstdint>
 #include <tuple>
 #include <vector>
@@ -12,6 +13,18 @@ namespace ns3
 {
 namespace wifiest
 {
+
+/// The access categories, from the lowest priority up. Legacy DCF counts as best effort.
+enum Category : uint8_t
+{
+    BACKGROUND,
+    BEST_EFFORT,
+    VIDEO,
+    VOICE,
+    NO_CATEGORY, //!< Of a beacon, or of a sender who was out of earshot
+};
+
+constexpr uint8_t CATEGORIES = NO_CATEGORY; //!< How many there are
 
 /// The rules of channel access, as one device knows them.
 struct Rules
@@ -22,11 +35,34 @@ struct Rules
     bool edca{false};     //!< Whether counters also tick once for each busy slot
     int32_t handicap{0};  //!< Slots by which colliders resume later than bystanders
 
+    /// AIFSN, CWmin and CWmax by Category. Without QoS, all but best effort are zero.
+    std::array<std::array<uint32_t, 3>, CATEGORIES> categories{};
+
     /// @return whether all rules are the same
     bool operator==(const Rules& other) const
     {
         return std::tie(slot, cwMin, cwMax, edca, handicap) ==
-               std::tie(other.slot, other.cwMin, other.cwMax, other.edca, other.handicap);
+                   std::tie(other.slot, other.cwMin, other.cwMax, other.edca, other.handicap) &&
+               categories == other.categories;
+    }
+};
+
+/// What one sender did in an exchange.
+struct Part
+{
+    Mac48Address sender;            //!< Its address on this link
+    Mac48Address receiver;          //!< Of its first data, or else of its first frame
+    Category category{NO_CATEGORY}; //!< That won the channel, or of the data that was triggered
+    bool isTriggered{false};        //!< Whether it sent in answer to a trigger, without contention
+    uint32_t frames{0};             //!< Its MPDUs of data or management
+    uint32_t bytes{0};              //!< In the bodies of its data frames that were acknowledged
+
+    /// @return whether all fields are the same
+    bool operator==(const Part& other) const
+    {
+        return bytes == other.bytes && frames == other.frames && category == other.category &&
+               isTriggered == other.isTriggered && sender == other.sender &&
+               receiver == other.receiver;
     }
 };
 
@@ -53,6 +89,7 @@ struct Exchange
         BLOCK_ACK_REQUEST = 16, //!< Opened by a BlockAck request
         SURVIVED = 32,          //!< The first sender was answered in spite of the collision
         HIDDEN = 64,            //!< Only the response was within earshot
+        MULTI_USER = 128,       //!< It holds a trigger, or a frame to several receivers
     };
 
     Outcome outcome{START};            //!< What became of it
@@ -62,13 +99,30 @@ struct Exchange
     uint32_t frames{0};                //!< MPDUs of data or management from the first sender
     uint8_t notes{0};                  //!< Bits of Note
     std::vector<Mac48Address> senders; //!< Who accessed the channel
+    std::vector<Part> parts;           //!< Of the senders in that order, then of those triggered
+    Time airtime;                      //!< The part of `length` with a frame on the air
 
     /// @return whether all fields are the same
     bool operator==(const Exchange& other) const
     {
         return end == other.end && outcome == other.outcome && length == other.length &&
                idleSlots == other.idleSlots && frames == other.frames && notes == other.notes &&
-               senders == other.senders;
+               airtime == other.airtime && parts == other.parts;
+    }
+};
+
+/// A device has begun or ceased to compete in some category.
+struct Change
+{
+    Mac48Address address; //!< Its address on this link
+    uint8_t categories;   //!< A bit for each Category in which it now competes
+    uint32_t stations;    //!< The devices that now compete on the channel
+
+    /// @return whether all fields are the same
+    bool operator==(const Change& other) const
+    {
+        return stations == other.stations && categories == other.categories &&
+               address == other.address;
     }
 };
 

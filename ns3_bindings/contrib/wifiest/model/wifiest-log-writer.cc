@@ -1,13 +1,17 @@
 #include "wifiest-log-writer.h"
 
+#include "ns3/channel.h"
 #include "ns3/fatal-error.h"
-#include "ns3/net-device.h"
+#include "ns3/node-list.h"
 #include "ns3/node.h"
 #include "ns3/simulator.h"
+#include "ns3/wifi-net-device.h"
+#include "ns3/wifi-phy.h"
 
 #include <algorithm>
 #include <cerrno>
 #include <charconv>
+#include <cmath>
 #include <cstring>
 #include <fstream>
 #include <memory>
@@ -25,9 +29,12 @@ constexpr uint64_t WAITING_ROWS = 128;
 constexpr size_t BLOCK_BYTES = 16384;
 
 constexpr const char* HEAD =
-    "# wifiest-ns3-log 1\ntime,event,devices,count,length,senders,frames,notes\n";
+    "# wifiest-ns3-log 2\n"
+    "time,event,devices,count,length,airtime,senders,receivers,categories,frames,bytes,notes\n";
+constexpr const char* UP_TO_NOTES = ",,,,,,,,"; // from the column `count`
 constexpr const char* OUTCOMES[] = {"success", "unanswered", "collision", "quiet", "start"};
-constexpr const char* NOTE_LETTERS = "frobqsh"; // in the order of Exchange::Note
+constexpr const char* CATEGORY_NAMES[] = {"background", "best_effort", "video", "voice"};
+constexpr const char* NOTE_LETTERS = "frobqshm"; // in the order of Exchange::Note
 
 /// Append a number.
 void
@@ -57,25 +64,42 @@ AppendRanges(std::string& text, std::vector<uint32_t>& numbers)
     }
 }
 
-/// Append the columns from `count` on. Addresses are hexadecimal numbers.
+/// Append an address as a hexadecimal number.
+void
+AppendAddress(std::string& text, Mac48Address address)
+{
+    uint8_t bytes[6];
+    address.CopyTo(bytes);
+    int64_t number = 0;
+    for (uint8_t byte : bytes)
+    {
+        number = number << 8 | byte;
+    }
+    AppendNumber(text, number, 16);
+}
+
+/// Append the columns from `count` on.
 void
 AppendExchange(std::string& text, const Exchange& exchange)
 {
+    const auto appendColumn = [&](auto append) {
+        text += ',';
+        for (const Part& part : exchange.parts)
+        {
+            text.append(&part != exchange.parts.data(), ' ');
+            append(part);
+        }
+    };
     AppendNumber(text, exchange.idleSlots);
     AppendNumber(text += ',', exchange.length.GetNanoSeconds());
-    text += ',';
-    for (size_t index = 0; index < exchange.senders.size(); index++)
-    {
-        uint8_t bytes[6];
-        exchange.senders[index].CopyTo(bytes);
-        int64_t address = 0;
-        for (uint8_t byte : bytes)
-        {
-            address = address << 8 | byte;
-        }
-        AppendNumber(text.append(index > 0, ' '), address, 16);
-    }
-    AppendNumber(text += ',', exchange.frames);
+    AppendNumber(text += ',', exchange.airtime.GetNanoSeconds());
+    appendColumn([&](auto& part) {
+        AppendAddress(text.append(part.isTriggered, '+'), part.sender);
+    });
+    appendColumn([&](auto& part) { AppendAddress(text, part.receiver); });
+    appendColumn([&](auto& part) { text += "0123-"[part.category]; });
+    appendColumn([&](auto& part) { AppendNumber(text, part.frames); });
+    appendColumn([&](auto& part) { AppendNumber(text, part.bytes); });
     text += ',';
     for (int bit = 0; NOTE_LETTERS[bit]; bit++)
     {
@@ -87,11 +111,45 @@ AppendExchange(std::string& text, const Exchange& exchange)
 void
 AppendRules(std::string& text, const Rules& rules)
 {
-    AppendNumber(text += ",,,,slot=", rules.slot.GetNanoSeconds());
+    AppendNumber(text.append(UP_TO_NOTES) += "slot=", rules.slot.GetNanoSeconds());
     AppendNumber(text += " cw_min=", rules.cwMin);
     AppendNumber(text += " cw_max=", rules.cwMax);
     AppendNumber(text += " edca=", rules.edca);
     AppendNumber(text += " handicap=", rules.handicap);
+    for (uint8_t category = 0; category < CATEGORIES && rules.edca; category++)
+    {
+        const auto [aifsn, cwMin, cwMax] = rules.categories[category];
+        AppendNumber(text.append(" ").append(CATEGORY_NAMES[category]) += '=', aifsn);
+        AppendNumber(text += '/', cwMin);
+        AppendNumber(text += '/', cwMax);
+    }
+}
+
+/// Append the columns from `count` on.
+void
+AppendChange(std::string& text, const Change& change)
+{
+    AppendNumber(text, change.stations);
+    AppendAddress(text += ",,,", change.address);
+    text += ",,";
+    for (uint8_t category = 0; category < CATEGORIES; category++)
+    {
+        text.append(change.categories >> category & 1, '0' + category);
+    }
+    text += ",,,";
+}
+
+/// @return the row that names one PHY of a device, which has a number only if it is logged
+std::string
+NameDevice(Ptr<WifiNetDevice> device, uint8_t phy, const std::string& number)
+{
+    std::ostringstream row;
+    row << Simulator::Now().GetNanoSeconds() << ",device," << number << ',' << UP_TO_NOTES
+        << "node=" << device->GetNode()->GetId() << " interface=" << device->GetIfIndex()
+        << " address=" << Access(device, phy).GetAddress() << " link=" << +phy
+        << " channel=" << device->GetPhy(phy)->GetChannel()->GetId()
+        << " frequency=" << std::lround(device->GetPhy(phy)->GetFrequency()) << '\n';
+    return row.str();
 }
 
 } // namespace
@@ -119,33 +177,53 @@ LogWriter::OpenFile(const std::string& path)
 void
 LogWriter::Start(const std::vector<Ptr<NetDevice>>& devices)
 {
-    std::ostringstream head;
-    head << HEAD;
+    m_text = HEAD;
     for (const auto& device : devices)
     {
-        const uint32_t number = m_observers.size();
-        m_observers.push_back({this, number, device->GetObject<Monitor>()});
-        head << Simulator::Now().GetNanoSeconds() << ",device," << number
-             << ",,,,,node=" << device->GetNode()->GetId() << " interface=" << device->GetIfIndex()
-             << " address=" << Mac48Address::ConvertFrom(device->GetAddress()) << '\n';
+        const auto wifi = DynamicCast<WifiNetDevice>(device);
+        m_named.insert(PeekPointer(device));
+        for (uint8_t phy = 0; phy < wifi->GetNPhys(); phy++)
+        {
+            const uint32_t number = m_observers.size();
+            m_observers.push_back({this, number, device->GetObject<Monitor>()->GetLink(phy)});
+            m_text += NameDevice(wifi, phy, std::to_string(number));
+        }
     }
-    m_sink(head.str());
+    NameOthers();
+    Flush();
     for (Observer& observer : m_observers)
     {
         Monitor& monitor = *observer.monitor;
         monitor.AddRecorder(
             [&observer](const Exchange& exchange) { observer.NotifyExchange(exchange); });
         observer.NotifyExchange(Exchange{Exchange::START, Simulator::Now()});
-        observer.NotifyBacklog(0, monitor.GetBacklog());
-        monitor.TraceConnectWithoutContext("Backlog",
-                                           MakeCallback(&Observer::NotifyBacklog, &observer));
+        monitor.AddTruthRecorder(
+            [&observer](const Change& change) { observer.NotifyChange(change); });
         if (m_isLive)
         {
             monitor.TraceConnectWithoutContext("Window",
                                                MakeCallback(&Observer::NotifyWindow, &observer));
         }
     }
+    Simulator::ScheduleNow(&LogWriter::NameOthers, Ptr<LogWriter>(this)); // a script may add some
     Simulator::ScheduleDestroy(&LogWriter::Finish, Ptr<LogWriter>(this));
+}
+
+void
+LogWriter::NameOthers()
+{
+    for (auto node = NodeList::Begin(); node != NodeList::End(); node++)
+    {
+        for (uint32_t index = 0; index < (*node)->GetNDevices(); index++)
+        {
+            const auto device = DynamicCast<WifiNetDevice>((*node)->GetDevice(index));
+            const bool isOther = device && m_named.insert(PeekPointer(device)).second;
+            for (uint8_t phy = 0; isOther && phy < device->GetNPhys(); phy++)
+            {
+                m_text += device->GetPhy(phy)->GetChannel() ? NameDevice(device, phy, "") : "";
+            }
+        }
+    }
 }
 
 template <typename Predicate>
@@ -201,16 +279,16 @@ LogWriter::Observer::NotifyExchange(const Exchange& exchange)
 }
 
 void
-LogWriter::Observer::NotifyBacklog(uint32_t /* before */, uint32_t after)
+LogWriter::Observer::NotifyChange(const Change& change)
 {
     const Time now = Simulator::Now();
     const auto same = [&](const Row& row) {
-        return row.exchange.end == now && row.stations == after;
+        return row.exchange.end == now && row.change == change;
     };
     if (Row* row = writer->Join(number, nextStations, Row::STATIONS, same))
     {
         row->exchange.end = now;
-        row->stations = after;
+        row->change = change;
     }
 }
 
@@ -240,8 +318,7 @@ LogWriter::WriteOldest()
         AppendRules(m_text, row.rules);
         break;
     case Row::STATIONS:
-        AppendNumber(m_text, row.stations);
-        m_text += ",,,,";
+        AppendChange(m_text, row.change);
         break;
     }
     m_text += '\n';
@@ -264,7 +341,7 @@ void
 LogWriter::Finish()
 {
     Flush();
-    m_sink(std::to_string(Simulator::Now().GetNanoSeconds()) + ",end,,,,,,\n");
+    m_sink(std::to_string(Simulator::Now().GetNanoSeconds()) + ",end,," + UP_TO_NOTES + '\n');
     m_sink = nullptr;
 }
 

@@ -8,6 +8,7 @@
 
 #include <deque>
 #include <functional>
+#include <set>
 #include <string>
 
 namespace ns3
@@ -53,17 +54,17 @@ class LogWriter : public SimpleRefCount<LogWriter>
         Kind kind;                     //!< Which of the next three it holds
         Exchange exchange;             //!< Its `end` is the time of every kind of row
         Rules rules;                   //!< New rules
-        uint32_t stations;             //!< The true number of stations
+        Change change;                 //!< A change in who competes
         std::vector<uint32_t> devices; //!< Who saw it
     };
 
-    /// One device, and the sinks of its monitor's trace sources.
+    /// One PHY of a device, and the sinks of its monitor's trace sources.
     struct Observer
     {
         /// The recorder of exchanges.
         void NotifyExchange(const Exchange& exchange);
-        /// Sink of Backlog.
-        void NotifyBacklog(uint32_t before, uint32_t after);
+        /// The recorder of the truth.
+        void NotifyChange(const Change& change);
         /// Sink of Window.
         void NotifyWindow(const Counts& window);
 
@@ -72,7 +73,7 @@ class LogWriter : public SimpleRefCount<LogWriter>
         Ptr<Monitor> monitor;     //!< Its monitor
         Rules rules{};            //!< As last written
         uint64_t nextRow{0};      //!< Its next exchange or rules must not come before this row
-        uint64_t nextStations{0}; //!< The same for its next count of stations
+        uint64_t nextStations{0}; //!< The same for its next change
     };
 
     /**
@@ -82,6 +83,8 @@ class LogWriter : public SimpleRefCount<LogWriter>
     template <typename Predicate>
     Row* Join(uint32_t device, uint64_t& next, Row::Kind kind, Predicate matches);
 
+    /// Name the Wi-Fi devices that have no name yet, since they too are senders and in the truth.
+    void NameOthers();
     /// Turn the oldest waiting row into text.
     void WriteOldest();
     /// Pass on all rows.
@@ -92,6 +95,7 @@ class LogWriter : public SimpleRefCount<LogWriter>
     Sink m_sink;                      //!< Where text goes
     bool m_isLive;                    //!< Whether every window is passed on at once
     std::deque<Observer> m_observers; //!< By number
+    std::set<NetDevice*> m_named;     //!< The devices that have their row
     std::vector<Row> m_rows;          //!< A ring
     uint64_t m_added{0};              //!< Rows so far
     uint64_t m_written{0};            //!< Of these, those turned into text

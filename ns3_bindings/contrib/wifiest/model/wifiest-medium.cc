@@ -12,6 +12,7 @@
 #include "ns3/wifi-phy.h"
 #include "ns3/wifi-psdu.h"
 
+#include <algorithm>
 #include <utility>
 
 namespace ns3
@@ -42,31 +43,30 @@ GetTuning(const WifiPhy& phy)
     return static_cast<uint16_t>(phy.GetPhyBand()) << 8 | phy.GetChannelNumber();
 }
 
-/// @return the queues of data and management frames, without that of beacons
-std::vector<Ptr<WifiMacQueue>>
-GetQueues(Ptr<WifiMac> mac)
+/// @return whether the frame is a data frame with a body, or a management frame
+bool
+IsCounted(const WifiMacHeader& header)
 {
-    if (!mac->GetQosSupported())
-    {
-        return {mac->GetTxop()->GetWifiMacQueue()};
-    }
-    std::vector<Ptr<WifiMacQueue>> queues;
-    for (AcIndex category : {AC_BE, AC_BK, AC_VI, AC_VO})
-    {
-        queues.push_back(mac->GetQosTxop(category)->GetWifiMacQueue());
-    }
-    return queues;
+    return header.HasData() || header.IsMgt();
+}
+
+/// @return whether the sender of a frame waits for an answer to it
+bool
+AsksForResponse(const WifiMacHeader& header)
+{
+    return header.IsTrigger() ||
+           (!header.GetAddr1().IsGroup() && (!header.IsQosData() || header.IsQosAck()));
 }
 
 /// @return what the header of a frame that opens an exchange tells, as bits of Exchange::Note
 uint8_t
-GetNotes(const WifiMacHeader& header, bool expectsResponse)
+GetNotes(const WifiMacHeader& header)
 {
     if (header.IsCtl())
     {
         return header.IsBlockAckReq() ? Exchange::BLOCK_ACK_REQUEST : 0;
     }
-    if (!expectsResponse)
+    if (header.GetAddr1().IsGroup() || (header.IsQosData() && header.IsQosNoAck()))
     {
         return Exchange::ONE_WAY | (header.IsBeacon() ? Exchange::BEACON : 0);
     }
@@ -116,23 +116,28 @@ Medium::FindDevices()
                 }
                 else if (phy->GetChannel() == channel)
                 {
-                    Attach(device, phy);
+                    Attach(device, link);
                 }
             }
         }
     }
 }
 
-void
-Medium::Attach(Ptr<WifiNetDevice> device, Ptr<WifiPhy> phy)
+Medium::Radio::Radio(Medium* owner, Ptr<WifiNetDevice> device, uint8_t index)
+    : medium(owner),
+      phy(PeekPointer(device->GetPhy(index))),
+      access(device, index)
 {
-    m_numbers[PeekPointer(phy)] = m_radios.size();
-    Radio& radio = m_radios.emplace_back();
-    radio.medium = this;
-    radio.phy = PeekPointer(phy);
-    radio.tuning = GetTuning(*phy);
-    radio.sending.radio = m_radios.size() - 1;
-    radio.sending.from = device->GetMac()->GetAddress();
+    tuning = GetTuning(*phy);
+    asksUnprompted = access.AsksUnprompted();
+    sending.from = access.GetAddress();
+}
+
+void
+Medium::Attach(Ptr<WifiNetDevice> device, uint8_t index)
+{
+    Radio& radio = m_radios.emplace_back(this, device, index);
+    m_numbers[radio.phy] = radio.sending.radio = m_radios.size() - 1;
     const auto onSending = MakeSink<WifiConstPsduMap, WifiTxVector, double>(
         [&radio](const WifiConstPsduMap& psdus, const WifiTxVector& txVector, double) {
             radio.NotifySending(psdus, txVector);
@@ -144,14 +149,34 @@ Medium::Attach(Ptr<WifiNetDevice> device, Ptr<WifiPhy> phy)
                 radio.NotifyState(start, duration, state);
             }
         });
-    phy->TraceConnectWithoutContext("PhyTxPsduBegin", onSending);
-    phy->GetState()->TraceConnectWithoutContext("State", onState);
-    for (const auto& queue : GetQueues(device->GetMac()))
+    const auto onAcknowledged = MakeSink<Ptr<const WifiMpdu>>(
+        [&radio](const Ptr<const WifiMpdu>& mpdu) { radio.NotifyAcknowledged(*mpdu); });
+    radio.phy->TraceConnectWithoutContext("PhyTxPsduBegin", onSending);
+    radio.phy->GetState()->TraceConnectWithoutContext("State", onState);
+    device->GetMac()->TraceConnectWithoutContext("AckedMpdu", onAcknowledged);
+
+    // No trace source gives the access status. A request follows a new frame, and a release draws
+    // a backoff or ends a TXOP. Whatever else changes it is noticed at the next transmission.
+    const auto stir = [&radio](auto&&...) { radio.Stir(); };
+    for (uint8_t category = 0; category < CATEGORIES; category++)
     {
-        queue->TraceConnectWithoutContext("PacketsInQueue",
-                                          MakeCallback(&Radio::NotifyQueue, &radio));
-        radio.NotifyQueue(0, queue->QueueBase::GetNPackets());
+        const auto onQueue = [&radio, category](uint32_t before, uint32_t after) {
+            if (radio.competing >> category & 1 ? after == 0 : after > before)
+            {
+                radio.Stir();
+            }
+        };
+        if (Txop* function = radio.access.GetFunctions()[category])
+        {
+            function->GetWifiMacQueue()->TraceConnectWithoutContext(
+                "PacketsInQueue",
+                MakeSink<uint32_t, uint32_t>(onQueue));
+            function->TraceConnectWithoutContext("BackoffTrace", MakeSink<uint32_t, uint8_t>(stir));
+            function->TraceConnectWithoutContext("TxopTrace", MakeSink<Time, Time, uint8_t>(stir));
+        }
     }
+    radio.Look();
+    radio.Stir();
 }
 
 uint32_t
@@ -178,7 +203,24 @@ Medium::SetListener(uint32_t radio, Listener* listener)
         "RxError",
         MakeCallback(&Radio::NotifyError, &m_radios[radio]));
     m_monitored.push_back(&m_radios[radio]);
-    listener->NotifyBacklog(m_backlog[m_radios[radio].tuning]);
+    for (const Change& change : GetCompetitors(radio))
+    {
+        listener->NotifyChange(change);
+    }
+}
+
+std::vector<Change>
+Medium::GetCompetitors(uint32_t radio)
+{
+    std::vector<Change> changes;
+    for (const Radio& other : m_radios)
+    {
+        if (other.competing && other.tuning == m_radios[radio].tuning)
+        {
+            changes.push_back({other.sending.from, other.competing, m_backlog[other.tuning]});
+        }
+    }
+    return changes;
 }
 
 void
@@ -188,9 +230,16 @@ Medium::Flush(uint32_t radio)
 }
 
 void
-Medium::Remember(const Transmission& transmission)
+Medium::Remember(Radio& sender)
 {
-    m_history[m_sent++ % HISTORY] = transmission;
+    sender.sent = &(m_history[m_sent++ % HISTORY] = sender.sending);
+    for (Radio& radio : m_radios)
+    {
+        if (!radio.isStirred && radio.access.GetCompeting() != radio.competing)
+        {
+            radio.Stir();
+        }
+    }
     if (m_sent % (HISTORY / 2) == 0)
     {
         for (const Radio* radio : m_monitored)
@@ -201,33 +250,124 @@ Medium::Remember(const Transmission& transmission)
 }
 
 void
-Medium::ChangeBacklog(uint16_t tuning, int change)
+Medium::Settle()
 {
-    const uint32_t stations = m_backlog[tuning] += change;
-    for (const Radio* radio : m_monitored)
+    // ns-3 asks for the channel in an event of its own, a round after the cause.
+    if (!std::exchange(m_isSettled, true))
     {
-        if (radio->tuning == tuning)
+        Simulator::ScheduleNow(&Medium::Settle, Ptr<Medium>(this));
+        return;
+    }
+    for (size_t index = 0; index < m_stirred.size(); index++) // a sink may add to them
+    {
+        Radio& radio = *m_stirred[index];
+        radio.isStirred = false;
+        radio.isPolled ? radio.Look() : radio.Poll();
+    }
+    m_stirred.clear();
+}
+
+void
+Medium::SetCompeting(Radio& radio, uint8_t categories)
+{
+    const uint8_t before = std::exchange(radio.competing, categories);
+    if (before == categories)
+    {
+        return;
+    }
+    const uint32_t stations = m_backlog[radio.tuning] += (categories != 0) - (before != 0);
+    for (const Radio* observer : m_monitored)
+    {
+        if (observer->tuning == radio.tuning)
         {
-            radio->listener->NotifyBacklog(stations);
+            observer->listener->NotifyChange({radio.sending.from, categories, stations});
         }
+    }
+}
+
+void
+Medium::Radio::Stir()
+{
+    medium->m_isSettled = false;
+    if (medium->m_stirred.empty())
+    {
+        Simulator::ScheduleNow(&Medium::Settle, Ptr<Medium>(medium));
+    }
+    if (!std::exchange(isStirred, true))
+    {
+        medium->m_stirred.push_back(this);
+    }
+}
+
+void
+Medium::Radio::Look()
+{
+    if (sent && sending.category == NO_CATEGORY && sending.start == Simulator::Now())
+    {
+        sent->category = access.GetHolder();
+    }
+    if (!competing)
+    {
+        sending.from = access.GetAddress(); // a script may have set it
+    }
+    medium->SetCompeting(*this, access.GetCompeting());
+}
+
+void
+Medium::Radio::Poll()
+{
+    if (!isStirred)
+    {
+        Look();
+    }
+    isPolled = asksUnprompted || access.MayHaveNothing(competing);
+    if (isPolled) // no backoff ends while the PHY is busy
+    {
+        const bool isCounting = asksUnprompted || !(phy->IsStateRx() || phy->IsStateTx() ||
+                                                    phy->IsStateCcaBusy());
+        const Time wait = isCounting ? Time() : phy->GetDelayUntilIdle();
+        Simulator::Schedule(wait + phy->GetSlot(), &Radio::Poll, this);
     }
 }
 
 void
 Medium::Radio::NotifySending(const WifiConstPsduMap& psdus, const WifiTxVector& txVector)
 {
-    const WifiPsdu& psdu = *psdus.begin()->second;
-    const WifiMacHeader& header = psdu.GetHeader(0);
+    // A multi-user frame has a PSDU for each receiver, which ns-3 keeps in no order.
+    const auto first = std::min_element(psdus.begin(), psdus.end(), [](auto& a, auto& b) {
+        return a.first < b.first;
+    });
+    const WifiMacHeader& header = first->second->GetHeader(0);
     const bool isAnswer = header.IsCts() || header.IsAck();
     sending.from = isAnswer ? sending.from : header.GetAddr2();
     sending.to = header.GetAddr1();
     sending.reservation = header.GetRawDuration() < 0x8000 ? header.GetDuration() : Time();
-    sending.frames = header.IsCtl() ? 0 : psdu.GetNMpdus();
     sending.isRts = header.IsRts();
     sending.isResponse = isAnswer || header.IsBlockAck() || txVector.IsUlMu();
-    sending.expectsResponse =
-        !sending.isResponse && !sending.to.IsGroup() && (!header.IsQosData() || header.IsQosAck());
-    sending.notes = GetNotes(header, sending.expectsResponse);
+    sending.isTriggered = txVector.IsUlMu() && header.IsQosData();
+    sending.category = sending.isTriggered ? GetCategory(header.GetQosTid()) : access.GetHolder();
+    sending.notes = GetNotes(header);
+    sending.notes |= header.IsTrigger() || txVector.IsMu() ? Exchange::MULTI_USER : 0;
+    sending.frames = 0;
+    sending.expectsResponse = false;
+    for (const auto& [station, psdu] : psdus)
+    {
+        for (const auto& mpdu : *psdu)
+        {
+            sending.frames += IsCounted(mpdu->GetHeader());
+            sending.expectsResponse |= !sending.isResponse && AsksForResponse(mpdu->GetHeader());
+        }
+    }
+}
+
+void
+Medium::Radio::NotifyAcknowledged(const WifiMpdu& mpdu)
+{
+    const bool isRemembered = sent && sent->radio == sending.radio;
+    if (isRemembered && mpdu.GetHeader().HasData() && access.HasJustReceived())
+    {
+        sent->bytes += mpdu.GetPacketSize();
+    }
 }
 
 void
@@ -242,7 +382,11 @@ Medium::Radio::NotifyState(const Time& start, const Time& duration, WifiPhyState
     {
         sending.start = start;
         sending.end = start + duration;
-        medium->Remember(sending);
+        medium->Remember(*this);
+        if (sending.category == NO_CATEGORY && !sending.isResponse)
+        {
+            Stir(); // without a TXOP limit, EDCA is granted the channel only once it has sent
+        }
     }
     else if (listener)
     {
@@ -260,12 +404,26 @@ Medium::Radio::NotifyState(const Time& start, const Time& duration, WifiPhyState
 void
 Medium::Radio::Retune()
 {
-    if (tuning != GetTuning(*phy))
+    if (tuning == GetTuning(*phy))
     {
-        const int backlogged = filledQueues > 0;
-        medium->ChangeBacklog(std::exchange(tuning, GetTuning(*phy)), -backlogged);
-        medium->ChangeBacklog(tuning, backlogged);
+        return;
     }
+    medium->SetCompeting(*this, 0);
+    std::vector<Change> changes = medium->GetCompetitors(sending.radio);
+    tuning = GetTuning(*phy);
+    for (Change& left : changes)
+    {
+        left = {left.address, 0, medium->m_backlog[tuning]};
+    }
+    for (const Change& met : medium->GetCompetitors(sending.radio))
+    {
+        changes.push_back(met);
+    }
+    for (size_t index = 0; listener && index < changes.size(); index++)
+    {
+        listener->NotifyChange(changes[index]);
+    }
+    Stir();
 }
 
 void
@@ -274,17 +432,6 @@ Medium::Radio::NotifyError(Ptr<const Packet> /* packet */, double /* snr */)
     // Whether State reports this reception before or afterwards depends on the version of ns-3.
     lastError = Simulator::Now();
     periods.push_back({lastError, lastError, WifiPhyState::RX, true});
-}
-
-void
-Medium::Radio::NotifyQueue(uint32_t before, uint32_t after)
-{
-    const bool wasBacklogged = filledQueues > 0;
-    filledQueues += (after > 0) - (before > 0);
-    if (wasBacklogged != (filledQueues > 0))
-    {
-        medium->ChangeBacklog(tuning, wasBacklogged ? -1 : 1);
-    }
 }
 
 } // namespace wifiest

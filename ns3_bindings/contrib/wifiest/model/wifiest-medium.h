@@ -1,6 +1,7 @@
 #ifndef WIFIEST_MEDIUM_H
 #define WIFIEST_MEDIUM_H
 
+#include "wifiest-access.h"
 #include "wifiest-counts.h"
 
 #include "ns3/object.h"
@@ -16,6 +17,7 @@ namespace ns3
 
 class Channel;
 class Packet;
+class WifiMpdu;
 class WifiNetDevice;
 class WifiPhy;
 
@@ -32,9 +34,12 @@ struct Transmission
     Mac48Address from;    //!< Its sender
     Mac48Address to;      //!< Its receiver
     uint32_t frames;      //!< Its MPDUs of data or management
+    uint32_t bytes;       //!< Of its sender's data, acknowledged before that sends again
+    Category category;    //!< That holds the channel, or else of its data
     uint8_t notes;        //!< Bits of Exchange::Note
     bool isResponse;      //!< Whether it is sent without contention, in answer to another
     bool expectsResponse; //!< Whether its sender waits for an answer
+    bool isTriggered;     //!< Whether it is data, or a report of none, in answer to a trigger
     bool isRts;           //!< Whether it is an RTS
 };
 
@@ -48,8 +53,7 @@ struct Period
 };
 
 /**
- * What all monitors on one ns3::Channel share: its recent transmissions, and who has frames
- * waiting.
+ * What all monitors on one ns3::Channel share: its recent transmissions, and who competes.
  *
  * Frames are examined once, at their sender, since the receive traces copy every packet.
  */
@@ -66,8 +70,8 @@ class Medium : public Object
          * @return how many may gather before the next call
          */
         virtual uint32_t TakePeriods(std::vector<Period>& periods) = 0;
-        /// The number of backlogged stations on its frequency.
-        virtual void NotifyBacklog(uint32_t stations) = 0;
+        /// A change in who competes on its frequency.
+        virtual void NotifyChange(const Change& change) = 0;
         /// Old transmissions are about to be forgotten.
         virtual void CatchUp() = 0;
     };
@@ -84,8 +88,11 @@ class Medium : public Object
     /// @return whether two radios have the same channel number
     bool AreTunedAlike(uint32_t first, uint32_t second) const;
 
-    /// Start telling the listener of a radio, at once of the present backlog.
+    /// Start telling the listener of a radio, at once of who competes.
     void SetListener(uint32_t radio, Listener* listener);
+
+    /// @return a change for each device that now competes on the frequency of this radio
+    std::vector<Change> GetCompetitors(uint32_t radio);
 
     /// Give the listener of a radio the periods that have gathered.
     void Flush(uint32_t radio);
@@ -114,12 +121,21 @@ class Medium : public Object
     /// One PHY, and the sinks of its trace sources.
     struct alignas(64) Radio
     {
+        /// Make the radio of one of a device's PHYs.
+        Radio(Medium* owner, Ptr<WifiNetDevice> device, uint8_t index);
+
         /// Sink of PhyTxPsduBegin.
         void NotifySending(const WifiConstPsduMap& psdus, const WifiTxVector& txVector);
         /// Sink of State.
         void NotifyState(const Time& start, const Time& duration, WifiPhyState state);
-        /// Sink of PacketsInQueue.
-        void NotifyQueue(uint32_t before, uint32_t after);
+        /// Sink of AckedMpdu.
+        void NotifyAcknowledged(const WifiMpdu& mpdu);
+        /// An access function may be about to ask for the channel, or to release it.
+        void Stir();
+        /// Read who competes, and tell of any change.
+        void Look();
+        /// Look, and keep looking for as long as the status can change without any trace.
+        void Poll();
         /// Follow the PHY to its present channel.
         void Retune();
         /// Sink of RxError.
@@ -131,27 +147,36 @@ class Medium : public Object
         uint32_t batch{1};           //!< The periods that may gather
         bool isSwitching{false};     //!< Whether `tuning` is out of date
         uint16_t tuning{0};          //!< Its band and channel number
-        Medium* medium{nullptr};     //!< Its owner
-        WifiPhy* phy{nullptr};       //!< The PHY
+        uint8_t competing{0};        //!< A bit for each Category, as last read
+        bool isStirred{false};       //!< Whether that is to be read again in this instant
+        bool isPolled{false};        //!< Whether Poll() is scheduled
+        bool asksUnprompted;         //!< See Access::AsksUnprompted()
+        Medium* medium;              //!< Its owner
+        WifiPhy* phy;                //!< The PHY
+        Access access;               //!< Its channel access functions
         Transmission sending{};      //!< Its latest transmission
-        uint32_t filledQueues{0};    //!< Its queues that hold a frame
+        Transmission* sent{nullptr}; //!< The place of that in the history
     };
 
     /// Attach to the Wi-Fi devices of the channel that are not known yet.
     void FindDevices();
-    /// Attach to one PHY and to the queues of its device.
-    void Attach(Ptr<WifiNetDevice> device, Ptr<WifiPhy> phy);
-    /// Add a transmission to the history.
-    void Remember(const Transmission& transmission);
-    /// Change the backlog on one frequency, and tell those who listen there.
-    void ChangeBacklog(uint16_t tuning, int change);
+    /// Attach to one PHY, and to the access functions and queues of its device.
+    void Attach(Ptr<WifiNetDevice> device, uint8_t index);
+    /// Add the latest transmission of a radio to the history.
+    void Remember(Radio& sender);
+    /// Look at the stirred radios, once a round of events has stirred none.
+    void Settle();
+    /// Change the categories in which a radio competes, and tell those on its frequency.
+    void SetCompeting(Radio& radio, uint8_t categories);
 
     std::deque<Radio> m_radios;                   //!< By number
     std::map<const WifiPhy*, uint32_t> m_numbers; //!< The number of each PHY
-    std::map<uint16_t, uint32_t> m_backlog;       //!< Backlogged stations, by tuning
+    std::map<uint16_t, uint32_t> m_backlog;       //!< Competing devices, by tuning
     std::vector<const Radio*> m_monitored;        //!< Those with a listener
     std::vector<Transmission> m_history{HISTORY}; //!< A ring
     Time m_pause{MilliSeconds(2)};                //!< An idle period that listeners hear of at once
+    std::vector<Radio*> m_stirred;                //!< To be looked at in this instant
+    bool m_isSettled{true};                       //!< Whether none was stirred in this round
     uint64_t m_sent{0};                           //!< Transmissions so far
 };
 

@@ -76,7 +76,7 @@ Monitor::GetTypeId()
                             MakeTraceSourceAccessor(&Monitor::m_estimateTrace),
                             "ns3::TracedValueCallback::Double")
             .AddTraceSource("Backlog",
-                            "The true number of devices on the channel that have a frame waiting.",
+                            "The true number of devices on the channel that are competing.",
                             MakeTraceSourceAccessor(&Monitor::m_backlog),
                             "ns3::TracedValueCallback::Uint32");
     return tid;
@@ -94,17 +94,22 @@ Monitor::DoDispose()
 {
     m_phy = nullptr;
     m_txop = nullptr;
+    for (const auto& link : m_links)
+    {
+        link->Dispose();
+    }
     Object::DoDispose();
 }
 
 void
-Monitor::Attach(Ptr<WifiNetDevice> device, Ptr<KalmanFilter> filter)
+Monitor::Attach(Ptr<WifiNetDevice> device, Ptr<KalmanFilter> filter, uint8_t phy)
 {
     NS_ABORT_MSG_IF(m_filter, "wifiest: this monitor has a device already. Make one for each.");
     const Ptr<WifiMac> mac = device->GetMac();
     m_rules.edca = mac->GetQosSupported();
     m_txop = m_rules.edca ? Ptr<Txop>(mac->GetQosTxop(m_tid)) : mac->GetTxop();
-    m_phy = device->GetPhy();
+    m_phy = device->GetPhy(phy);
+    m_access.emplace(device, phy);
     m_state = m_phy->GetState();
     m_filter = filter;
     m_medium = Medium::Of(m_phy->GetChannel());
@@ -114,6 +119,31 @@ Monitor::Attach(Ptr<WifiNetDevice> device, Ptr<KalmanFilter> filter)
     ReadRules();
     m_counter.Start(Simulator::Now());
     Simulator::ScheduleDestroy(&Monitor::Finish, Ptr<Monitor>(this));
+}
+
+void
+Monitor::AddLink(Ptr<Monitor> monitor)
+{
+    m_links.push_back(monitor);
+}
+
+Ptr<Monitor>
+Monitor::GetLink(uint8_t phy)
+{
+    NS_ABORT_MSG_IF(phy > m_links.size(),
+                    "wifiest: the device has no PHY " << +phy << ". Give at most "
+                                                      << m_links.size() << ".");
+    return phy == 0 ? Ptr<Monitor>(this) : m_links[phy - 1];
+}
+
+void
+Monitor::AddTruthRecorder(std::function<void(const Change&)> recorder)
+{
+    for (const Change& change : m_medium->GetCompetitors(m_radio))
+    {
+        recorder(change);
+    }
+    m_truths.push_back(std::move(recorder));
 }
 
 void
@@ -142,9 +172,13 @@ Monitor::TakePeriods(std::vector<Period>& periods)
 }
 
 void
-Monitor::NotifyBacklog(uint32_t stations)
+Monitor::NotifyChange(const Change& change)
 {
-    m_backlog = stations;
+    for (const auto& recorder : m_truths)
+    {
+        recorder(change);
+    }
+    m_backlog = change.stations;
 }
 
 void
@@ -179,18 +213,28 @@ Monitor::Finish()
 void
 Monitor::ReadRules()
 {
+    const uint8_t link = m_access->GetLink();
     const Time slot = m_phy->GetSlot();
     const Time sifs = m_phy->GetSifs();
     const Time preamble = m_phy->GetStandard() == WIFI_STANDARD_80211b ? MicroSeconds(192)
                           : m_phy->GetStandard() == WIFI_STANDARD_80211p
                               ? sifs + TimeStep(sifs.GetTimeStep() / 4)
                               : MicroSeconds(20);
-    const Time aifs = sifs + TimeStep(m_txop->GetAifsn() * slot.GetTimeStep());
+    const Time aifs = sifs + TimeStep(m_txop->GetAifsn(link) * slot.GetTimeStep());
     m_counter.SetTiming({slot, sifs, aifs, GetEifsAck(*m_phy, 0), sifs + slot + preamble});
     m_rules.slot = slot;
-    m_rules.cwMin = std::clamp<uint32_t>(m_txop->GetMinCw(), 1, MAX_CW);
-    m_rules.cwMax = std::clamp<uint32_t>(m_txop->GetMaxCw(), m_rules.cwMin, MAX_CW);
+    m_rules.cwMin = std::clamp<uint32_t>(m_txop->GetMinCw(link), 1, MAX_CW);
+    m_rules.cwMax = std::clamp<uint32_t>(m_txop->GetMaxCw(link), m_rules.cwMin, MAX_CW);
     m_rules.handicap = m_counter.GetHandicap();
+    for (uint8_t category = 0; category < CATEGORIES; category++)
+    {
+        if (const Txop* function = m_access->GetFunctions()[category])
+        {
+            m_rules.categories[category] = {function->GetAifsn(link),
+                                            std::min(function->GetMinCw(link), MAX_CW),
+                                            std::min(function->GetMaxCw(link), MAX_CW)};
+        }
+    }
 }
 
 void

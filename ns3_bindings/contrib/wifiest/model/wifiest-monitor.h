@@ -24,8 +24,9 @@ namespace wifiest
 /**
  * Counts slots as one Wi-Fi device sees them, and estimates how many stations are competing.
  *
- * A monitor only listens to trace sources: it sends nothing, draws no random number and sets no
- * timer. WifiestHelper aggregates it to its device.
+ * A monitor only watches: it sends nothing and draws no random number. WifiestHelper aggregates it
+ * to its device. A multi-link device has one for each PHY, of which the first is aggregated and
+ * holds the others.
  */
 class Monitor : public Object, private Medium::Listener
 {
@@ -36,8 +37,14 @@ class Monitor : public Object, private Medium::Listener
     Monitor();
     ~Monitor() override;
 
-    /// Start counting on this device, until Simulator::Destroy().
-    void Attach(Ptr<WifiNetDevice> device, Ptr<KalmanFilter> filter);
+    /// Start counting on a PHY of this device, until Simulator::Destroy().
+    void Attach(Ptr<WifiNetDevice> device, Ptr<KalmanFilter> filter, uint8_t phy = 0);
+
+    /// Hold the monitor of the device's next PHY.
+    void AddLink(Ptr<Monitor> monitor);
+
+    /// @return the monitor of the device's PHY with this index, which is this one for 0
+    Ptr<Monitor> GetLink(uint8_t phy);
 
     /// @return the estimated number of competing stations, this one included
     double GetEstimate();
@@ -48,7 +55,7 @@ class Monitor : public Object, private Medium::Listener
     /// @return the slots since the start
     Counts GetTotals();
 
-    /// @return the true number of devices on this channel that have a frame waiting
+    /// @return the true number of devices on this channel that are competing
     uint32_t GetBacklog() const;
 
     /// @return the rules of access, which are read from the device after each window
@@ -57,6 +64,9 @@ class Monitor : public Object, private Medium::Listener
     /// Call `recorder` with each exchange. Unlike a trace sink, it may be called a few exchanges
     /// late.
     void AddRecorder(std::function<void(const Exchange&)> recorder);
+
+    /// Call `recorder` for each device that competes now, and then with each change.
+    void AddTruthRecorder(std::function<void(const Change&)> recorder);
 
     /// Signature of the trace source Exchange.
     typedef void (*ExchangeTracedCallback)(const Exchange& exchange);
@@ -69,7 +79,7 @@ class Monitor : public Object, private Medium::Listener
 
   private:
     uint32_t TakePeriods(std::vector<Period>& periods) override;
-    void NotifyBacklog(uint32_t stations) override;
+    void NotifyChange(const Change& change) override;
     void CatchUp() override;
 
     /// Count up to now, which is the end.
@@ -87,6 +97,8 @@ class Monitor : public Object, private Medium::Listener
     Ptr<WifiPhy> m_phy;                  //!< The device's PHY
     Ptr<WifiPhyStateHelper> m_state;     //!< Its state
     Ptr<Txop> m_txop;                    //!< Its channel access function
+    std::optional<Access> m_access;      //!< Tells the link of the PHY
+    std::vector<Ptr<Monitor>> m_links;   //!< Of the device's other PHYs
     Ptr<Medium> m_medium;                //!< Its channel
     uint32_t m_radio{0};                 //!< Its number there
     Ptr<KalmanFilter> m_filter;          //!< The estimator
@@ -99,6 +111,7 @@ class Monitor : public Object, private Medium::Listener
     Counts m_totals;                     //!< Since the start
 
     std::vector<std::function<void(const Exchange&)>> m_recorders; //!< The logs
+    std::vector<std::function<void(const Change&)>> m_truths;      //!< The same, for the truth
     TracedCallback<const Exchange&> m_exchangeTrace;               //!< Each exchange
     TracedCallback<const Counts&> m_windowTrace;                   //!< Each window
     TracedCallback<double, double> m_estimateTrace;                //!< The old and the new estimate

@@ -84,10 +84,16 @@ SlotCounter::Open(const Transmission& transmission)
     const bool isHidden = transmission.isResponse && transmission.to != transmission.from;
     m_exchange.outcome = Exchange::SUCCESS;
     m_exchange.idleSlots = TakeIdleSlots(transmission.start);
-    m_exchange.senders.assign(1, isHidden ? transmission.to : transmission.from);
-    m_exchange.frames = transmission.frames;
-    m_exchange.notes = isHidden ? Exchange::HIDDEN : transmission.notes;
+    m_exchange.senders.clear();
+    m_exchange.parts.clear();
+    m_credited.clear();
+    AddSender(isHidden ? Part{transmission.to, transmission.from}
+                       : Part{transmission.from, transmission.to, transmission.category});
+    Credit(transmission);
+    m_exchange.notes = isHidden ? Exchange::HIDDEN | (transmission.notes & Exchange::MULTI_USER)
+                                : transmission.notes;
     m_exchange.end = m_firstEnd = transmission.end;
+    m_exchange.airtime = transmission.end - transmission.start;
     m_start = transmission.start;
     m_isOpen = true;
     m_tookPart = false;
@@ -109,19 +115,21 @@ SlotCounter::Extend(const Transmission& transmission)
         const auto answered = std::find(senders.begin(), senders.end(), transmission.to);
         if (answered != senders.begin()) // what was noted belongs to another sender
         {
+            std::swap(m_exchange.parts.front(), m_exchange.parts[answered - senders.begin()]);
             std::iter_swap(senders.begin(), answered);
             m_exchange.notes = 0;
         }
         m_exchange.notes |= senders.size() > 1 ? Exchange::SURVIVED : 0;
         m_responseLength = transmission.end - transmission.start;
     }
-    else if (transmission.frames > 0)
+    else if (transmission.frames > 0 && m_exchange.parts.front().frames == 0)
     {
         // After a CTS, a clear Retry bit says nothing of failed RTS frames.
-        m_exchange.notes |= m_exchange.frames == 0 ? transmission.notes & ~Exchange::FIRST_TRY : 0;
-        m_exchange.frames += transmission.frames;
+        m_exchange.notes |= transmission.notes & ~Exchange::FIRST_TRY;
     }
-    m_exchange.end = Max(m_exchange.end, transmission.end);
+    m_exchange.notes |= transmission.notes & Exchange::MULTI_USER;
+    Credit(transmission);
+    Lengthen(transmission);
     m_expectsResponse = transmission.expectsResponse;
     m_reserved = transmission.end + transmission.reservation;
 }
@@ -133,10 +141,63 @@ SlotCounter::Overlap(const Transmission& transmission)
     if (!transmission.isResponse &&
         std::find(senders.begin(), senders.end(), transmission.from) == senders.end())
     {
-        senders.push_back(transmission.from);
+        AddSender({transmission.from, transmission.to, transmission.category});
         m_firstEnd = Min(m_firstEnd, transmission.end);
     }
-    m_exchange.end = Max(m_exchange.end, transmission.end);
+    Credit(transmission);
+    Lengthen(transmission);
+}
+
+void
+SlotCounter::Lengthen(const Transmission& transmission)
+{
+    if (transmission.end > m_exchange.end)
+    {
+        m_exchange.airtime += transmission.end - Max(transmission.start, m_exchange.end);
+        m_exchange.end = transmission.end;
+    }
+}
+
+void
+SlotCounter::AddSender(const Part& part)
+{
+    m_exchange.parts.insert(m_exchange.parts.begin() + m_exchange.senders.size(), part);
+    m_exchange.senders.push_back(part.sender);
+}
+
+void
+SlotCounter::Credit(const Transmission& transmission)
+{
+    Part* part = FindPart(transmission.from);
+    if (!part && transmission.isTriggered)
+    {
+        part = &m_exchange.parts.emplace_back(Part{transmission.from, transmission.to});
+        part->isTriggered = true;
+    }
+    if (!part)
+    {
+        return;
+    }
+    if (transmission.frames > 0 && part->frames == 0)
+    {
+        part->receiver = transmission.to;
+        part->category = part->isTriggered ? transmission.category : part->category;
+    }
+    part->frames += transmission.frames;
+    m_credited.push_back(&transmission);
+}
+
+Part*
+SlotCounter::FindPart(Mac48Address sender)
+{
+    for (Part& part : m_exchange.parts)
+    {
+        if (part.sender == sender)
+        {
+            return &part;
+        }
+    }
+    return nullptr;
 }
 
 void
@@ -214,6 +275,15 @@ SlotCounter::Close()
     }
     m_countFrom = free + m_timing.aifs;
     m_silences = 0;
+    for (const Transmission* transmission : m_credited)
+    {
+        Part* part = FindPart(transmission->from);
+        if (part && transmission->start < m_exchange.end) // the history reuses its places
+        {
+            part->bytes += transmission->bytes;
+        }
+    }
+    m_exchange.frames = m_exchange.parts.front().frames;
     m_exchange.length = m_exchange.end - m_start;
     m_exchange.outcome = collided            ? Exchange::COLLISION
                          : m_expectsResponse ? Exchange::UNANSWERED

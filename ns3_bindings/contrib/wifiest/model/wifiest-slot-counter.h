@@ -34,7 +34,10 @@ class SlotCounter
     /// Count from this time on, and forget any exchange in progress.
     void Start(Time time);
 
-    /// Take the next transmission. One that was not `heard` can only continue an exchange.
+    /**
+     * Take the next transmission, which is read again for its bytes when the exchange is over.
+     * One that was not `heard` can only continue an exchange.
+     */
     void Add(const Transmission& transmission, bool heard, bool isOwn);
 
     /// The device was busy for this time. What no transmission explains counts as no slot at all.
@@ -61,6 +64,14 @@ class SlotCounter
     void Extend(const Transmission& transmission);
     /// Add a frame that is on the air at the same time.
     void Overlap(const Transmission& transmission);
+    /// Let the exchange last until the end of this frame, if that is later.
+    void Lengthen(const Transmission& transmission);
+    /// Add a sender who accessed the channel.
+    void AddSender(const Part& part);
+    /// Add the frames of a transmission to the part of its sender, if that has one.
+    void Credit(const Transmission& transmission);
+    /// @return the part of this sender, or null
+    Part* FindPart(Mac48Address sender);
     /// Report the exchange in progress, if any.
     void Close();
     /// Follow the handicap, given when this bystander found the medium free after a collision.
@@ -86,6 +97,8 @@ class SlotCounter
     bool m_decoded{false};         //!< Whether that could be decoded
     Time m_sensed;                 //!< The end of energy that outlasted the exchange
     Time m_responseLength;         //!< The airtime of the latest response
+
+    std::vector<const Transmission*> m_credited; //!< Those of the exchange that belong to a part
 
     Time m_countFrom;         //!< When the next idle slot begins
     uint64_t m_idleSlots{0};  //!< Idle slots before that, which are not yet reported
