@@ -111,7 +111,9 @@ def command(
         groups = list(base.groups)
         if not scenario or (stations, step, on_off, arrivals, traffic) != (None,) * 5:
             groups = _in_each_cell(_main_groups(stations, step, duration, on_off, arrivals, traffic), cells)
-    groups = [_placed(_with(group, direction=direction, category=category), signal) for group in groups]
+    sizes = None if payload is None else _amounts("--payload", payload, int)
+    own = {"direction": direction, "category": category, "payload": sizes if traffic or random else None}
+    groups = [_placed(_with(group, **own), signal) for group in groups]
     faults = {
         name: value for kind in _words("--sniffer", sniffer, _SNIFFERS) for name, value in _SNIFFERS[kind].items()
     }
@@ -119,7 +121,7 @@ def command(
         base,
         stations=[*groups, *_added_groups(groups, light=light, hidden=hidden, legacy=legacy, probes=probes)],
         access_points=cells,
-        payload=None if payload is None else _amounts("--payload", payload, int),
+        payload=sizes,
         sniffer=_with(
             base.sniffer, loss=sniffer_loss, jitter=jitter, snap=snap, collisions=record_collisions or None, **faults
         ),

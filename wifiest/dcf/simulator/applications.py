@@ -10,13 +10,14 @@ from wifiest._support.checks import check_count, check_range
 from wifiest._support.errors import SettingError
 from wifiest.dcf.simulator.engine.state import PAUSE, PERIODIC, PROBING, RESUME, SECOND, TCP
 from wifiest.dcf.simulator.events import alternation
-from wifiest.dcf.simulator.fields import MAX_QUEUE, MAX_SECONDS, check_optional
+from wifiest.dcf.simulator.fields import MAX_PAYLOAD, MAX_QUEUE, MAX_SECONDS, as_tuple, check_optional
 from wifiest.dcf.simulator.loads import Counted
 
 _SHORTEST_INTERVAL = 1e-5
 _TCP_ACK_BYTES, _REQUEST_BYTES = 52, 500  # IP and TCP headers with time stamps; a request with its cookies
 _ACK_DELAY = SECOND // 25  # Linux's shortest
 _OBJECT_SPREAD, _PICTURE_SPREAD = 1.0, 0.5  # standard deviations of the logarithm of the size
+_SHORTEST_PROBE = 16  # bytes that hold its elements
 _PROBE_ANSWER_TIME = SECOND // 2000  # an access point's software answers a probe
 
 
@@ -154,6 +155,7 @@ class Probes(Periodic):
         super().__post_init__()
         unused = "direction", "category", "broadcast", "aggregate", "shares", "cell", "power_save", "rate", "mcs"
         self._refuse("probes, which are broadcast at the basic rate from outside any cell", *unused)
+        check_count("payload of probes", as_tuple(self._chosen("payload"))[0], _SHORTEST_PROBE, MAX_PAYLOAD)
 
     def _flow(self, direction: str, payload: int) -> dict[str, float]:
         return super()._flow(direction, payload) | {"kind": PROBING, "turnaround": _PROBE_ANSWER_TIME}

@@ -84,6 +84,8 @@ class Load:
                 check_choice(name, getattr(self, name), allowed)
         check_switch("broadcast", self.broadcast)
         check_optional(self, "aggregate", 1, MAX_AGGREGATE, whole=True)
+        if self.broadcast:
+            self._refuse("broadcast frames, which go one at a time", "aggregate")
         check_optional(self, "shares", 1, MAX_STATIONS, whole=True)
 
     def _check_stations(self) -> None:

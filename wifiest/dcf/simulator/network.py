@@ -226,7 +226,7 @@ class Network:
 
     def _adjust_lanes(self, flow: Flow, rows: list[_Row]) -> None:
         """What the flow's own lane and those of its replies take from the flow."""
-        for row in rows if flow.group.aggregate and not flow.group.broadcast else ():
+        for row in rows if flow.group.aggregate else ():
             row.update(aggregate=flow.group.aggregate, window=_window(flow.group.aggregate or 1))
         for row in rows if isinstance(flow.group, Tcp) else rows[: isinstance(flow.group, Probes)]:
             row["closed_loop"] = True
@@ -311,7 +311,7 @@ class Network:
         views["first"], views["last"] = bounds[:-1], bounds[1:]
         views["clear"] = views["wait_until"] = net["rules"]["difs"]
         views["nav"] = 1  # as if a frame had just ended, so that stations that start at 0 draw a backoff
-        views["wake"] = NEVER
+        views["wake"], views["addressee"] = NEVER, NONE
 
     def _set_timers(self, random: np.random.Generator) -> None:
         intervals = self.net["devices"]["beacon_interval"]

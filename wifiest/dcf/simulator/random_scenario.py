@@ -111,6 +111,7 @@ def _draw_mac(dice: _Dice, scenario: Scenario, count: int) -> Scenario:
         "rts_threshold": dice.pick({None: 12, 0: 3, 500: 1, 1000: 1, 2346: 3}),
         "retry_limit": dice.pick({7: 8, 4: 1, 10: 1, 15: 1}),
         "long_retry_limit": dice.pick({4: 1, 7: 1}),
+        "retry_rules": dice.pick({2016: 1, 2020: 1}),
         "queue_limit": max(scenario.aggregate, dice.pick({32: 0.5, 64: 1, 128: 1, 256: 1, 500: 4, 1000: 2})),
         "lifetime": dice.pick({None: 4, 0.5: 4, 0.1: 1, 2.0: 1}),
         "recovery": dice.pick({"standard": 1, "ns-3": 1}),
@@ -169,7 +170,8 @@ class _Population:
 
     def __init__(self, dice: _Dice, scenario: Scenario, count: int) -> None:
         self._dice, self._scenario, self._duration = dice, scenario, scenario.seconds
-        self._zones = dice.pick({1: 8, 2: 1.5, 3: 0.5})
+        self._zones = dice.pick({1: 7.5, 2: 2, 3: 0.5})
+        self._zones_follow_cells = dice.chance(0.4)  # or else each cell has stations in every zone
         self._places = 0  # that have been dealt so far
         self._legacy_share = 0.3 * (scenario._has_qos and dice.chance(0.15))
         self._marks = scenario._has_qos and dice.chance(0.85)
@@ -192,7 +194,9 @@ class _Population:
         direction = dice.pick({"up": 5, "down": 3, "mixed": 2, "both": 1})
         habits = dice.whole(0, 2**31)  # the groups of one kind are alike, as in an experiment, or each has its own
         alike = dice.chance(0.6)
-        parts = max(len(self._scenario._cells), self._zones, 2 * (direction == "mixed"), dice.pick({1: 3, 3: 1}))
+        parts = max(
+            len(self._scenario._cells) * self._zones, self._zones, 2 * (direction == "mixed"), dice.pick({1: 3, 3: 1})
+        )
         for number, size in enumerate(dice.split(count, parts)):
             way = ("up", "down")[number % 2] if direction == "mixed" else direction
             own = _Dice(np.random.default_rng(habits)) if alike else dice
@@ -225,7 +229,8 @@ class _Population:
     def _draw_stations(self) -> _Fields:
         dice, scenario = self._dice, self._scenario
         cells, self._places = max(1, len(scenario._cells)), self._places + 1
-        zone = self._places % self._zones if dice.chance(0.85) else tuple(range(self._zones))
+        turn = self._places if self._zones_follow_cells else (self._places - 1) // cells
+        zone = turn % self._zones if dice.chance(0.85) else tuple(range(self._zones))
         fields: _Fields = {"cell": 1 + (self._places - 1) % cells, "zone": zone}
         fields["legacy"] = legacy = dice.chance(self._legacy_share)
         fields["power_save"] = dice.log_uniform(0.02, 0.3) if self._savers and dice.chance(0.6) else None

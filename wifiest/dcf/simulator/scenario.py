@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 
 from wifiest._support.checks import check_choice, check_count, check_range, check_switch
@@ -71,6 +71,7 @@ class Scenario:
     rts_threshold: int | None = None
     retry_limit: int = RETRY_LIMIT
     long_retry_limit: int = 4
+    retry_rules: int = 2016
     queue_limit: int = 500
     lifetime: float | None = None
     countdown: str = "standard"
@@ -89,7 +90,7 @@ class Scenario:
         name = str(self.phy).lower().removeprefix("802.11").removeprefix("11")
         check_choice("phy", name if name in SIMULATED_PHYS else self.phy, SIMULATED_PHYS)
         object.__setattr__(self, "phy", name)
-        for switch in (name for name, kind in self.__annotations__.items() if kind is bool):
+        for switch in (own.name for own in fields(Scenario) if own.type is bool):
             check_switch(switch, getattr(self, switch))
         self._check_traffic()
         self._check_cells()
@@ -221,6 +222,7 @@ class Scenario:
         check_optional(self, "rts_threshold", 0, MAX_RTS_THRESHOLD, whole=True)
         check_count("retry_limit", self.retry_limit, 0, 255)
         check_count("long_retry_limit", self.long_retry_limit, 0, 255)
+        check_choice("retry_rules", self.retry_rules, (2016, 2020))
         check_count("queue_limit", self.queue_limit, self.aggregate, MAX_QUEUE)
         check_optional(self, "lifetime", 0.0001, MAX_SECONDS)
         check_choice("countdown", self.countdown, ("standard", "papers"))

@@ -54,6 +54,7 @@ def rules_of(scenario: Scenario) -> dict[str, float]:
         "difs": difs,
         "retry_limit": scenario.retry_limit,
         "long_retry_limit": scenario.retry_limit and scenario.long_retry_limit,
+        "counts_misses": scenario.retry_rules == 2020,
         "queue_limit": scenario.queue_limit,
         "lifetime": round((scenario.lifetime or 0) * SECOND),
         "rate_control": RATE_CONTROLS.index(scenario.rate_control),

@@ -15,6 +15,15 @@ def draw_backoff(net: Record, queue: Record) -> None:
 
 
 @inlined
+def adjust_window(net: Record, queue: Record, answered: bool, given_up: bool) -> None:
+    """It doubles after a miss, until a frame is given up or, since 2020, the queue has missed too often in a row."""
+    if net.rules.counts_misses:
+        given_up = 0 < net.rules.retry_limit <= queue.misses
+    queue.misses = 0 if answered or given_up else queue.misses + 1
+    queue.cw = min(2 * queue.cw + 1, queue.cw_max) if queue.misses else queue.cw_min
+
+
+@inlined
 def medium_free(net: Record, view: Record, sent_until: int) -> int:
     """When the countdown may start. Who was sending during the last frame knows neither its NAV nor its error."""
     return view.clear if sent_until > view.last_start and not net.rules.senders_wait_too else view.wait_until
@@ -83,7 +92,7 @@ def _launch(net: Record, index: int, time: int) -> None:
     queue = net.queues[index]
     device = net.devices[queue.device]
     if device.engaged:  # an internal collision, lost to a queue of higher priority
-        queue.cw = min(2 * queue.cw + 1, queue.cw_max)
+        adjust_window(net, queue, False, False)
         draw_backoff(net, queue)
     elif find_frames(net, queue):
         device.queue, device.due, device.txop_end = index, time, time + queue.txop
@@ -117,7 +126,9 @@ def start_contending(net: Record, index: int) -> None:
     update_truth(net, index)
     view, slot = net.views[queue.own_view], net.rules.slot
     start = max(queue.ready, medium_free(net, view, queue.sent_until)) + queue.lag * slot
-    if view.frozen or net.now < min(view.nav, start):
+    # A NAV binds neither the device that it was sent to, nor one that was sending itself.
+    reserved = net.now < min(view.nav, start) and view.addressee != queue.device
+    if view.frozen or reserved or net.moment < view.clear - net.rules.difs:
         if queue.backoff == 0:
             draw_backoff(net, queue)
     elif net.now > start + queue.backoff * slot:

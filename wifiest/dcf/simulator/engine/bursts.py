@@ -156,6 +156,17 @@ def _count_delivery(net: Record, device: Record, mpdu: Record) -> None:
 
 
 @inlined
+def _count_failure(rules: Record, lane: Record, mpdu: Record, after_cts: bool) -> bool:
+    """Say whether the frame is out of attempts. Since 2020 there is one limit, and none under BlockAck."""
+    if rules.counts_misses:
+        mpdu.short_failures += lane.aggregate == 1
+    else:
+        mpdu.short_failures = 0 if after_cts else mpdu.short_failures + 1
+        mpdu.long_failures += after_cts
+    return 0 < rules.retry_limit <= mpdu.short_failures or 0 < rules.long_retry_limit <= mpdu.long_failures
+
+
+@inlined
 def retire_burst(net: Record, device: Record, answered: bool, data_sent: bool) -> bool:
     """Finish the frames that are acknowledged or out of attempts, and say whether the oldest one is among them."""
     rules, lane = net.rules, net.lanes[device.lane]
@@ -166,10 +177,7 @@ def retire_burst(net: Record, device: Record, answered: bool, data_sent: bool) -
         confirmed += done
         if not done:
             mpdu.confirmed = False
-            mpdu.short_failures = 0 if after_cts else mpdu.short_failures + 1
-            mpdu.long_failures += 1 if after_cts else 0
-            done = 0 < rules.retry_limit <= mpdu.short_failures or 0 < rules.long_retry_limit <= mpdu.long_failures
-            done |= lane.to_everyone
+            done = _count_failure(rules, lane, mpdu, after_cts) or lane.to_everyone
             if done and not mpdu.received and lane.kind == DATA:
                 device.dropped += 1
                 log_fate(net, mpdu.flow, mpdu.serial, mpdu.attempts, DROPPED)

@@ -4,7 +4,7 @@ The record of the device that won the channel carries the whole exchange, the re
 """
 
 from wifiest._support.compiled import inner
-from wifiest.dcf.simulator.engine.backoff import draw_backoff, freeze_counters, reconsider
+from wifiest.dcf.simulator.engine.backoff import adjust_window, draw_backoff, freeze_counters, reconsider
 from wifiest.dcf.simulator.engine.bursts import answer_time, compose_burst, receive_burst, retire_burst, subframe_end
 from wifiest.dcf.simulator.engine.logs import log_frames, note_busy, tally_sender
 from wifiest.dcf.simulator.engine.queues import find_frames, update_truth
@@ -138,6 +138,7 @@ def _release_medium(net: Record, device: Record, nav: int) -> None:
             earlier = 0 if device.frame == CF_END and not garbled else view.nav
             view.nav = max(earlier, net.now + (0 if garbled else nav))
             view.clear, view.last_start = net.now + rules.difs, device.frame_start
+            view.addressee = device.listener
             view.wait_until = max(view.nav + rules.difs, net.now + (rules.eifs if garbled else 0))
             view.frames -= 1
             view.frozen = view.frames > 0
@@ -202,7 +203,7 @@ def _settle(net: Record, device: Record, answered: bool) -> None:
         moved_on = not lane.requests_left
     elif rules.block_ack_requests and device.burst > 1 and data_sent and not (answered or moved_on):
         lane.requests_left = rules.retry_limit or NEVER
-    queue.cw = queue.cw_min if answered or moved_on else min(2 * queue.cw + 1, queue.cw_max)
+    adjust_window(net, queue, answered or lane.to_everyone, moved_on)
     queue.turn = device.lane + (device.burst > 0 and (answered or moved_on))
 
 

@@ -39,7 +39,7 @@ def apply_event(net: Record, event: Record) -> None:
         _switch_saturation(net, event.flow, active)
     elif active and not flow.running:
         flow.running = True
-        spread = max(flow.interval, flow.think, _START_SPREAD)
+        spread = max(flow.interval, flow.think) or _START_SPREAD
         set_timer(net, net.now + int(spread * uniform(net)), SOURCE_DUE, event.flow)
     elif not active and flow.kind == TCP and not flow.mean_bytes:
         stop_transfer(flow)

@@ -64,7 +64,7 @@ RULES = _record(
     whole="""slot sifs difs sense eifs timeout window_offset retry_limit long_retry_limit queue_limit lifetime
         rate_control""",
     real="capture_ratio isolation fading",
-    flags="senders_wait_too block_ack_requests reserve_txop partial_collisions",
+    flags="senders_wait_too block_ack_requests reserve_txop partial_collisions counts_misses",
     earliest=np.int64,  # the shortest AIFS of any queue, less `difs`
 )
 
@@ -104,7 +104,7 @@ LANE = _record(
 
 QUEUE = _record(
     # `lag` is its AIFS less `difs`, in slots; `pending` leaves out the frames held for dozing stations
-    whole="backoff ready sent_until pending lag extra_tick stored cw cw_min cw_max txop waiting_since",
+    whole="backoff ready sent_until pending lag extra_tick stored cw cw_min cw_max misses txop waiting_since",
     index="device own_view first_lane last_lane lane turn",
     flags="edca asking takes_turns is_beacons",
 )
@@ -123,7 +123,7 @@ DEVICE = _record(
 FLOW = _record(
     whole="""kind payload_low payload_high interval burst delivered delivered_bytes
         window ack_every ack_payload request_payload ack_delay think
-        wanted sent settled confirmed recovered_at reduced_at timeouts deadline timed timed_at
+        wanted sent settled confirmed recovered_at peak_at quickest timeouts deadline timed timed_at
         latest arrived unacknowledged ack_deadline hole_until
         lag_before spacing_before lag_after spacing_after turnaround queued_due segment_due ack_due""",
     real="jitter mean_bytes spread cwnd threshold peak round_trip total_delay",
@@ -134,7 +134,9 @@ FLOW = _record(
 
 # The medium as the devices that hear the same zones, or the silent monitor, sense it.
 VIEW = _record(
-    whole="frames clear nav wait_until last_start wake", index="first last next_queue", flags="frozen wake_is_exact"
+    whole="frames clear nav wait_until last_start addressee wake",
+    index="first last next_queue",
+    flags="frozen wake_is_exact",
 )
 
 # The logs, which Python empties whenever one is nearly full.
@@ -150,7 +152,7 @@ WAIT = _record(whole="time wait queue")
 FATE = _record(whole="time", small="packet attempts fate")
 
 NETWORK = _record(
-    whole="""now moment view_count device_count active_count timer_count aggregates busy busy_until
+    whole="""now moment view_count active_count timer_count aggregates busy busy_until
         observer observed_view observer_ready sniffer sniffer_view
         frame_count period_count change_count wait_count fate_count total_count""",
     index="free_mpdu used_mpdus",

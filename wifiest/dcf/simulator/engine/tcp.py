@@ -13,9 +13,11 @@ _INITIAL_WINDOW = 10  # segments, RFC 6928
 _DECREASE, _CUBIC_SCALE = 0.7, 0.4  # RFC 9438's beta and C
 _RENO_GROWTH = 3 * (1 - _DECREASE) / (1 + _DECREASE)  # segments a round trip
 _FASTEST_GROWTH = 0.5  # segments for each one acknowledged, outside slow start
+_GROWTH_BEFORE_LOSS = 0.05  # at least, while the path's capacity is unknown, as in Linux
 _FIRST_TIMEOUT, _LEAST_TIMEOUT = SECOND, SECOND // 5  # as in Linux
 _MOST_DOUBLINGS = 6
 _ROUND_TRIP_GAIN = 1 / 8  # RFC 6298
+_HYSTART_WINDOW, _LEAST_QUEUEING, _MOST_QUEUEING = 16, 4_000_000, 16_000_000  # segments and ns, RFC 9406
 _SERIAL_MASK = 2**31 - 1  # frames carry the low bits of both numbers
 
 
@@ -78,7 +80,8 @@ def check_timeout(net: Record, index: int) -> None:
 @inner
 def _back_off(net: Record, flow: Record) -> None:
     if flow.settled >= flow.recovered_at and not flow.timeouts:  # once for all the losses of one window
-        flow.peak, flow.reduced_at = flow.cwnd, net.now
+        flow.peak = flow.cwnd
+        flow.peak_at = net.now + int(SECOND * (flow.peak * (1 - _DECREASE) / _CUBIC_SCALE) ** (1 / 3))
         flow.cwnd = flow.threshold = min(max(2.0, _DECREASE * flow.cwnd), flow.window)
         flow.recovered_at = flow.sent + 1
 
@@ -88,10 +91,20 @@ def _grow(net: Record, flow: Record, segments: int) -> None:
     if flow.cwnd < flow.threshold:
         growth = 1.0
     else:
-        to_peak = (flow.peak * (1 - _DECREASE) / _CUBIC_SCALE) ** (1 / 3)
-        target = flow.peak + _CUBIC_SCALE * ((net.now - flow.reduced_at) / SECOND - to_peak) ** 3
+        target = flow.peak + _CUBIC_SCALE * ((net.now - flow.peak_at) / SECOND) ** 3
         growth = min(max(target - flow.cwnd, _RENO_GROWTH) / flow.cwnd, _FASTEST_GROWTH)
+        growth = growth if flow.recovered_at else max(growth, _GROWTH_BEFORE_LOSS)
     flow.cwnd = min(flow.cwnd + growth * segments, flow.window)
+
+
+@inner
+def _note_round_trip(net: Record, flow: Record, sample: int) -> None:
+    """Slow start also ends when a queue begins to grow."""
+    flow.round_trip += (sample - flow.round_trip) * (_ROUND_TRIP_GAIN if flow.round_trip else 1.0)
+    flow.quickest = min(flow.quickest or sample, sample)
+    queueing = sample > flow.quickest + min(max(flow.quickest // 8, _LEAST_QUEUEING), _MOST_QUEUEING)
+    if queueing and _HYSTART_WINDOW <= flow.cwnd < flow.threshold:
+        flow.threshold, flow.peak, flow.peak_at = flow.cwnd, flow.cwnd, net.now
 
 
 @inner
@@ -101,8 +114,7 @@ def receive_ack(net: Record, index: int, low_serial: int, low_count: int) -> Non
     arrived = (low_count - flow.confirmed) & _SERIAL_MASK
     flow.confirmed += arrived
     if flow.settled < flow.timed <= serial:
-        sample = net.moment - flow.timed_at
-        flow.round_trip += (sample - flow.round_trip) * (_ROUND_TRIP_GAIN if flow.round_trip else 1.0)
+        _note_round_trip(net, flow, net.moment - flow.timed_at)
     lost = serial - flow.settled > arrived
     flow.settled = max(flow.settled, serial)
     if lost:
