@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.sniffer_faults import spoil_capture
 from wifiest import InputError
 from wifiest._support.output import save_csv, write_numbers, writing
 from wifiest.dcf.simulator import Scenario, random_scenario, simulate
@@ -52,7 +53,6 @@ def kinds_of(scenario: Scenario) -> list[str]:
         "far-sniffer": sniffer.attenuation is not None,
         "no-data": sniffer.fastest,
         "host-clock": sniffer.batch and not (sniffer.tsft and sniffer.radiotap),
-        "batched": sniffer.batch,
         "hopping": sniffer.channels > 1,
         "bare": not sniffer.radiotap,
         "bad-fcs": sniffer.collisions,
@@ -87,13 +87,18 @@ def write_ns3(folder: Path, name: str, seed: int, number: int, duration: float) 
     from tests.peers import random_network, run_network
 
     for attempt in range(_NS3_TRIES):
-        network = random_network(scene_seed(seed, number, attempt), duration=duration)
+        own_seed = scene_seed(seed, number, attempt)
+        network = random_network(own_seed, duration=duration)
         try:
-            run_network(folder, network, name=name, timeout=_NS3_PATIENCE * (1 + duration))
+            run = run_network(folder, network, name=name, timeout=_NS3_PATIENCE * (1 + duration))
         except (RuntimeError, subprocess.TimeoutExpired) as error:
             print(f"{name}: drawing another network, since ns-3 failed: {str(error)[-200:]}", file=sys.stderr)
         else:
-            return network.kinds
+            faults = spoil_capture(run.pcap, np.random.default_rng([own_seed, 1]))
+            kinds = sorted({*network.kinds, *faults})
+            facts = json.loads(run.description.read_text()) | {"kinds": kinds, "seed": own_seed, "faults": faults}
+            run.description.write_text(json.dumps(facts) + "\n")
+            return kinds
     sys.exit(f"ns-3 failed on {_NS3_TRIES} networks in a row. Check its installation.")
 
 

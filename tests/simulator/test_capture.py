@@ -12,9 +12,24 @@ import pandas as pd
 import pytest
 
 from wifiest._support.errors import WifiestWarning
-from wifiest.dcf.simulator import Packets, Poisson, Saturated, Scenario, Sniffer, simulate
+from wifiest.dcf.simulator import (
+    AccessPoint,
+    Packets,
+    Periodic,
+    Poisson,
+    Probes,
+    Saturated,
+    Scenario,
+    Sniffer,
+    Tcp,
+    Voice,
+    random_scenario,
+    simulate,
+)
 
 DATA, ACK, RTS, CTS, BLOCK_ACK, BEACON = 0x20, 0x1D, 0x1B, 0x1C, 0x19, 0x08
+QOS_DATA, QOS_NULL, CF_END = 0x28, 0x2C, 0x1E
+TEXTS = ("bitmap", "ssid", "txop", "complaint")
 FIELDS = {
     "time": "frame.time_epoch",
     "tsft": "radiotap.mactime",
@@ -31,6 +46,15 @@ FIELDS = {
     "retry": "wlan.fc.retry",
     "fcs": "wlan.fcs.status",
     "bitmap": "wlan.ba.bm",
+    "signal": "radiotap.dbm_antsignal",
+    "tid": "wlan.qos.tid",
+    "queue": "wlan.qos.queue_size",
+    "more": "wlan.fc.moredata",
+    "dozes": "wlan.fc.pwrmgt",
+    "ssid": "wlan.ssid",
+    "members": "wlan.qbss.scount",
+    "load": "wlan.qbss.cu",
+    "txop": "wlan.wfa.ie.wme.acp.txop_limit",
     "complaint": "_ws.expert.message",
 }
 
@@ -41,7 +65,7 @@ def dissect(program, tmp_path):
         simulation = simulate(scenario, seed=1, capture=tmp_path / "run.pcap")
         words = [program("tshark"), "-r", tmp_path / "run.pcap", "-o", "wlan.check_checksum:TRUE", "-T", "fields"]
         printed = subprocess.run([*words, *(f"-e{name}" for name in FIELDS.values())], capture_output=True, check=True)
-        frames = pd.read_csv(io.BytesIO(printed.stdout), sep="\t", names=list(FIELDS), dtype={"bitmap": str})
+        frames = pd.read_csv(io.BytesIO(printed.stdout), sep="\t", names=list(FIELDS), dtype=dict.fromkeys(TEXTS, str))
         assert len(frames) == simulation.records
         return simulation, frames.assign(kind=frames["kind"].map(lambda text: int(text, 16)))
 
@@ -190,3 +214,127 @@ def test_an_interrupted_run_keeps_the_old_file(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         simulate(Scenario(duration=0.1), seed=1, capture=tmp_path / "run.pcap", progress=interrupt)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"phy": "b", "qos": True, "short_preamble": True, "duration": 1},
+        {"phy": "n", "band": 2.4, "basic_rate": 1, "aggregate": 16, "rate_control": "minstrel", "streams": 3},
+        {"phy": "ac", "width": 160, "aggregate": 8, "reserve_txop": True, "block_ack_requests": True, "mcs": 1},
+        {"phy": "ax", "aggregate": 256, "width": 40, "streams": 2, "rate_control": "arf", "fading": 3},
+    ],
+)
+def test_tshark_has_no_complaint_about_whole_networks(dissect, options):
+    groups = [
+        Tcp(2, direction="both", power_spread=25, cts_to_self=True),
+        Voice(2, shares=1),
+        Periodic(2, cell=2, direction="down", power_save=0.01, legacy=True),
+        Periodic(1, broadcast=True, zone=1),
+        Probes(2, interval=0.1, payload=(16, 600)),
+    ]
+    cells = [AccessPoint(encrypted=True, bss_load=True), AccessPoint(ssid="café")]
+    fields = {"stations": groups, "access_points": cells, "duration": 0.3, "sniffer": Sniffer(snap=3000)}
+    _, frames = dissect(Scenario(**fields | options, varied=True))
+    assert set(frames["complaint"].dropna()) <= {"Retransmission (retry)"}
+    assert set(frames["fcs"]) == {1}
+    assert {0x04, 0x05, BEACON, DATA, QOS_DATA, CTS} <= set(frames["kind"])
+
+
+def test_tshark_has_no_complaint_about_random_scenarios(dissect):
+    for seed in range(6):
+        _, frames = dissect(random_scenario(seed, duration=0.15))
+        assert set(frames["complaint"][frames["bad"] != 1].dropna()) <= {"Retransmission (retry)"}
+        assert frames["time"].is_monotonic_increasing
+
+
+def test_beacons_announce_the_cell(dissect):
+    cell = AccessPoint(ssid="lab", bss_load=True)
+    run, frames = dissect(Scenario(stations=Poisson(3, rates=300), access_points=cell, phy="n", duration=1))
+    beacons = frames[frames["kind"] == BEACON]
+    np.testing.assert_allclose(np.diff(beacons["time"]), 0.1024, atol=0.001)
+    assert beacons[["ssid", "members", "txop"]].drop_duplicates().to_numpy().tolist() == [
+        [b"lab".hex(), 3, "0,0,94,47"]
+    ]
+    assert beacons["load"][1:].mean() / 255 == pytest.approx(run.busy["busy"].mean(), abs=0.01)
+
+
+def test_each_tid_has_its_numbers_and_expired_frames_leave_gaps(dissect):
+    groups = [Periodic(1, interval=0.0001), Periodic(1, interval=0.01, category="video", shares=1)]
+    run, frames = dissect(Scenario(stations=groups, phy="n", lifetime=0.005, duration=0.3))
+    numbers = frames[frames["kind"] == QOS_DATA].groupby("tid")["sequence"].agg(list)
+    assert numbers[5] == list(range(30))
+    assert 0 <= run.stations["expired"][0] - (numbers[0][-1] + 1 - len(numbers[0])) <= 5 < run.stations["expired"][0]
+
+
+def test_some_varied_stations_report_what_is_left_in_their_queues(dissect):
+    packets = Packets(np.repeat(0.01 * np.arange(1, 21), 4), senders=np.repeat(np.arange(20), 4), sizes=1024)
+    _, frames = dissect(Scenario(stations=packets, phy="n", varied=True))
+    reports = frames.dropna(subset="queue").groupby("sender")["queue"].agg(list)
+    assert 0 < len(reports) < 12
+    assert reports.tolist() == [[12, 8, 4, 0]] * len(reports)
+
+
+def test_held_frames_follow_a_null_frame_and_say_that_more_are_coming(dissect):
+    packets = Packets([0.01, 0.1, 0.1, 0.1], direction="down", power_save=0.02)
+    _, frames = dissect(Scenario(stations=packets, access_points=1, phy="n", duration=0.3))
+    seen = frames[frames["kind"].isin([QOS_DATA, QOS_NULL])][["kind", "dozes", "more"]].to_numpy().tolist()
+    dozing, last = [QOS_NULL, 1, 0], [QOS_DATA, 0, 0]
+    assert seen == [last, dozing, [QOS_NULL, 0, 0], [QOS_DATA, 0, 1], [QOS_DATA, 0, 1], last, dozing]
+
+
+def test_a_reserved_txop_is_announced_to_its_end_and_given_back(dissect):
+    _, frames = dissect(Scenario(stations=Packets([0.01] * 2, category="voice"), phy="n", reserve_txop=True))
+    assert frames["kind"].tolist() == [QOS_DATA, ACK, QOS_DATA, ACK, CF_END]
+    np.testing.assert_allclose((frames["time"] * 1e6 + frames["nav"])[:4], frames["tsft"][0] - 36 + 1504, atol=0.01)
+
+
+def test_a_block_ack_of_256_frames(dissect):
+    options = {"phy": "ax", "width": 80, "aggregate": 256, "frame_error": 0.1, "duration": 0.007}
+    _, frames = dissect(Scenario(stations=1, **options, payload=500))
+    first, second, *_ = (group for _, group in frames.groupby("aggregate"))
+    bits = int.from_bytes(bytes.fromhex(frames["bitmap"].dropna().iloc[0].replace(":", "")), "little")
+    assert len(first) == 256
+    assert second["sequence"][second["retry"] == 1].tolist() == [at for at in range(256) if not bits >> at & 1]
+
+
+def test_an_access_point_records_its_own_frames_without_a_signal(dissect):
+    sniffer = Sniffer(at_access_point=True, stamps="ns-3", missed=1)
+    run, frames = dissect(Scenario(stations=Saturated(2, direction="both"), duration=0.1, sniffer=sniffer))
+    assert frames["signal"].isna().all()
+    assert 0 <= (frames["kind"] == DATA).sum() - run.stations["attempts"].iloc[-1] <= 1  # collided ones too
+
+
+def test_sniffers_that_miss_fast_data_whole_transmissions_or_weak_stations(dissect):
+    groups = [Saturated(1, mcs=0, power=-80), Saturated(1, mcs=7, power=-80)]
+
+    def aggregates(**options):
+        _, frames = dissect(Scenario(stations=groups, phy="n", aggregate=3, duration=1, sniffer=Sniffer(**options)))
+        return frames.groupby("aggregate")["rate"].agg(["size", "first"])
+
+    everything, halved = aggregates(), aggregates(missed=0.5)
+    assert (set(halved["size"]), len(halved) / len(everything)) == ({3}, pytest.approx(0.5, abs=0.08))
+    assert set(aggregates(fastest=30)["first"]) == {6.5}
+    assert aggregates(attenuation=0).groupby("first")["size"].sum().get(65, 0) < 5
+
+
+@pytest.mark.parametrize(("stamps", "tsft", "time"), [("standard", 20, 176), ("start", 0, 0), ("end", 176, 176)])
+def test_where_the_stamps_fall(stamps, tsft, time):
+    sniffer = Sniffer(stamps=stamps, tsft_offset=7)
+    (found, kept, _), _ = records_of(Scenario(stations=Packets([0.1]), sniffer=sniffer))
+    assert (found, int.from_bytes(kept[8:16], "little")) == (100_000 + time, 7_100_000 + tsft)
+
+
+def test_a_host_stamps_its_frames_in_batches():
+    clean, batched = (
+        np.array([time for time, _, _ in records_of(Scenario(duration=1, sniffer=Sniffer(tsft=False, batch=batch)))])
+        for batch in (None, 0.004)
+    )
+    assert 0 < (batched - clean).min() < 4000 < (batched - clean).max() < 5500
+    assert (np.diff(batched) > 1000).sum() == 249
+
+
+def test_a_bare_capture_without_fcs_holds_the_same_frames():
+    scenario = Scenario(stations=2, duration=0.02, phy="n", aggregate=2, sniffer=Sniffer(snap=3000))
+    bare = records_of(replace(scenario, sniffer=Sniffer(snap=3000, radiotap=False, fcs=False)))
+    assert [kept for _, kept, _ in bare] == [kept[kept[2] : -4] for _, kept, _ in records_of(scenario)]

@@ -3,6 +3,7 @@
 import pytest
 
 from tests.peers.matching import compare
+from tests.simulator import networks
 
 
 @pytest.mark.parametrize(
@@ -19,3 +20,10 @@ def test_agreement_with_real_simulators(network, stations, tmp_path):
     found = compare(network, stations, tmp_path, busy_slots=6000)
     assert found.throughput == pytest.approx(found.peer_throughput, rel=0.02)
     assert found.collision_probability == pytest.approx(found.peer_collision_probability, abs=0.015)
+
+
+@pytest.mark.parametrize("network", ["TCP down, n", "UDP in four categories, n", "hidden, UDP, a"])
+def test_agreement_with_ns3_on_whole_networks(network, tmp_path):
+    found = networks.compare(network, 4, tmp_path, seconds=2)
+    assert found.throughput == pytest.approx(found.peer_throughput, rel=0.05)
+    assert found.competing == pytest.approx(found.peer_competing, rel=0.1)

@@ -9,7 +9,24 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wifiest._support.errors import InputError, SettingError
-from wifiest.dcf.simulator import Markov, OnOff, Packets, Poisson, Saturated, Scenario, Sniffer, read_scenario, simulate
+from wifiest.dcf.simulator import (
+    AccessPoint,
+    Markov,
+    OnOff,
+    Packets,
+    Periodic,
+    Poisson,
+    Probes,
+    Saturated,
+    Scenario,
+    Sniffer,
+    Tcp,
+    Video,
+    Voice,
+    Web,
+    read_scenario,
+    simulate,
+)
 
 GOOD = {
     Scenario: {"duration": 0.01},
@@ -19,6 +36,8 @@ GOOD = {
     Markov: {"counts": [1, 2], "transitions": [[0.5, 0.5], [0, 1]], "step": 1},
     Poisson: {"count": 2, "rates": 10},
     Packets: {"times": [0, 0.001]},
+    AccessPoint: {},
+    **{kind: {"counts": 2} for kind in (Tcp, Web, Periodic, Voice, Video, Probes)},
 }
 
 
@@ -26,6 +45,8 @@ GOOD = {
 @pytest.mark.parametrize("value", ["many", -1000, float("nan"), float("inf"), [], [[1], "x"], {"a": 1}, 10**30])
 def test_every_field_refuses_nonsense_by_name(kind, value):
     for field in fields(kind):
+        if (field.name, value) == ("ssid", "many"):
+            continue
         with pytest.raises(SettingError, match=f"(?i){field.name}"):
             kind(**GOOD[kind] | {field.name: value})
 
@@ -38,6 +59,22 @@ def test_every_field_refuses_nonsense_by_name(kind, value):
         (lambda: Scenario(phy="ac", mcs=9), "mcs 9 does not exist"),
         (lambda: Scenario(cw_min=63, cw_max=31), "cw_max .31. is below cw_min"),
         (lambda: Scenario(stations=[Saturated(600), Saturated(600)]), "total of stations"),
+        (lambda: Scenario(phy="be"), "phy must be one of fhss, b, a, g, g-long, n, ac, ax, not 'be'"),
+        (lambda: Scenario(phy="ac", band=2.4), "band on phy ac"),
+        (lambda: Scenario(phy="n", aggregate=256), "aggregate on phy n"),
+        (lambda: Scenario(phy="n", txop=[0, 0]), "txop must hold four"),
+        (lambda: Scenario(fading=3), "fading has no effect"),
+        (lambda: Scenario(stations=Saturated(1, category="voice")), "group 1 of stations, category voice needs QoS"),
+        (lambda: Scenario(stations=Tcp(1, cell=2), access_points=1), "cell 2 has no access point"),
+        (lambda: Scenario(stations=Tcp(1, power_save=0.1)), "power_save needs beacons"),
+        (lambda: Scenario(stations=Tcp(1, legacy=True, mcs=3), phy="n"), "mcs does not apply"),
+        (lambda: Scenario(stations=Tcp(1, shares=1)), "shares must be the number"),
+        (lambda: Scenario(stations=[Tcp(1), Voice(2, shares=1)]), "shares names a group of 1"),
+        (lambda: Voice(1, shares=1, zone=2), "zone does not apply"),
+        (lambda: Tcp(1, broadcast=True), "broadcast does not apply"),
+        (lambda: Web(1, on=1), "on and off go together"),
+        (lambda: Sniffer(at_access_point=True, channels=3), "channels must be 1"),
+        (lambda: simulate(Scenario(stations=300, queue_limit=10_000), seed=0), "Lower queue_limit"),
         (lambda: Saturated([1, 2]), "step or times"),
         (lambda: Saturated([1, 2], times=[1, 1]), "times must hold 2 increasing"),
         (lambda: Markov([1, 2], transitions=[[1, 0], [0.5, 0.4]], step=1), "Row 2 of transitions sums to 0.9"),
@@ -121,6 +158,7 @@ def test_a_toml_file_gives_the_same_scenario(tmp_path):
         ("[[stations]]\ncounts = 3\nphy = 'b'", "Move it above the first table"),
         ("[[stations]]\ncounts = 3\n[[stations]]\nkind = 'poisson'\ncount = 3", "number 2: the field rates is missing"),
         ("[[stations]]\nkind = 'bursty'", "kind must be one of"),
+        ("[[access_points]]\nsid = 'lab'", "access_points.. number 1: there is no field 'sid'. Did you mean ssid"),
         ("[sniffer]\nloss = 10", "sniffer.: loss must be"),
     ],
 )
@@ -143,6 +181,19 @@ def test_flags_give_the_librarys_run(cli, tmp_path):
     assert (tmp_path / "run.pcap").read_bytes() == capture.getvalue()
 
 
+def test_flags_build_cells_whose_stations_run_several_programs(cli, tmp_path):
+    words = "--phy n --cells 2 --stations 3 --traffic tcp,voice --signal -70,-50 --probes 1 --sniffer hopping"
+    files = [f"--{name}={tmp_path / name}" for name in ("save-scenario", "devices", "busy", "waits", "flows")]
+    assert cli("simulate", *words.split(), "--duration", 0.5, *files).status == 0
+    first, second = (Tcp(3, cell=cell, power_spread=20) for cell in (1, 2))
+    groups = [first, Voice(3, shares=1), second, Voice(3, shares=3), Probes(1)]
+    scenario = Scenario(stations=groups, access_points=2, phy="n", duration=0.5, sniffer=Sniffer(channels=3))
+    assert read_scenario(tmp_path / "save-scenario") == scenario
+    run = simulate(scenario, seed=0, waits=True)
+    for name in ("devices", "busy", "waits", "flows"):
+        assert (tmp_path / name).read_text() == getattr(run, name).to_csv(index=False)
+
+
 def test_flags_override_a_file(cli, tmp_path):
     (tmp_path / "s.toml").write_text("stations = 3\nduration = 5")
     assert cli("simulate", tmp_path / "s.toml", "--duration", 0.5).out == "time,stations\n0.0,3\n0.5,0\n"
@@ -157,6 +208,12 @@ def test_flags_override_a_file(cli, tmp_path):
         (["--on-off", "2,2", "--arrivals", "5"], "--arrivals"),
         (["--arrivals", "-5"], "--arrivals"),
         (["--frame-error", "30"], "frame_error"),
+        (["--traffic", "ftp"], "--traffic"),
+        (["--sniffer", "deaf"], "--sniffer"),
+        (["--signal", "60"], "--signal"),
+        (["--cells", "99"], "--cells"),
+        (["--random", "--traffic", "tcp"], "--traffic"),
+        (["--random", "--duration", "-1"], "duration"),
         (["--window", "0"], "window"),
         (["--truth", "same", "--slots", "same"], "same"),
     ],

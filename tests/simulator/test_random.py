@@ -1,0 +1,60 @@
+"""Random scenarios, and the command that writes them as scenes."""
+
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks import scenes
+from wifiest.dcf.simulator import random_scenario, read_scenario, simulate, write_scenario
+
+
+def test_random_scenarios_cover_every_kind():
+    drawn = [random_scenario(seed) for seed in range(300)]
+    kinds = pd.Series([kind for scenario in drawn for kind in scenes.kinds_of(scenario)]).value_counts()
+    wanted = """802.11b 802.11a 802.11g 802.11n 802.11ac 802.11ax tcp-up tcp-down web udp on-off saturated voice video
+        broadcast probes cells hidden legacy-stations categories rate-adaptation rts aggregation ad-hoc power-save
+        at-ap lossy far-sniffer no-data host-clock hopping bare bad-fcs"""
+    assert kinds[wanted.split()].between(3, 270).all()
+    counts = [sum(group.size for group in scenario.groups if not group.shares) for scenario in drawn]
+    assert min(counts) == 1 < 90 < max(counts) <= 100
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_any_random_scenario_keeps_its_books_and_can_be_saved(seed, tmp_path):
+    scenario = random_scenario(seed, duration=1.5)
+    write_scenario(scenario, tmp_path / "s.toml")
+    assert read_scenario(tmp_path / "s.toml") == scenario
+    run = simulate(scenario, seed=seed, capture=io.BytesIO(), waits=True)
+    pd.testing.assert_frame_equal(run.devices, simulate(scenario, seed=seed, window=None).devices)
+    changes = run.devices.assign(step=2 * run.devices["competing"] - 1)
+    assert changes.groupby(["address", "category"], observed=True)["step"].cumsum().isin([0, 1]).all()
+    queues = changes.groupby("address", observed=True)["step"].cumsum()
+    counts = (changes["step"] * (queues == changes["competing"])).cumsum()
+    assert counts @ np.diff([*changes["time"], 1.5]) / 1.5 == pytest.approx(run.mean_stations, abs=1e-6)
+    assert (run.waits["wait"] >= 0).all()
+    assert run.busy["busy"].between(0, 1).all()
+    latest = pd.merge_asof(run.waits, run.devices, on="time", by=["address", "category"])
+    assert (latest["competing"] == 1).all()
+
+
+def test_a_saved_random_scenario_gives_the_same_run(cli, tmp_path):
+    saved, first, second = (tmp_path / name for name in ("s.toml", "1.pcap", "2.pcap"))
+    drawn = cli("simulate", "--random", "--seed", 5, "--duration", 1, "--save-scenario", saved, "--capture", first)
+    assert (drawn.status, drawn.err) == (0, "")
+    assert cli("simulate", saved, "--seed", 5, "--capture", second).out == drawn.out
+    assert first.read_bytes() == second.read_bytes()
+
+
+@pytest.mark.parametrize(("simulator", "count"), [("builtin", 3), ("ns-3", 1)])
+def test_both_simulators_write_the_same_files(simulator, count, tmp_path):
+    scenes.main(["--simulator", simulator, "--seed=4", f"--count={count}", "--duration=0.3", f"--out={tmp_path}"])
+    assert len(list(tmp_path.iterdir())) == 5 * count
+    stem = tmp_path / f"{simulator}-4-0000"
+    columns = {"truth": "time,stations", "devices": "time,address,category,competing", "busy": "time,busy"}
+    assert {name: ",".join(pd.read_csv(f"{stem}.{name}.csv")) for name in columns} == columns
+    facts = json.loads(stem.with_suffix(".json").read_text())
+    assert facts["end"] - facts["start"] == pytest.approx(0.3, abs=1e-9)
+    assert any(kind.startswith("802.11") for kind in facts["kinds"])
