@@ -5,7 +5,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import wifiest
 from tests import captures as c
 from tests.peers import run_ns3
 from wifiest.slots.calibration.placement import Calibration, place
@@ -65,14 +64,3 @@ def test_against_ns3(tmp_path, settings, excess):
     data = theirs["kind"].str.contains("DATA").to_numpy()[: len(ours)]
     assert data.sum() > 20
     np.testing.assert_array_equal((ours - theirs["duration"][: len(ours)])[data], excess)
-
-
-def test_frames_of_unknown_airtime_are_counted_and_reported():
-    packets = c.packets_of(c.sample("ns3-a54.pcap.gz"))[:2000]
-    newer = [
-        c.rewrapped(p, c.radiotap(eht=True)) if p.length > 1000 and n % 10 == 0 else p for n, p in enumerate(packets)
-    ]
-    inspection = c.quietly(wifiest.inspect, c.pcap(newer))
-    assert inspection.unknown_airtime == 200
-    assert [message for message in inspection.warnings if "200 of 2,000 frames have an unknown airtime" in message]
-    assert c.quietly(wifiest.estimate, c.pcap(newer))["stations"].median() == pytest.approx(2, abs=0.2)

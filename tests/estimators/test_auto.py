@@ -13,7 +13,7 @@ STEPS = Saturated([4, 12, 3, 30, 18, 7], step=1.0)
 
 def mean_between(table, start, end):
     grid = np.linspace(start, end, 5000)
-    return table["stations"].to_numpy()[np.searchsorted(table["time"], grid, "right") - 1].mean()
+    return np.nanmean(table["stations"].to_numpy()[np.searchsorted(table["time"], grid, "right") - 1])
 
 
 @pytest.mark.parametrize(

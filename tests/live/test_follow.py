@@ -96,7 +96,8 @@ def test_a_rewritten_file_is_read_from_its_start_after_a_hole(tmp_path, frames, 
         path.write_bytes(HEADER + packed(frames[-2000:], later=5_000_000))
         rows = finish(first_frames + 2000)
     assert session.summary.log.damaged == 0
-    assert not rows["time"].between(1, 5).any()
+    assert rows["stations"][rows["time"] < 4.9].isna().tolist()[-2:] == [False, True]
+    assert not rows["time"].between(1, 4.9).any()
     assert rows["stations"].iloc[-1] == pytest.approx(8, abs=1)
 
 

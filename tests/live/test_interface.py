@@ -1,5 +1,6 @@
 import ctypes
 import io
+import math
 import signal
 import subprocess
 import sys
@@ -99,7 +100,8 @@ def test_kernel_drops_are_missing_data_and_not_silence(tap, traffic, monkeypatch
         received = session.summary.log.records
         assert f"dropped {1200 - received - 2 * frames_follow:,} frames" in session.warnings()["drops"]
     assert 50 < received < 400
-    assert not [row for row in taken if hole_start + 0.01 < row.time < hole_end]
+    assert not [row for row in taken if hole_start + 0.01 < row.time < hole_end - 0.001]
+    assert math.isnan([row for row in taken if row.time < hole_start + 0.01][-1].stations)
     assert taken[0].time < hole_start
 
 

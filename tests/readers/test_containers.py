@@ -89,11 +89,6 @@ def test_fields_agree_with_scapy():
     assert set(frames["kind"]) == {f.DATA, f.RTS, f.CTS, f.BLOCK_ACK}
 
 
-def test_a_bad_fcs_frame_names_nobody():
-    frame = c.frames_of(c.pcap([c.Packet(0, c.radiotap(flags=0x50, rate=6) + c.data_frame(3))]))[0][0]
-    assert (frame["kind"], frame["sender"], frame["receiver"], frame["length"]) == (f.GARBLED, NONE, NONE, 100)
-
-
 def test_a_stream_that_trickles_gives_the_same_frames():
     class Trickle(io.RawIOBase):
         source = io.BytesIO(gzip.compress(PLAIN))

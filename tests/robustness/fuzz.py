@@ -84,8 +84,9 @@ def fuzz(seed, rounds):
         data, options = mutate(originals[round_ % len(originals)], random), _OPTIONS[random.integers(len(_OPTIONS))]
         try:
             table = wifiest.estimate(io.BytesIO(data), **options)
-            assert np.isfinite(table[["time", "stations"]]).all(axis=None)
-            assert table["stations"].between(0, 5000).all()
+            assert np.isfinite(table["time"]).all()
+            assert np.isfinite(table["stations"].iloc[[0, -1]]).all()
+            assert table["stations"].dropna().between(0, 5000).all()
             estimated += 1
         except wifiest.InputError:
             pass

@@ -1,5 +1,4 @@
 import io
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -94,7 +93,8 @@ def test_a_pause_of_the_recording_is_told_from_an_idle_channel():
         packets[index:] for index, packet in enumerate(packets) if packet.time > 2e9 and packet.length > 1000
     )
     (message,) = c.quietly(wifiest.inspect, c.pcap(paused)).warnings
-    assert "pauses in 1 place(s), for 1.0 s" in message
+    assert "broken in 1 place(s)" in message
+    assert "33% of all, is left out" in message
     assert warnings_of(stations=Saturated([4, 0, 4], step=1)) == ()
 
 
@@ -110,16 +110,6 @@ def test_a_flag_that_contradicts_the_trace_is_blamed(name, flags):
 
 def test_periodic_traffic_is_no_contention_window():
     assert warnings_of(stations=Packets(np.arange(0.001, 3, 533e-6))) == ()
-
-
-def test_other_access_categories():
-    def as_video(packet):
-        quality = int.from_bytes(packet.data[2:4], "little") + 24
-        return replace(packet, data=packet.data[:quality] + b"\x05" + packet.data[quality + 1 :])
-
-    packets = c.packets_of(c.simulated(phy="n", duration=0.5)[1])
-    (message,) = c.quietly(wifiest.inspect, c.pcap([as_video(p) if p.length > 1000 else p for p in packets])).warnings
-    assert "voice, video or background" in message
 
 
 def test_the_papers_methods_say_that_they_assume_saturation():

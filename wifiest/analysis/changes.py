@@ -15,6 +15,7 @@ _NOISE_MARGIN = 2.5
 
 def find_changes(estimates: pd.DataFrame) -> pd.DataFrame:
     """A row `time, before, after` for each change, by binary segmentation of the whole series."""
+    estimates = estimates[estimates["stations"].notna()]
     time, values = estimates["time"].to_numpy(), estimates["stations"].to_numpy()
     edges = _merge_weak(values, _split(values))
     levels = _levels(values, edges)

@@ -40,8 +40,11 @@ def thin(rows: pd.DataFrame, stride: int) -> pd.DataFrame:
         return rows
     starts, time = np.arange(0, len(rows), stride), rows["time"].to_numpy()
     weights = np.maximum(np.diff(time, append=time[-1]), 1e-9)
+    # Time that was not observed has no weight, and a stretch that is mostly such time has no mean.
+    observed = np.add.reduceat(weights * rows["stations"].notna().to_numpy(), starts)
+    observed[2 * observed < np.add.reduceat(weights, starts)] = np.nan
     means = {
-        name: np.add.reduceat(column.to_numpy() * weights, starts) / np.add.reduceat(weights, starts)
+        name: np.add.reduceat(np.where(rows["stations"].notna(), column.to_numpy() * weights, 0), starts) / observed
         for name, column in rows.items()
     }
     flags = {name: means[name] > 0 for name in rows.select_dtypes(bool)}

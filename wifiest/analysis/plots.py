@@ -73,7 +73,7 @@ def draw_estimate(axes: Axes, estimates: pd.DataFrame, truth: pd.DataFrame | Non
     if shown["low"].notna().any():
         band: dict[str, Any] = {"step": "post", "color": COLOURS[0], "alpha": 0.22, "linewidth": 0}
         axes.fill_between(time, shown["low"], shown["high"], label="90% interval", **band)
-        top = max(top, float(np.quantile(shown["high"], 0.98)))
+        top = max(top, float(np.nanquantile(shown["high"], 0.98)))
     if truth is not None:
         edges, levels = closed(truth, end)
         steps = pd.DataFrame({"time": edges, "stations": np.append(levels, levels[-1:] if len(levels) else 0)})

@@ -6,12 +6,25 @@ from collections.abc import Iterable, Iterator
 
 from wifiest._support.deferred import pd
 from wifiest._support.errors import InputError
+from wifiest._support.records import NONE
+from wifiest.analysis.holes import HoleRows
 from wifiest.analysis.trace import TraceSummary
 from wifiest.estimators.base import Estimator, Rows
+from wifiest.slots.exchanges.grouping import Exchanges
+from wifiest.slots.tables.windows import is_hole
 from wifiest.slots.tabulator import Counts
+from wifiest.slots.tally import Tally
 
 _LEAST_BUSY_SHARE = 0.3  # of the time; one saturated station alone is above it on every PHY
 _OWN_SHARE = 0.9  # of the exchanges; below it, other networks bias the papers' methods by over a tenth
+
+
+def compile_later_stages() -> None:
+    """Fill the cache with the largest pieces of compiled code, so that another process finds them there."""
+    from wifiest.estimators.auto.estimator import compile_now
+
+    Exchanges(Tally(), NONE).flush(0, listening=False)
+    compile_now()
 
 
 class EstimatorRun:
@@ -20,10 +33,14 @@ class EstimatorRun:
     def __init__(self, estimator: Estimator, summary: TraceSummary) -> None:
         estimator._check_window(summary.options.window)
         self._estimator, self._summary = estimator, summary
+        self._holes = HoleRows()
         self.has_rows = False
 
     def take(self, counts: Counts) -> Rows:
         """The new rows, which are falsy if there are none."""
+        if (holes := is_hole(counts.windows)).any():
+            self._holes.note(counts.windows[holes])
+            counts = Counts(counts.exchanges, counts.windows[~holes])
         return self._noted(self._estimator._take(counts) if len(counts.exchanges) or len(counts.windows) else {})
 
     def finish(self) -> Rows:
@@ -50,7 +67,7 @@ class EstimatorRun:
         if not len(rows.get("time", ())):
             return {}
         self.has_rows = True
-        return rows
+        return self._holes.insert(rows)
 
     def _unsaturated(self) -> Iterator[str]:
         """The papers' methods take every slot for that of saturated stations which meet nobody else."""

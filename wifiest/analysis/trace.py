@@ -34,6 +34,7 @@ _STAMP_WORDS = {
 }
 _CLOCK_WORDS = {"time": "the file's stamps", "tsft": "TSFT", "timestamp": "radiotap's timestamp field"}
 _PORTION_WINDOWS, _SHORTEST_SLOT = 100_000, 9000
+_NOTICEABLE_HOLE = 0.01  # s
 _TOTALS = ("idle", "successes", "collisions", "inferred")
 
 
@@ -65,6 +66,8 @@ class Inspection:
     wait_after_collision: str | None = None
     transmissions: int | None = None
     unknown_airtime: int | None = None
+    utilisation: float | None = None
+    unobserved: float = 0.0
 
     def describe(self) -> dict[str, str]:
         """The facts in words, by topic."""
@@ -81,6 +84,9 @@ class Inspection:
             "Slots": f"{self.idle:,} idle, " * timed
             + f"{self.successes:,} successes, {self.collisions:,} collisions{inferred}",
         }
+        if self.utilisation is not None:
+            unobserved = f" ({self.unobserved:,.2f} s were not observed)" * (self.unobserved >= _NOTICEABLE_HOLE)
+            facts["Airtime"] = f"{self.utilisation:.1%} of the time{unobserved}"
         return {topic: text for topic, text in facts.items() if text}
 
 
@@ -110,7 +116,7 @@ class TraceSummary:
         self._totals: dict[str, Any] = dict.fromkeys(_TOTALS, 0)
         self._busy_by_evidence = [0] * len(slots_table.EVIDENCE)
         self._span: list[int] = []
-        self.busy_time = self.duration = 0
+        self.busy_time = self.duration = self.airtime = self.unobserved = 0
         self._rules = (0, 0, False)
 
     def note(self, counts: Counts) -> Counts:
@@ -128,13 +134,19 @@ class TraceSummary:
                 self._busy_by_evidence[kind] += int(windows["busy"][windows["evidence"] == kind].sum())
             self.busy_time += int(windows["busy_time"].sum())
             self.duration += int(windows["duration"].sum())
+            self.airtime += int(windows["airtime"].sum())
+            self.unobserved += int(windows["unobserved"].sum())
             self._rules = int(windows["cw_min"][-1]), int(windows["cw_max"][-1]), bool(windows["edca"][-1])
             self.has_observer = bool(windows["observer"][-1])
         return counts
 
     @property
     def warnings(self) -> list[str]:
-        of_channel = channel_warnings(self.counter) if self.counter else ()
+        of_channel = (
+            channel_warnings(self.counter, self.log, self.unobserved / max(self.unobserved + self.duration, 1))
+            if self.counter
+            else ()
+        )
         return [*reading_warnings(self.log), *of_channel, *self.later_warnings]
 
     def inspection(self) -> Inspection:
@@ -149,6 +161,8 @@ class TraceSummary:
             end=end / 1e9,
             evidence=slots_table.EVIDENCE[self._busy_by_evidence.index(max(self._busy_by_evidence))],
             warnings=tuple(self.warnings),
+            utilisation=min(self.airtime / self.duration, 1.0) if self.duration else None,
+            unobserved=self.unobserved / 1e9,
             **self._totals,
             **self._assumptions(),
         )

@@ -70,8 +70,9 @@ def truth_at(source: TruthSource, origin: Origin, observer: int | str | None, by
 def checked_estimates(estimates: pd.DataFrame) -> pd.DataFrame:
     """Estimates from anywhere, with `low` and `high` added if they have none."""
     numbers = _numeric(estimates, "The estimates")
-    if numbers.empty or not np.isfinite(numbers).all(axis=None) or not numbers["time"].is_monotonic_increasing:
-        raise InputError("The estimates need at least one row, no empty time or count, and times that rise.")
+    counts, times = numbers["stations"].dropna(), numbers["time"]
+    if counts.empty or not (np.isfinite(counts).all() and np.isfinite(times).all() and times.is_monotonic_increasing):
+        raise InputError("The estimates need at least one count, no empty time, and times that rise.")
     return estimates.assign(**numbers, **{name: np.nan for name in ("low", "high") if name not in estimates})
 
 
@@ -91,7 +92,7 @@ def closed(truth: pd.DataFrame, end: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def accuracy(estimates: pd.DataFrame, truth: TruthSource) -> Accuracy:
-    """Compare over the time that the truth and the estimates have in common."""
+    """Compare over the time that the truth and the estimates have in common, and that was observed."""
     estimates = checked_estimates(estimates)
     times = estimates["time"].to_numpy()
     changes, levels = closed(read_truth(truth), times[-1])
@@ -106,6 +107,9 @@ def accuracy(estimates: pd.DataFrame, truth: TruthSource) -> Accuracy:
     weights, true = np.diff(edges), levels[np.searchsorted(changes, edges[:-1], "right") - 1]
     held = estimates.iloc[np.maximum(np.searchsorted(times, edges[:-1], "right") - 1, 0)]
     stations, low, high = (held[name].to_numpy() for name in ("stations", "low", "high"))
+    weights, stations = weights * np.isfinite(stations), np.nan_to_num(stations, nan=-1)
+    if not weights.any():
+        raise InputError("The trace observed none of the time that the truth covers. Give the truth of this trace.")
     covered = np.nan if np.isnan(low).all() else np.average((low <= true) & (true <= high), weights=weights)
     near = edges[:-1][np.abs(stations - true) <= np.maximum(_SETTLED_SHARE * true, _SETTLED_STATIONS)]
     lasting = (np.diff(changes) > _LONG_LEVEL * (end - start)) & (changes[:-1] > start) & (changes[:-1] < end)

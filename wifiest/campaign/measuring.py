@@ -12,6 +12,7 @@ from wifiest._support.errors import InputError, SettingError
 from wifiest._support.output import write_csv, writing
 from wifiest.analysis.beside import origin_of
 from wifiest.analysis.estimation import estimates_of
+from wifiest.analysis.holes import observed_mean
 from wifiest.analysis.outline import Outline
 from wifiest.analysis.trace import TraceSummary, split_options
 from wifiest.analysis.truth import TruthSource, accuracy, closed, truth_at
@@ -55,7 +56,7 @@ def measure(
     stations, time = estimates["stations"].to_numpy(), estimates["time"].to_numpy()
     senders = getattr(estimator, "stations", ())
     row = {
-        "estimate": _time_average(time, stations),
+        "estimate": observed_mean(time, stations),
         "final": float(stations[-1]),
         "senders": len(senders) or None,
         "format": found.format,
@@ -81,11 +82,5 @@ def measure(
 def _scores(estimates: pd.DataFrame, truth: pd.DataFrame) -> Row:
     score, time = accuracy(estimates, truth), estimates["time"].to_numpy()
     edges, levels = closed(truth, time[-1])
-    true = _time_average(np.clip(edges, time[0], time[-1]), np.append(levels, levels[-1]))
+    true = observed_mean(np.clip(edges, time[0], time[-1]), np.append(levels, levels[-1]))
     return {"truth": true, "mse": score.mse, "bias": score.bias, "coverage": score.coverage, "settling": score.settling}
-
-
-def _time_average(time: np.ndarray, values: np.ndarray) -> float:
-    """Each value holds until the next."""
-    weights = np.maximum(np.diff(time), 0)
-    return float(np.average(values[:-1], weights=weights) if weights.any() else values[-1])

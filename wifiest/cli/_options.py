@@ -37,7 +37,7 @@ Seed = Annotated[int, typer.Option(min=0, metavar="N", help="For the methods tha
 
 # name: (type, placeholder, help)
 TRACE_FLAGS: dict[str, tuple[type, str, str]] = {
-    "phy": (str, "NAME", "fhss, b, a, g, g-long, n, ac or ax.  [default: detected]"),
+    "phy": (str, "NAME", "fhss, b, a, g, g-long, p, n, ac, ax or be.  [default: detected]"),
     "rate": (float, "MBPS", "The data rate, for traces that do not record it.  [default: detected]"),
     "cw_min": (int, "CW", "15, 31, 63...; 16, 32 or 64 is the papers' W.  [default: the PHY's]"),
     "cw_max": (int, "CW", "Likewise.  [default: 1023]"),

@@ -22,8 +22,9 @@ def print_facts(facts: dict[str, str]) -> None:
 
 
 def sparkline(values: list[float]) -> str:
-    top = max(max(values, default=0), 1.0)
-    return "".join(_BARS[round(value / top * (len(_BARS) - 1))] for value in values)
+    """A dot stands for time that was not observed."""
+    top = max([1.0, *(value for value in values if not math.isnan(value))])
+    return "".join("·" if math.isnan(value) else _BARS[round(value / top * (len(_BARS) - 1))] for value in values)
 
 
 def print_estimate(
@@ -36,14 +37,15 @@ def print_estimate(
     import numpy as np
 
     from wifiest.analysis.changes import find_changes
+    from wifiest.analysis.holes import observed_mean
 
     time, values, last = estimates["time"].to_numpy(), estimates["stations"].to_numpy(), estimates.iloc[-1]
     held = values[np.maximum(np.searchsorted(time, np.linspace(time[0], time[-1], 60 * 100), "right") - 1, 0)]
     interval = "" if np.isnan(last["low"]) else f" (90% interval {last['low']:.2f} to {last['high']:.2f})"
     facts = inspection.describe() | {
         "Method": method,
-        "Stations": f"{held.mean():.2f} on average, {last['stations']:.2f} at the end{interval}",
-        "Over time": sparkline(held.reshape(60, -1).mean(axis=1).tolist()),
+        "Stations": f"{observed_mean(time, values):.2f} on average, {last['stations']:.2f} at the end{interval}",
+        "Over time": sparkline(np.ma.masked_invalid(held).reshape(60, -1).mean(axis=1).filled(np.nan).tolist()),
     }
     if truth is not None:
         facts["Truth"] = accuracy_words(estimates, truth)

@@ -16,8 +16,8 @@ DECIMALS = {"stations": 4, "low": 4, "high": 4}
 
 
 def _compile_alongside() -> None:
-    """While this process compiles the readers, another compiles the estimator, which nearly halves the first run."""
-    script = "from wifiest.estimators.auto.estimator import compile_now; compile_now()"
+    """While this process compiles the readers, another compiles what follows, which nearly halves the first run."""
+    script = "from wifiest.analysis.run import compile_later_stages; compile_later_stages()"
     unattached = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     atexit.register(subprocess.Popen([sys.executable, "-P", "-c", script], **unattached).kill)  # type: ignore[call-overload]
 

@@ -7,10 +7,14 @@ from wifiest._support.errors import SettingError
 MAX_CW = 32767
 RETRY_LIMIT = 7  # attempts of one frame, dot11ShortRetryLimit
 
+# The preamble and the whole airtime of an ACK at the lowest rate.
+_OFDM_ACK = (20_000, 44_000)
+_SLOWEST_ACK = {"fhss": (128_000, 240_000), "b": (192_000, 304_000), "p": (40_000, 88_000)}
+
 
 @dataclass(frozen=True)
 class Phy:
-    """Channel access on one PHY; n, ac and ax stand for best-effort EDCA at 5 GHz."""
+    """Channel access on one PHY; n, ac, ax and be stand for best-effort EDCA at 5 GHz."""
 
     name: str
     slot: int
@@ -19,10 +23,11 @@ class Phy:
     cw_max: int = 1023
     edca: bool = False
     signal_extension: int = 0  # silence that ends each OFDM frame at 2.4 GHz
+    chosen_aifsn: int | None = None  # where the traffic is not best effort, or the access point sets its own
 
     @property
     def aifsn(self) -> int:
-        return 3 if self.edca else 2
+        return self.chosen_aifsn or (3 if self.edca else 2)
 
     @property
     def difs(self) -> int:
@@ -32,7 +37,12 @@ class Phy:
     @property
     def ack_timeout(self) -> int:
         """How long a sender listens for the start of a response."""
-        return 300_000 if self.name == "fhss" else self.sifs + self.slot + (192_000 if self.name == "b" else 20_000)
+        return 300_000 if self.name == "fhss" else self.sifs + self.slot + _SLOWEST_ACK.get(self.name, _OFDM_ACK)[0]
+
+    @property
+    def eifs(self) -> int:
+        """The wait after a frame that could not be decoded, which leaves room for the slowest ACK."""
+        return self.sifs + _SLOWEST_ACK.get(self.name, _OFDM_ACK)[1] + self.signal_extension + self.difs
 
 
 PHYS = {
@@ -43,9 +53,11 @@ PHYS = {
         Phy("a", slot=9_000, sifs=16_000, cw_min=15),
         Phy("g", slot=9_000, sifs=10_000, cw_min=15, signal_extension=6_000),
         Phy("g-long", slot=20_000, sifs=10_000, cw_min=15, signal_extension=6_000),
+        Phy("p", slot=13_000, sifs=32_000, cw_min=15),
         Phy("n", slot=9_000, sifs=16_000, cw_min=15, edca=True),
         Phy("ac", slot=9_000, sifs=16_000, cw_min=15, edca=True),
         Phy("ax", slot=9_000, sifs=16_000, cw_min=15, edca=True),
+        Phy("be", slot=9_000, sifs=16_000, cw_min=15, edca=True),
     )
 }
 

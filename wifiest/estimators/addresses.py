@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from wifiest._support.compiled import kernel
 from wifiest._support.errors import InputError, SettingError
-from wifiest._support.records import NONE, Record, Records
+from wifiest._support.records import Record, Records
 from wifiest.estimators.base import Estimator, Rows, make_rows
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.tabulator import Counts
@@ -52,7 +52,7 @@ def _count(
         while done < len(exchanges) and (last or exchanges[done].time <= windows[index].time):
             exchange: Record = exchanges[done]
             done += 1
-            if exchange.sender == NONE or exchange.outcome == x.PARTNER or exchange.flags & (x.BEACON | x.FOREIGN):
+            if exchange.outcome == x.PARTNER or not x.shows_backlog(exchange.outcome, exchange.flags, exchange.sender):
                 continue
             sizes[1] += 1
             place = 0

@@ -28,7 +28,6 @@ from wifiest.slots.options import TraceOptions
 
 KERNEL_BUFFER = 1 << 25  # the kernel doubles it, which holds about a second at 50,000 frames a second
 
-_LINK_OF_HARDWARE = {801: radio.BARE, 802: radio.PRISM, 803: radio.RADIOTAP}
 _LONGEST_FRAME = 1 << 14
 _BATCH_BYTES, _BATCH_FRAMES = 1 << 22, 1 << 13
 _STAMP_TO_SOCKET = 30_000_000  # ns that a stamped frame may spend in the kernel
@@ -148,7 +147,7 @@ class InterfaceFeed(Feed):
         self._marked, self._last_hole = self._dropped, now
         for clock in ("tsft", "timestamp", "time"):
             marker[clock] += np.maximum(now - marker["time"], 0) * (marker[clock] != NONE)
-        marker["sender"] = marker["receiver"] = marker["bssid"] = marker["aggregate"] = NONE
+        marker["sender"] = marker["receiver"] = marker["bssid"] = marker["aggregate"] = marker["priority"] = NONE
         marker["kind"], marker["flags"], marker["nav"] = f.CONTROL, f.AFTER_LOSS, 0
         return marker
 
@@ -173,11 +172,11 @@ def _check_interface(name: str) -> int:
             f"There is no interface {name}; this machine has {', '.join(names)}. List the wireless ones with: iw dev"
         )
     hardware = _ask(name, _SIOCGIFHWADDR)
-    if hardware not in _LINK_OF_HARDWARE:
+    if hardware not in radio.LINK_OF_HARDWARE:
         raise InputError(f"{name} is not in monitor mode. Switch it with: {monitor_command(quoted)}")
     if not _ask(name, _SIOCGIFFLAGS) & _IFF_UP:
         raise InputError(f"{name} is down. Bring it up with: sudo ip link set {quoted} up")
-    return _LINK_OF_HARDWARE[hardware]
+    return radio.LINK_OF_HARDWARE[hardware]
 
 
 def _ask(name: str, request: int) -> int:

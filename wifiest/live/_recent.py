@@ -24,7 +24,7 @@ class Recent:
         self._held = self._now = 0
 
     def add(self, counts: Counts, rows: pd.DataFrame) -> None:
-        if len(rows):
+        if len(rows) and len(rows := rows[rows["stations"].notna()]):
             self.row = rows.iloc[-1]
             self._add_history(rows["time"].to_numpy() // BIN, rows["stations"].to_numpy())
         if size := _size(counts):
@@ -53,9 +53,9 @@ class Recent:
     def senders(self, most: int) -> tuple[pd.DataFrame, int]:
         """Those with the most airtime, as `address, airtime, rate, retries`, and how many there are in all."""
         exchanges = self._latest().exchanges
-        recorded = exchanges[exchanges["outcome"] != x.PARTNER]
+        recorded = exchanges[~x.follows(exchanges["outcome"])]
         seconds = max((recorded["gap"] * (recorded["flags"] & x.MISSING == 0) + recorded["busy"]).sum() / 1e9, 1e-3)
-        sent = exchanges[(exchanges["sender"] != NONE) & (exchanges["flags"] & (x.BEACON | x.FOREIGN) == 0)]
+        sent = exchanges[x.shows_backlog(exchanges["outcome"], exchanges["flags"], exchanges["sender"])]
         addresses, which = np.unique(sent["sender"], return_inverse=True)
         airtime, frames, retries, checked = (
             np.bincount(which, weights)

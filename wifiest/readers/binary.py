@@ -38,6 +38,11 @@ def be32(data: Bytes, at: int) -> int:
 
 
 @inner
+def be64(data: Bytes, at: int) -> int:
+    return be32(data, at) << 32 | be32(data, at + 4)
+
+
+@inner
 def u16(data: Bytes, at: int, big_endian: bool) -> int:
     return be16(data, at) if big_endian else le16(data, at)
 

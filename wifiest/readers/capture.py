@@ -6,19 +6,22 @@ import numpy as np
 
 from wifiest._support.compiled import inner, kernel
 from wifiest._support.errors import InputError
-from wifiest._support.records import NONE, Record, Records
+from wifiest._support.records import Record, Records, join
 from wifiest.readers import frames as f
-from wifiest.readers import radio
-from wifiest.readers.binary import be16, be32, le16, u8
-from wifiest.readers.frames import FRAME, Bytes, ReadLog, clear, is_group
+from wifiest.readers import mac, radio, radiotap, remote
+from wifiest.readers.binary import le16, u8
+from wifiest.readers.bodies import MOST_NOTES, read_body
+from wifiest.readers.checksum import crc_flag
+from wifiest.readers.frames import FRAME, Bytes, ReadLog, clear
+from wifiest.readers.internet import WIRED_LINKS
 from wifiest.readers.pcap import read_packets
 from wifiest.readers.stream import ByteStream
 
 _OTHER_LINKS = {0: "loopback", 1: "Ethernet", 9: "PPP", 101: "raw IP", 113: "Linux cooked", 276: "Linux cooked"}
 _MAX_FOREIGN = 1_000_000  # packets of other link types before the first 802.11 frame
-_CONTROL_KINDS = np.full(16, f.CONTROL)  # by subtype
-_CONTROL_KINDS[[8, 9, 11, 12, 13]] = f.BLOCK_ACK_REQUEST, f.BLOCK_ACK, f.RTS, f.CTS, f.ACK
-_TO_DS, _FROM_DS, _RETRY = 1, 2, 8
+_FCS_BYTES = _DELIMITER_BYTES = 4
+_DELIMITER_MARK = ord("N")
+_SHORTEST_HEADER = 10  # bytes up to the end of the first address
 
 HOW_TO_CAPTURE = (
     "Capture in monitor mode (iw dev wlan0 set type monitor; tcpdump -i wlan0 -w FILE), "
@@ -40,100 +43,86 @@ def read_capture(stream: ByteStream, log: ReadLog, block_bytes: int) -> Iterator
 
 def decode_packets(data: Bytes, packets: Records, log: ReadLog) -> Records:
     """The frames in `data`, given its pcap.PACKET index."""
+    packets = radio_packets(data, packets, log)
+    parts: list[Records] = []
+    while len(packets) or not parts:
+        frames = np.empty(len(packets) + MOST_NOTES + 1, FRAME)
+        taken, count, damaged = _decode(data, packets, frames)
+        log.damaged += damaged
+        packets, parts = packets[taken:], [*parts, frames[:count]]
+    return parts[0] if len(parts) == 1 else join(*parts)
+
+
+def radio_packets(data: Bytes, packets: Records, log: ReadLog) -> Records:
+    """The packets that hold an 802.11 frame, without any wrapping that took it to the capturing host."""
     links = packets["link"]
-    mixed = links.min() != links.max()
-    for link in np.unique(links).tolist() if mixed else [int(links[0])]:
+    if not len(links) or (links.min() == links.max() and links[0] in radio.LINK_NAMES):
+        log.detail = log.detail or (radio.LINK_NAMES[links[0]] if len(links) else "")
+        return packets
+    if np.isin(links, WIRED_LINKS).any():
+        packets = remote.unwrapped(data, packets)
+    for link in np.unique(packets["link"]).tolist():
         if link in radio.LINK_NAMES:
             log.detail = log.detail or radio.LINK_NAMES[link]
         else:
-            log.other_links[link] += int(np.count_nonzero(links == link))
+            log.other_links[link] += int(np.count_nonzero(packets["link"] == link))
             packets = packets[packets["link"] != link]
-    frames = np.empty(len(packets), FRAME)
-    count, damaged = _decode(data, packets, frames)
-    log.damaged += damaged
-    return frames[:count]
+    return packets
 
 
 @kernel
-def _decode(data: Bytes, packets: Records, frames: Records) -> tuple[int, int]:
+def _decode(data: Bytes, packets: Records, frames: Records) -> tuple[int, int, int]:
+    """Returns the packets taken, which is all unless notes fill `frames`, the records written, and damaged packets."""
     count = damaged = 0
     for index in range(len(packets)):
+        if count + MOST_NOTES >= len(frames):
+            return index, count, damaged
         packet: Record = packets[index]
-        frame: Record = frames[count]
-        clear(frame, packet.time, packet.resolution)
-        frame.node = packet.interface
-        end = packet.offset + packet.captured
-        header, flags = radio.read_radio_header(data, packet.offset, end, packet.link, frame)
-        if header >= 0 and packet.captured < min(header + 10, packet.length):  # cut before any address
-            header = radio.MALFORMED
-        damaged += header == radio.MALFORMED
-        if header < 0:
-            continue
-        frame.length = packet.length - header + (0 if flags & radio.HAS_FCS else 4)
-        if packet.link == radio.BARE and _is_delimiter(data, packet):
-            header, frame.length, frame.aggregate = 4, le16(data, packet.offset) & 0x3FFF, packet.time
-        if not flags & radio.BAD_FCS:
-            mac_header = _mac_header(data, packet.offset + header, end, frame)
-            if flags & radio.PADDED and frame.length >= mac_header + 8:
-                frame.length -= -mac_header % 4
-        count += 1
-    return count, damaged
+        header, body = read_packet(data, packet, frames[count])
+        damaged += header == radiotap.MALFORMED
+        if header >= 0:
+            count += 1
+            if body:
+                count = read_body(data, header, body, body_end(packet, header, frames[count - 1]), frames, count)
+    return len(packets), count, damaged
+
+
+@inner
+def read_packet(data: Bytes, packet: Record, frame: Record) -> tuple[int, int]:
+    """Fill in `frame` from its headers. Returns where the MAC header starts (negative without a frame) and the body."""
+    clear(frame, packet.time, packet.resolution)
+    frame.node = packet.interface
+    frame.flags |= f.AFTER_LOSS if packet.after_loss else 0
+    end = packet.offset + packet.captured
+    size, flags = radio.read_radio_header(data, packet.offset, end, packet.link, frame)
+    if size < 0:
+        return size, 0
+    if frame.kind == f.UNDECODED or flags & radiotap.BAD_PREAMBLE:
+        return end, 0
+    if packet.captured < min(size + _SHORTEST_HEADER, packet.length):
+        return radiotap.MALFORMED, 0
+    frame.length = max(frame.length, packet.length - size) + (0 if flags & radiotap.HAS_FCS else _FCS_BYTES)
+    if packet.link == radio.BARE and _is_delimiter(data, packet):
+        size, frame.length, frame.aggregate = _DELIMITER_BYTES, le16(data, packet.offset) & 0x3FFF, packet.time
+    header = packet.offset + size
+    header_size = mac.read_header(data, header, end, frame)
+    padding = -header_size % 4 if flags & radiotap.PADDED and frame.length >= header_size + 8 else 0
+    frame.length -= padding
+    frame.flags |= f.FLAGGED_BAD if flags & radiotap.BAD_FCS else 0
+    if flags & radiotap.HAS_FCS and end - header == frame.length + padding >= header_size + _FCS_BYTES:
+        frame.flags |= crc_flag(data, header, header + header_size, header + header_size + padding, end)
+    has_news = frame.kind != f.DATA and frame.kind != f.ACK and header_size > 0
+    return header, header + header_size if has_news else 0
+
+
+@inner
+def body_end(packet: Record, header: int, frame: Record) -> int:
+    return min(packet.offset + packet.captured, header + frame.length - _FCS_BYTES)
 
 
 @inner
 def _is_delimiter(data: Bytes, packet: Record) -> bool:
     """ns-3's bare captures keep the delimiter in front of each A-MPDU subframe."""
-    if packet.captured < 14 or u8(data, packet.offset + 3) != 0x4E:
+    if packet.captured < _DELIMITER_BYTES + _SHORTEST_HEADER or u8(data, packet.offset + 3) != _DELIMITER_MARK:
         return False
-    return 0 <= packet.length - 4 - (le16(data, packet.offset) & 0x3FFF) < 4
-
-
-@inner
-def _address(data: Bytes, at: int, end: int) -> int:
-    return be16(data, at) << 32 | be32(data, at + 2) if at + 6 <= end else NONE
-
-
-@inner
-def _mac_header(data: Bytes, at: int, end: int, frame: Record) -> int:
-    """Fill in the MAC's part of `frame` from as much as was captured, and return the header's size."""
-    if at + 10 > end:
-        return 0
-    control, bits, duration = u8(data, at), u8(data, at + 1), le16(data, at + 2)
-    frame_type, subtype = control >> 2 & 3, control >> 4
-    if control & 3 or frame_type == 3:
-        return 0
-    frame.nav = duration * 1000 if duration < 0x8000 else 0
-    frame.receiver = _address(data, at + 4, end)
-    second = _address(data, at + 10, end)
-    if frame_type == 1:
-        frame.kind = _CONTROL_KINDS[subtype]
-        if frame.kind == f.CTS or frame.kind == f.ACK:
-            frame.length = 14  # whatever the FCS flag claims
-        elif subtype != 7 and second != NONE:  # a control wrapper has no sender there
-            frame.sender = second & ~(1 << 40)  # VHT signals bandwidth in the group bit
-        return 0
-    if is_group(second):
-        frame.receiver = NONE
-        return 0
-    frame.sender = second
-    if at + 24 <= end:
-        frame.sequence = le16(data, at + 22) >> 4
-    frame.flags |= f.HAS_RETRY | (f.RETRY if bits & _RETRY else 0)
-    direction = bits & (_TO_DS | _FROM_DS)
-    if direction != _TO_DS | _FROM_DS:
-        frame.bssid = _address(data, at + (4 if direction == _TO_DS else 10 if direction == _FROM_DS else 16), end)
-    if frame_type == 0:
-        frame.kind = f.BEACON if subtype == 8 else f.MANAGEMENT
-        if subtype == 8 and at + 36 <= end and le16(data, at + 34) & 0x400:
-            frame.flags |= f.SHORT_SLOT
-        if subtype == 14:
-            frame.flags |= f.NO_ACK
-        return 24
-    frame.kind = f.DATA
-    size = 30 if direction == _TO_DS | _FROM_DS else 24
-    if not subtype & 8:
-        return size
-    frame.flags |= f.QOS
-    quality = u8(data, at + size) if at + size < end else 0
-    frame.flags |= (f.NO_ACK if quality & 0x60 else 0) | (0 if quality & 15 in (0, 3) else f.OTHER_PRIORITY)
-    return size + 2
+    return 0 <= packet.length - _DELIMITER_BYTES - (le16(data, packet.offset) & 0x3FFF) < 4

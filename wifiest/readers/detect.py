@@ -22,7 +22,19 @@ _TEXT_FORMATS = {
     PLUGIN_LOG: rb"\A.{0,4}wifiest-ns3-log",
     SLOTS_TABLE: rb"(?i)^(?=.{0,400}\bslots\b)(?=.{0,400}\bbusy\b)(?=.{0,400}\btime\b).{0,400}[,;\t|]",
 }
+_CONVERT = "Convert it with Wireshark's tool: editcap -F pcapng FILE converted.pcapng"
 _NEAR_MISSES = {
+    rb"\A(\x7fver|GMBU|RTSS|XCP\x00|TRSNIFF data|snoop\x00\x00\x00|ObserverPktBuffer)": (
+        f"is a capture in the format of another sniffer, such as Omnipeek or Network Monitor. {_CONVERT}"
+    ),
+    rb"\ASQLite format 3\x00": (
+        "is a database. If it is Kismet's, convert it with: kismetdb_to_pcap --in FILE --out converted.pcapng"
+    ),
+    rb"\A\"?No\.\"?[,; \t]+\"?Time|\A\"?frame\.(number|time)|<(pdml|psml) |\"_index\": ?\"packets": (
+        "is a packet list that Wireshark exported, which lacks the radio's details. "
+        "Give the capture itself (File > Save As, pcapng)"
+    ),
+    rb"^BSSID, First time seen": "is airodump-ng's list of stations. Give the .cap file that it wrote beside it",
     rb"\APK\x03\x04|\A.{257}ustar": "is an archive. Unpack it and give one trace",
     rb"^[+\-rd] [\d.e+-]+ .{0,200}ns3::": (
         "is an ns-3 trace without Wi-Fi frames. Call EnableAscii on the Wi-Fi PHY helper (YansWifiPhyHelper)"
@@ -55,7 +67,8 @@ def detect_format(stream: ByteStream) -> str:
     for signature, complaint in _NEAR_MISSES.items():
         if re.search(signature, stream.peek(1 << 16), re.MULTILINE):
             raise InputError(f"{stream.name} {complaint}.")
-    raise InputError(f"{stream.name} is in no format that wifiest knows. {_HOW_TO_RECORD}")
+    other = "If Wireshark opens it, save it there as pcapng."
+    raise InputError(f"{stream.name} is in no format that wifiest knows. {_HOW_TO_RECORD} {other}")
 
 
 def read_frames(stream: ByteStream, log: ReadLog, block_bytes: int = BLOCK_BYTES) -> Iterator[Records]:

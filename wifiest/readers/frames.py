@@ -20,10 +20,11 @@ FRAME = np.dtype(
         ("time", "i8"),  # the trace's own stamp, in ns like all times here
         ("tsft", "i8"),  # the radio's two clocks, or NONE
         ("timestamp", "i8"),
-        ("sender", "i8"),  # a MAC address, NODE_ADDRESS + an ns-2 node number, or NONE
+        ("sender", "i8"),  # a MAC address, a `node_address`, or NONE
         ("receiver", "i8"),
         ("bssid", "i8"),
         ("aggregate", "i8"),  # shared by the subframes of one A-MPDU, or NONE
+        ("detail", "i8"),  # what the kind's comment says, or 0
         ("symbol_bits", "f8"),  # with the next three, the airtime.Mode; 0 if the trace does not say
         ("preamble", "i4"),
         ("symbol", "i4"),
@@ -31,25 +32,43 @@ FRAME = np.dtype(
         ("airtime", "i4"),  # where it is stated or measured, and 0 elsewhere
         ("resolution", "i4"),  # the step of `time`
         ("length", "i4"),  # bytes on the air, FCS included
-        ("sequence", "i4"),
+        ("sequence", "i4"),  # or NONE; for a BlockAck, the number after the last that it acknowledges
         ("node", "i4"),  # the node or interface that recorded the frame
-        ("nav", "i4"),
+        ("nav", "i4"),  # how long after its end it reserves the channel
         ("mpdus", "i4"),
+        ("flags", "u4"),
         ("frequency", "u2"),  # MHz, or 0
-        ("flags", "u2"),
         ("kind", "u1"),
         ("family", "u1"),
-        ("mcs", "u1"),  # for traces that name the MCS but not the rest of the mode
+        ("mcs", "i1"),  # or NONE
+        ("streams", "i1"),  # that the mode was worked out for, if MORE_STREAMS is set
+        ("priority", "i1"),  # the TID, 0 to 7, or NONE
+        ("signal", "i1"),  # dBm, or 0
     ],
     align=True,
 )
 
 BROADCAST = 0xFFFF_FFFF_FFFF
-NODE_ADDRESS = 1 << 48
+_NOT_MAC = 1 << 48  # set in the addresses that stand for an ns-2 node or an AID
+_AID_SHIFT = 49
 
-DATA, MANAGEMENT, BEACON, RTS, BLOCK_ACK_REQUEST, CONTROL, GARBLED, CTS, ACK, BLOCK_ACK = range(10)
+# The kinds of frame.
+DATA, MANAGEMENT, RTS, BLOCK_ACK_REQUEST, CF_END, CONTROL, CTS, ACK = range(8)
+BEACON = 8  # detail: the access point's own clock in us, as also in a probe response
+TRIGGER = 9  # detail: the airtime of the responses that it asks for
+BLOCK_ACK = 10  # detail: the frames before `sequence` that it reports as missing
+GARBLED = 11  # received with errors
+UNDECODED = 12  # only its preamble was received
 
-UNSTATED, FHSS, DSSS, OFDM, HT, VHT, HE, UNSUPPORTED = range(8)
+# Notes are no frames. Each follows the frame that it was read from, and has its addresses.
+INVITED, ACKNOWLEDGED, ASSOCIATED = 13, 14, 15  # detail: an AID in a trigger, multi-STA BlockAck or association
+RULES = 16  # detail: the EDCA parameters that a beacon announces, as `unpack_rules` takes them
+SHARED_RADIO = 17  # detail: how many of the last bits differ among the BSSIDs that a beacon speaks for
+LEFT = 18  # the sniffer stopped listening at `time`
+KINDS = 19
+
+UNSTATED, FHSS, DSSS, OFDM, HT, VHT, HE, EHT = range(8)
+LATER_PHY, SUB_GIGAHERTZ, MILLIMETRE_WAVE = 8, 9, 10  # 802.11bn or later; ah; ad and ay
 
 RETRY = 1
 HAS_RETRY = 2  # the trace shows the Retry bit
@@ -60,33 +79,137 @@ SHORT_SLOT = 32  # a beacon that announces 9 us slots
 INEXACT = 64  # the length is a guess
 ECHO = 128  # a second record of a transmission already seen
 AFTER_LOSS = 256  # the recording is known to have a hole before this frame
-OTHER_PRIORITY = 512  # QoS data of an access category other than best effort
+FLAGGED_BAD = 1 << 9  # by the driver
+RIGHT_CRC, WRONG_CRC = 1 << 10, 1 << 11  # neither is set where the frame was cut or its FCS left out
+MULTI_USER = 1 << 12  # one user's part of a transmission, which others' parts may outlast
+MORE_STREAMS = 1 << 13  # it may have had more than `streams`
+HT_LDPC = 1 << 14
+EMPTY = 1 << 15  # a data frame without a body, such as a QoS Null
+ANNOUNCES = 1 << 16  # a beacon or a probe response
+ASKS_FOR_BLOCK_ACKS = 1 << 17  # a trigger that follows data sent to several stations
+LOW_BAND = 1 << 18  # at 2.4 GHz, in a trace that gives no frequency
+USUAL_INTERVAL = 1 << 19  # a beacon that is due every 102.4 ms, or a multiple of that
+MODE_FLAGS = MULTI_USER | MORE_STREAMS | HT_LDPC
+HEADER_FLAGS = RETRY | HAS_RETRY | QOS | NO_ACK | SHORT_SLOT | EMPTY | ANNOUNCES | ASKS_FOR_BLOCK_ACKS | USUAL_INTERVAL
+
+
+def _set_of(*members: int) -> np.int64:
+    return np.int64(sum(1 << member for member in members))
+
+
+_CARRIERS = _set_of(DATA, MANAGEMENT, BEACON)
+_REQUESTS = _set_of(DATA, MANAGEMENT, RTS, BLOCK_ACK_REQUEST)
+_RESPONSES = _set_of(CTS, ACK, BLOCK_ACK)
+_ACKNOWLEDGEMENTS = _set_of(ACK, BLOCK_ACK)
+_UNREADABLE = _set_of(GARBLED, UNDECODED)
+_NOTES = _set_of(INVITED, ACKNOWLEDGED, ASSOCIATED, RULES, SHARED_RADIO, LEFT)
+_OFDM_FAMILIES = _set_of(OFDM, HT, VHT, HE, EHT, LATER_PHY)
+_AGGREGATING_FAMILIES = _set_of(HT, VHT, HE, EHT, LATER_PHY)
+
+
+# Each of these takes one value or a column.
+@inner
+def carries(kind: Any) -> Any:
+    """Data or management, as against control."""
+    return _CARRIERS >> kind & 1 == 1
+
+
+@inner
+def is_request(kind: Any) -> Any:
+    """Sent to one station, it asks for a response."""
+    return _REQUESTS >> kind & 1 == 1
+
+
+@inner
+def is_response(kind: Any) -> Any:
+    return _RESPONSES >> kind & 1 == 1
+
+
+@inner
+def acknowledges(kind: Any) -> Any:
+    return _ACKNOWLEDGEMENTS >> kind & 1 == 1
+
+
+@inner
+def is_unreadable(kind: Any) -> Any:
+    return _UNREADABLE >> kind & 1 == 1
+
+
+@inner
+def is_note(kind: Any) -> Any:
+    return _NOTES >> kind & 1 == 1
+
+
+@inner
+def is_ofdm(family: Any) -> Any:
+    return _OFDM_FAMILIES >> family & 1 == 1
+
+
+@inner
+def aggregates(family: Any) -> Any:
+    """802.11n or later."""
+    return _AGGREGATING_FAMILIES >> family & 1 == 1
+
+
+@inner
+def is_group(address: Any) -> Any:
+    """A MAC address with the group bit set."""
+    return address >> 40 & 0x101 == 1
+
+
+@inner
+def is_node(address: Any) -> Any:
+    return address >> 48 == 1
+
+
+@inner
+def node_address(node: Any) -> Any:
+    """What stands for an ns-2 node, which has no MAC address."""
+    return _NOT_MAC + node
+
+
+@inner
+def node_number(address: Any) -> Any:
+    return address - _NOT_MAC
+
+
+@inner
+def aid_address(access_point: int, aid: int) -> int:
+    """What stands for a station that is known only by its association number."""
+    return access_point & BROADCAST | _NOT_MAC | aid << _AID_SHIFT
 
 
 @inner
 def clear(frame: Record, time: int, resolution: int) -> None:
     frame.time = time
     frame.resolution = resolution
-    frame.tsft = frame.timestamp = frame.sender = frame.receiver = frame.bssid = frame.aggregate = NONE
-    frame.sequence = frame.node = NONE
+    frame.tsft = frame.timestamp = frame.aggregate = frame.node = frame.mcs = NONE
     frame.symbol_bits = 0.0
-    frame.preamble = frame.symbol = frame.extra_bits = frame.airtime = frame.length = frame.nav = 0
-    frame.frequency = frame.flags = frame.mcs = 0
+    frame.preamble = frame.symbol = frame.extra_bits = frame.airtime = frame.length = 0
+    frame.frequency = frame.flags = frame.streams = frame.signal = 0
     frame.mpdus = 1
-    frame.kind = GARBLED
     frame.family = UNSTATED
+    garble(frame)
+
+
+@inner
+def garble(frame: Record) -> None:
+    """Forget all that the MAC header said."""
+    frame.sender = frame.receiver = frame.bssid = frame.sequence = frame.priority = NONE
+    frame.nav = frame.detail = 0
+    frame.flags &= ~HEADER_FLAGS
+    frame.kind = GARBLED
 
 
 @inner
 def set_mode(frame: Record, family: int, mode: Mode) -> None:
-    frame.family = family if mode[2] > 0 else UNSUPPORTED
+    frame.family = family
     frame.preamble, frame.symbol, frame.symbol_bits, frame.extra_bits = mode
 
 
 @inner
-def is_group(address: Any) -> Any:
-    """For one address or a column: the group bit is set, and it is neither NONE nor a node number."""
-    return address >> 40 & 0x101 == 1
+def mode_of(frame: Record) -> Mode:
+    return np.int64(frame.preamble), np.int64(frame.symbol), frame.symbol_bits, np.int64(frame.extra_bits)  # type: ignore[return-value]
 
 
 @dataclass
@@ -100,13 +223,26 @@ class ReadLog:
     cut_off: bool = False
     nodes: dict[int, int] = field(default_factory=dict)  # a simulator's node numbers, by address
     delivered: Counter[int] = field(default_factory=Counter)  # bytes that a simulator saw acknowledged, by sender
-    other_links: Counter[int] = field(default_factory=Counter)
+    other_links: Counter[int] = field(default_factory=Counter)  # packets without an 802.11 frame, by link type
+    timeless: int = 0  # packets without a time stamp
+    dropped: int = 0  # packets that the capture says it lost
 
 
 def address_text(address: int) -> str:
-    if address >= NODE_ADDRESS:
-        return f"node {address - NODE_ADDRESS}"
-    return address.to_bytes(6, "big").hex(":")
+    if is_node(address):
+        return f"node {node_number(address)}"
+    mac = (address & BROADCAST).to_bytes(6, "big").hex(":")
+    return f"AID {address >> _AID_SHIFT} of {mac}" if address >> _AID_SHIFT else mac
+
+
+def address_from_text(text: str) -> int:
+    """The inverse of `address_text`."""
+    match text.split():
+        case "node", number:
+            return node_address(int(number))
+        case "AID", number, "of", mac:
+            return aid_address(parse_address(mac, "address"), int(number))
+    return parse_address(text, "address")
 
 
 def parse_address(text: str, setting: str) -> int:

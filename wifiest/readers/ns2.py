@@ -24,7 +24,7 @@ _NEW_LAYER = pattern("Nl ")
 def read_ns2(stream: ByteStream, log: ReadLog, block_bytes: int) -> Iterator[Records]:
     other_mac = 0
     senders: set[int] = set()
-    heard: set[int] = set()
+    hears_others = False
     for frames, tally in text.parse_lines(stream, _parse, log, block_bytes):
         other_mac += tally[text.OTHER_MAC]
         if other_mac and not senders and not len(frames):
@@ -35,9 +35,9 @@ def read_ns2(stream: ByteStream, log: ReadLog, block_bytes: int) -> Iterator[Rec
         is_send = frames["flags"] & f.SENT != 0
         if len(senders) < 2:
             senders |= set(frames["node"][is_send].tolist())
-            heard |= set((frames["sender"][~is_send & (frames["sender"] != NONE)] - f.NODE_ADDRESS).tolist())
+            hears_others = hears_others or bool((~is_send & (frames["sender"] != NONE)).any())
         yield frames
-    if len(senders) == 1 and heard - senders:
+    if len(senders) == 1 and hears_others:
         raise InputError(
             f"{stream.name} has the MAC lines of node {senders.pop()} alone, which show only what was sent to it. "
             "Run ns-2 again with -macTrace ON at every node."
@@ -147,9 +147,9 @@ def _finish(frame: Record, event: int, node: int, uid: int, size: int, nav: int,
     if min(frame.time, node, uid, size, nav, receiver, sender) < 0 or max(node, size, nav) >= 1 << 20:
         return _DAMAGED
     frame.node, frame.length, frame.nav, frame.sequence = node, size, nav * 1000, uid & 0x7FFFFFFF
-    frame.receiver = f.BROADCAST if receiver == 0xFFFFFFFF else f.NODE_ADDRESS + (receiver & 0xFFFFFFFF)
+    frame.receiver = f.BROADCAST if receiver == 0xFFFFFFFF else f.node_address(receiver & 0xFFFFFFFF)
     if frame.kind != f.CTS and frame.kind != f.ACK:
-        frame.sender = f.NODE_ADDRESS + (sender & 0xFFFFFFFF)
+        frame.sender = f.node_address(sender & 0xFFFFFFFF)
     if event == _SEND:
         frame.flags |= f.SENT
     return _FRAME

@@ -17,7 +17,9 @@ from wifiest.readers.text import after, find_byte, integer, next_word, pattern, 
 _TRANSMIT, _RECEIVE, _UNDERSCORE, _SLASH = b"tr_/"
 _PACKET, _NODE, _RATE, _NARROW, _MCS = map(pattern, ("ns3::", "/NodeList/", "Rate", "BW", "Mcs"))
 _WIFI, _AMPDU = pattern("ns3::WifiMacH"), pattern("ns3::AmpduS")
-_DSSS, _HT, _VHT, _HE = map(pattern, ("Dsss", "HtMcs", "VhtMcs", "HeMcs"))
+_DSSS, _HT, _VHT, _HE, _EHT = map(pattern, ("Dsss", "HtMcs", "VhtMcs", "HeMcs", "EhtMcs"))
+_LOW_BAND, _MILLIMETRE_WAVE = pattern("Erp"), pattern("DMG_MCS")
+_NARROWEST = 5  # MHz; narrower channels are 802.11ah's
 _PROPAGATION = 10_000  # receptions of one frame lie this close together
 
 
@@ -90,7 +92,10 @@ def _read_mode(data: Bytes, at: int, end: int, frame: Record) -> None:
     end = find_byte(data, at, end, _SLASH)
     whole, place = integer(data, after(data, at, end, _RATE), end, 10)
     mcs = integer(data, after(data, at, end, _MCS), end, 10)[0]
-    if 0 < whole <= 54:
+    width = integer(data, after(data, at, end, _NARROW), end, 10)[0]
+    if 0 < width < _NARROWEST:
+        frame.family = f.SUB_GIGAHERTZ
+    elif 0 < whole <= 54:
         rate = float(whole)
         if place < end and u8(data, place) == _UNDERSCORE:
             decimals, stop = integer(data, place + 1, end, 10)
@@ -98,12 +103,17 @@ def _read_mode(data: Bytes, at: int, end: int, frame: Record) -> None:
         if starts_with(data, at, end, _DSSS):
             set_mode(frame, f.DSSS, dsss_mode(rate, False))
         else:
-            set_mode(frame, f.OFDM, ofdm_mode(rate, integer(data, after(data, at, end, _NARROW), end, 10)[0]))
+            set_mode(frame, f.OFDM, ofdm_mode(rate, width))
+            frame.flags |= f.LOW_BAND if starts_with(data, at, end, _LOW_BAND) else 0
     elif mcs != NONE:
         frame.mcs = mcs & 31
         if starts_with(data, at, end, _HT):
             frame.family = f.HT
         elif starts_with(data, at, end, _VHT):
             frame.family = f.VHT
+        elif starts_with(data, at, end, _HE):
+            frame.family = f.HE
         else:
-            frame.family = f.HE if starts_with(data, at, end, _HE) else f.UNSUPPORTED
+            frame.family = f.EHT if starts_with(data, at, end, _EHT) else f.LATER_PHY
+    elif after(data, at, end, _MILLIMETRE_WAVE) != NONE:
+        frame.family = f.MILLIMETRE_WAVE

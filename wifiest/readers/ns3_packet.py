@@ -4,6 +4,7 @@ import numpy as np
 
 from wifiest._support.compiled import inner
 from wifiest._support.records import NONE, Record
+from wifiest.dcf.airtime import signalled_airtime
 from wifiest.readers import frames as f
 from wifiest.readers.binary import u8
 from wifiest.readers.frames import Bytes
@@ -17,19 +18,22 @@ def _table(names: list[str]) -> Bytes:
 # name: (kind, bytes with FCS). Management bodies are not printed in full, so theirs are typical sizes.
 _TYPES = {
     "DATA": (f.DATA, 28),
+    "QOSDATA_NULL": (f.DATA, 30),
     "QOSDATA": (f.DATA, 30),
     "CTL_ACK": (f.ACK, 14),
     "CTL_RTS": (f.RTS, 20),
     "CTL_CTS": (f.CTS, 14),
     "CTL_BACKRESP": (f.BLOCK_ACK, 32),
     "CTL_BACKREQ": (f.BLOCK_ACK_REQUEST, 24),
+    "CTL_TRIGGER": (f.TRIGGER, 34),
+    "CTL_END": (f.CF_END, 20),
     "CTL_": (f.CONTROL, 20),
     "MGT_BEACON": (f.BEACON, 64),
     "MGT_ACTION": (f.MANAGEMENT, 37),
     "MGT_": (f.MANAGEMENT, 56),
 }
 _TYPE_NAMES, _TYPE_FACTS = _table(list(_TYPES)), np.array(list(_TYPES.values()))
-_QOS_DATA = list(_TYPES).index("QOSDATA")
+_QOS_NULL, _QOS_DATA = map(list(_TYPES).index, ("QOSDATA_NULL", "QOSDATA"))
 
 _AMSDU_HEADER = 14
 _FIXED_HEADERS = {
@@ -46,7 +50,7 @@ _HEADER_NAMES, _HEADER_SIZES = _table(list(_FIXED_HEADERS)), np.array(list(_FIXE
 _MAC_HEADER, _SUBFRAME, _NAMESPACE = map(pattern, ("WifiMacHeader (", "EOF = ", "ns3::"))
 _IPV4, _IPV6, _PAYLOAD, _FRAGMENT = map(pattern, ("Ipv4Header (", "Ipv6Header (", "Payload (size=", "Fragment ["))
 _IPV4_LENGTH, _IPV6_LENGTH, _SUBFRAME_LENGTH = map(pattern, ("length: ", "Payload Length ", "length = "))
-_AMSDU, _NORMAL_ACK = pattern("ns3::Amsdu"), pattern("Normal")
+_AMSDU, _NORMAL_ACK, _UPLINK_LENGTH = map(pattern, ("ns3::Amsdu", "Normal", "UL Length="))
 _EQUALS, _CLOSE, _COLON, _SPACE, _SQUARE = b"=): ]"
 
 
@@ -56,6 +60,7 @@ def _label(text: str) -> int:
 
 # A field is known by the last letters of its name.
 _TO_DS, _FROM_DS, _RETRY, _DURATION, _SEQUENCE, _POLICY = map(_label, ("oDS", "mDS", "try", "/ID", "ber", "ack"))
+_TID = _label("tid")
 _BSSID, _AS_RECEIVER, _AS_SENDER, _RA, _TA, _DA, _SA = map(_label, ("SID", "RA)", "TA)", "RA", "TA", "DA", "SA"))
 
 
@@ -69,9 +74,11 @@ def read_packet(data: Bytes, at: int, end: int, frame: Record) -> bool:
     if row == NONE or (u8(data, end - 1) != _CLOSE and u8(data, end - 1) != _SQUARE):
         return False
     frame.kind, length = _TYPE_FACTS[row, 0], _TYPE_FACTS[row, 1]
-    if row == _QOS_DATA:
-        frame.flags |= f.QOS
+    frame.flags |= f.QOS if row == _QOS_DATA else f.QOS | f.EMPTY if row == _QOS_NULL else 0
     body = _read_fields(data, header, end, frame)
+    if frame.kind == f.TRIGGER:
+        asked = integer(data, after(data, body, end, _UPLINK_LENGTH), end, 10)[0]
+        frame.detail, frame.flags = signalled_airtime(asked & 0xFFF) if asked > 0 else 0, frame.flags | f.INEXACT
     if after(data, at, header, _SUBFRAME) != NONE:
         length = _aggregate_length(data, at, end, frame)
     elif frame.kind == f.DATA:
@@ -143,6 +150,8 @@ def _read_fields(data: Bytes, at: int, end: int, frame: Record) -> int:
                 frame.flags |= f.HAS_RETRY | (f.RETRY if value > 0 else 0)
             elif name == _DURATION:
                 frame.nav = 1000 * value if 0 <= value < 0x8000 else 0
+            elif name == _TID:
+                frame.priority = value & 7
             elif name == _SEQUENCE:  # SeqNumber follows FragNumber, and so overwrites it
                 frame.sequence = value & 0xFFF
     if frame.receiver == NONE:

@@ -7,7 +7,7 @@ import numpy as np
 from wifiest._support.compiled import inner, kernel
 from wifiest._support.errors import InputError
 from wifiest._support.records import Record, Records
-from wifiest.readers.binary import be32, le32, u8, u16, u32
+from wifiest.readers.binary import be32, be64, le32, le64, u8, u16, u32
 from wifiest.readers.frames import Bytes, ReadLog
 from wifiest.readers.stream import ByteStream
 
@@ -20,6 +20,7 @@ PACKET = np.dtype(
         ("resolution", "i4"),
         ("link", "i4"),
         ("interface", "i4"),
+        ("after_loss", "?"),  # packets are missing just before this one
     ],
     align=True,
 )
@@ -32,18 +33,22 @@ BLOCK_BYTES = 1 << 21
 
 _MICRO_MAGIC, _NANO_MAGIC, _PATCHED_MAGIC = 0xA1B2C3D4, 0xA1B23C4D, 0xA1B2CD34
 _SECTION, _BYTE_ORDER = 0x0A0D0D0A, 0x1A2B3C4D
-_INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _ENHANCED_PACKET = 1, 2, 3, 6
-_TIME_RESOLUTION, _TIME_OFFSET = 9, 14
+_INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _STATISTICS, _ENHANCED_PACKET = 1, 2, 3, 5, 6
+_TIME_RESOLUTION, _TIME_OFFSET = 9, 14  # options of an interface
+_DROPS_SINCE_LAST = 4  # of a packet
+_INTERFACE_DROPS, _SYSTEM_DROPS = 5, 7  # of the statistics
+_UNKNOWN_OLD_DROPS = 0xFFFF
+_MOST_DROPS = 1 << 40  # more is a counter that was never set
 _SECOND = 1_000_000_000
 _LAST_SECOND = 1 << 32
 _WAIT, _BAD = 0, -1  # what a step returns instead of the bytes it took
 
 _STATE = np.dtype(
-    [(name, "i8") for name in ("header", "interfaces", "time", "damaged", "packets")]
-    + [(name, "?") for name in ("next_generation", "big_endian", "lost")],
+    [(name, "i8") for name in ("header", "interfaces", "time", "damaged", "packets", "timeless", "marked", "summed")]
+    + [(name, "?") for name in ("next_generation", "big_endian", "lost", "hole")],
     align=True,
 )
-_LINK = np.dtype([("link", "i8"), ("ticks", "i8"), ("offset", "i8")])
+_LINK = np.dtype([("link", "i8"), ("ticks", "i8"), ("offset", "i8"), ("drops", "i8")])
 
 
 def container_name(head: bytes) -> str | None:
@@ -59,6 +64,7 @@ def read_packets(stream: ByteStream, log: ReadLog, block_bytes: int = BLOCK_BYTE
     data = np.empty(MAX_BLOCK + block_bytes, np.uint8)
     packets = np.empty(block_bytes // 12 + 2, PACKET)
     held = barren = 0
+    dropped_earlier = log.dropped
     while count := stream.fill(data.data[held : held + block_bytes]):
         held += count
         while True:
@@ -66,6 +72,8 @@ def read_packets(stream: ByteStream, log: ReadLog, block_bytes: int = BLOCK_BYTE
             found = int(state["packets"][0])
             log.records += found
             log.damaged += int(state["damaged"][0])
+            log.timeless += int(state["timeless"][0])
+            log.dropped = dropped_earlier + int(max(state["marked"][0], state["summed"][0]))
             if found:
                 yield data[:held], packets[:found]
             data[: held - used] = data[used:held]
@@ -73,18 +81,25 @@ def read_packets(stream: ByteStream, log: ReadLog, block_bytes: int = BLOCK_BYTE
             barren = 0 if found else barren + used
             if found < len(packets):
                 break
+        if log.timeless and not log.records and barren > MAX_BARREN:
+            break
         if barren > MAX_BARREN:
             raise InputError(
                 f"{stream.name} holds {MAX_BARREN >> 20} MB without a packet after record {log.records:,}, so it is "
                 f"corrupt. Keep the sound part with: editcap -r FILE sound.pcap 1-{max(log.records, 1)}"
             )
+    if log.timeless and not log.records:
+        raise InputError(
+            f"{stream.name} holds Simple Packet Blocks, which have no time stamps. Capture again with tcpdump or "
+            "dumpcap, or set the sniffer to write Enhanced Packet Blocks."
+        )
     log.cut_off = stream.broken or (held > 0 and not state["lost"][0])
 
 
 @kernel
 def _index(data: Bytes, states: Records, links: Records, packets: Records) -> int:
     state: Record = states[0]
-    state.packets = state.damaged = 0
+    state.packets = state.damaged = state.timeless = 0
     at = 0
     while at + 12 <= len(data) and state.packets < len(packets):
         if state.next_generation or be32(data, at) == _SECTION:
@@ -95,6 +110,7 @@ def _index(data: Bytes, states: Records, links: Records, packets: Records) -> in
             break
         state.damaged += taken == _BAD and not state.lost
         state.lost = taken == _BAD
+        state.hole |= state.lost
         at += max(taken, 1)
     return at
 
@@ -167,28 +183,53 @@ def _block(data: Bytes, at: int, state: Record, links: Records, packet: Record) 
         if not 0 <= seconds < _LAST_SECOND:
             return _BAD
         state.time = seconds * _SECOND + round(ticks % link.ticks * (_SECOND / link.ticks))
+        if kind == _OLD_PACKET:
+            drops = u16(data, at + 10, big_endian) % _UNKNOWN_OLD_DROPS
+        else:
+            drops = _count(data, at + 28 + (captured + 3) // 4 * 4, at + size - 4, _DROPS_SINCE_LAST, big_endian)
+        state.marked, state.hole = state.marked + drops, state.hole or drops > 0
         _note(state, link, packet, interface, at + 28, captured, length)
-    elif kind == _SIMPLE_PACKET and size >= 16 and state.interfaces > 0:
-        length = min(u32(data, at + 8, big_endian), MAX_PACKET)
-        _note(state, links[0], packet, 0, at + 12, min(length, size - 16), length)
+    elif kind == _SIMPLE_PACKET:
+        state.timeless, state.hole = state.timeless + 1, True
+    elif kind == _STATISTICS and size >= 24 and u32(data, at + 8, big_endian) < state.interfaces:
+        link, drops = links[u32(data, at + 8, big_endian)], 0
+        for code in (_INTERFACE_DROPS, _SYSTEM_DROPS):
+            drops += _count(data, at + 20, at + size - 4, code, big_endian)
+        state.summed, link.drops = state.summed + max(drops - link.drops, 0), drops  # each block gives the total so far
     return size
 
 
 @inner
+def _option(data: Bytes, at: int, end: int, code: int, size: int, big_endian: bool) -> int:
+    """Where the value of an option with this code and size is, or 0."""
+    while at + 4 + size <= end:
+        its_size = u16(data, at + 2, big_endian)
+        if u16(data, at, big_endian) == code and its_size == size:
+            return at + 4
+        at += 4 + (its_size + 3) // 4 * 4
+    return 0
+
+
+@inner
+def _long_option(data: Bytes, at: int, end: int, code: int, big_endian: bool) -> int:
+    at = _option(data, at, end, code, 8, big_endian)
+    return 0 if not at else be64(data, at) if big_endian else le64(data, at)
+
+
+@inner
+def _count(data: Bytes, at: int, end: int, code: int, big_endian: bool) -> int:
+    count = _long_option(data, at, end, code, big_endian)
+    return count if 0 <= count < _MOST_DROPS else 0
+
+
+@inner
 def _describe_interface(data: Bytes, block: int, end: int, big_endian: bool, link: Record) -> None:
-    link.link, link.ticks, link.offset = u16(data, block + 8, big_endian), 1_000_000, 0
-    at = block + 16
-    while at + 4 <= end:
-        code, size = u16(data, at, big_endian), u16(data, at + 2, big_endian)
-        if at + 4 + size > end:
-            break
-        if code == _TIME_RESOLUTION and size == 1:
-            power = u8(data, at + 4)
-            link.ticks = 1 << min(power & 0x7F, 60) if power & 0x80 else round(10.0 ** min(power, 18))
-        elif code == _TIME_OFFSET and size == 8:
-            first, second = u32(data, at + 4, big_endian), u32(data, at + 8, big_endian)
-            link.offset = first << 32 | second if big_endian else second << 32 | first
-        at += 4 + (size + 3) // 4 * 4
+    link.link, link.ticks, link.drops = u16(data, block + 8, big_endian), 1_000_000, 0
+    link.offset = _long_option(data, block + 16, end, _TIME_OFFSET, big_endian)
+    at = _option(data, block + 16, end, _TIME_RESOLUTION, 1, big_endian)
+    if at:
+        power = u8(data, at)
+        link.ticks = 1 << min(power & 0x7F, 60) if power & 0x80 else round(10.0 ** min(power, 18))
 
 
 @inner
@@ -196,4 +237,5 @@ def _note(state: Record, link: Record, packet: Record, interface: int, offset: i
     packet.time, packet.resolution = state.time, max(_SECOND // link.ticks, 1)
     packet.offset, packet.captured, packet.length = offset, captured, max(length, captured)
     packet.link, packet.interface = link.link, interface
+    packet.after_loss, state.hole = state.hole, False
     state.packets += 1

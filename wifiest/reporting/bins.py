@@ -97,7 +97,7 @@ class SenderBins(_Bins):
         self._addresses = np.array([NONE])  # sorted
 
     def add(self, exchanges: Records) -> None:
-        exchanges = exchanges[(exchanges["outcome"] != x.QUIET) & (exchanges["flags"] & x.FOREIGN == 0)]
+        exchanges = exchanges[x.sends(exchanges["outcome"]) & (exchanges["flags"] & x.FOREIGN == 0)]
         for start in range(0, len(exchanges), 1 << 16):
             self._add(exchanges[start : start + (1 << 16)])
 

@@ -19,7 +19,7 @@ from wifiest.analysis.truth import TruthSource, read_truth
 from wifiest.estimators.auto.estimator import Auto
 from wifiest.estimators.methods import make_estimator
 from wifiest.readers.detect import PLUGIN_LOG, detect_format
-from wifiest.readers.frames import NODE_ADDRESS, parse_address
+from wifiest.readers.frames import address_from_text
 from wifiest.readers.stream import open_stream
 from wifiest.reporting.bins import ChannelBins, SenderBins
 from wifiest.reporting.networks import read_memberships, read_ssids
@@ -42,10 +42,7 @@ class Findings:
     @property
     def listed(self) -> list[int]:
         """The addresses of the stations that the page names."""
-        return [
-            NODE_ADDRESS + int(text.split()[1]) if text.startswith("node") else parse_address(text, "address")
-            for text in self.stations["address"].head(LISTED_STATIONS)
-        ]
+        return [address_from_text(text) for text in self.stations["address"].head(LISTED_STATIONS)]
 
 
 def gather(

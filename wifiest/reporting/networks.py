@@ -5,20 +5,16 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wifiest._support.records import Records
 from wifiest.readers import frames as f
-from wifiest.readers import radio
-from wifiest.readers.capture import decode_packets
+from wifiest.readers.capture import radio_packets
 from wifiest.readers.detect import BLOCK_BYTES, read_frames
-from wifiest.readers.frames import Bytes, ReadLog
+from wifiest.readers.frames import ReadLog
 from wifiest.readers.pcap import read_packets
+from wifiest.readers.ssids import find_ssids
 from wifiest.readers.stream import ByteStream
 
 _MOST_NAMES = 4096
-_BEACON, _PROBE_RESPONSE = 0x80, 0x50
-_BSSID_AT, _SSID_AT, _LONGEST_SSID = 16, 36, 32  # the SSID is the first element, after 12 bytes of fixed fields
 _PRINTED = re.compile(
     rb"MGT_(?:BEACON|PROBE_RESPONSE) [^\n]{0,300}?BSSID[^=\n]{0,4}=((?:[0-9a-f]{2}:){5}[0-9a-f]{2})"
     rb"[^\n]{0,200}?ssid=([^\n]{0,32}?) ?, (?:rates=|Rates|Supported|\))"
@@ -60,25 +56,8 @@ def _in_text(stream: ByteStream) -> Iterator[Counter[tuple[int, bytes]]]:
 
 def _in_packets(stream: ByteStream) -> Iterator[Counter[tuple[int, bytes]]]:
     for data, packets in read_packets(stream, ReadLog()):
-        header = packets["offset"] + _radio_header_sizes(data, packets)
-        name_at, end = header + _SSID_AT + 2, packets["offset"] + packets["captured"]
-        control, element, size = (data.take(at, mode="clip") for at in (header, name_at - 2, name_at - 1))
-        named = np.isin(control, (_BEACON, _PROBE_RESPONSE)) & (element == 0) & (size <= _LONGEST_SSID)
-        named &= np.isin(packets["link"], list(radio.LINK_NAMES)) & (name_at < end)
-        if not named.any():
-            continue
-        sound = set(decode_packets(data, packets[named], ReadLog())["bssid"].tolist())  # a bad FCS leaves none
         found: Counter[tuple[int, bytes]] = Counter()
-        for start, first, last, stop in np.column_stack([header, name_at, name_at + size, end])[named].tolist():
-            bssid = int.from_bytes(data[start + _BSSID_AT : start + _BSSID_AT + 6].tobytes(), "big")
+        for bssid, first, last, stop in find_ssids(data, radio_packets(data, packets, ReadLog())).tolist():
             name = data[first : min(last, stop)].tobytes()
-            if bssid in sound:
-                found[bssid, name + "…".encode() * (last > stop and any(name))] += 1
+            found[bssid, name + "…".encode() * (last > stop and any(name))] += 1
         yield found
-
-
-def _radio_header_sizes(data: Bytes, packets: Records) -> NDArray[np.int64]:
-    byte = [data.take(packets["offset"] + at, mode="clip").astype(np.int64) for at in range(8)]
-    # Prism and AVS give theirs in four bytes, in either order, and neither reaches 256.
-    in_word = np.where(packets["link"] == radio.BARE, 0, byte[4] | byte[7])
-    return np.where(np.isin(packets["link"], (radio.RADIOTAP, radio.PPI)), byte[2] | byte[3] << 8, in_word)

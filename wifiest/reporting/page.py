@@ -10,6 +10,7 @@ import numpy as np
 from wifiest._support.output import PathLike, check_outputs, writing
 from wifiest._version import __version__
 from wifiest.analysis.changes import find_changes
+from wifiest.analysis.holes import observed_mean
 from wifiest.analysis.trace import Inspection, Progress, TraceSource
 from wifiest.analysis.truth import TruthSource, accuracy
 from wifiest.reporting import charts, panels
@@ -73,12 +74,11 @@ def _contents(findings: Findings, names: Names, settings: dict[str, Any]) -> dic
     stations = _station_rows(findings, names, axis.origin)
     networks = list(dict.fromkeys(findings.ssids.values()))
     changes = find_changes(estimates)
-    weights = np.diff(times, append=times[-1] + 1e-6)
     return {
         "title": names.trace,
         "found": found,
         "axis": axis,
-        "mean": np.average(estimates["stations"], weights=weights),
+        "mean": observed_mean(times, estimates["stations"].to_numpy()),
         "last": estimates.iloc[-1],
         "score": None if findings.truth is None else accuracy(estimates, findings.truth),
         "estimate": panels.estimate_chart(findings, axis),

@@ -27,8 +27,11 @@ class Lane:
 
 def time_means(times: Floats, values: Floats, edges: Floats) -> Floats:
     """Means between `edges` of values that each hold from one of `times` to the next."""
-    area = np.append(0, np.cumsum(values * np.diff(times)))
-    return np.diff(np.interp(edges, times, area)) / np.maximum(np.diff(edges), 1e-12)
+    area, observed = (
+        np.diff(np.interp(edges, times, np.append(0, np.cumsum(column * np.diff(times)))))
+        for column in (np.nan_to_num(values), np.isfinite(values))
+    )
+    return area / np.where(observed > 0, observed, np.nan)
 
 
 def estimate_chart(findings: Findings, axis: TimeAxis) -> Chart:
@@ -47,8 +50,8 @@ def estimate_chart(findings: Findings, axis: TimeAxis) -> Chart:
         layers.append(Layer("truth", "Truth", axis.steps(changes, levels, top)))
     layers.append(Layer("estimate", "Estimate", axis.steps(edges, stations, top)))
     caption = "A station competes while it has a frame waiting. One that sends now and then counts for a fraction."
-    if stations.max() > top:
-        caption += f" Brief peaks, up to {stations.max():.0f}, run off the top."
+    if np.nanmax(stations) > top:
+        caption += f" Brief peaks, up to {np.nanmax(stations):.0f}, run off the top."
     return Chart("Competing stations", caption, count_ticks(top), layers)
 
 

@@ -5,29 +5,33 @@ from dataclasses import replace
 
 import numpy as np
 
+from wifiest._support.errors import InputError
 from wifiest._support.records import NONE, Records, join
 from wifiest.readers import frames as f
 from wifiest.readers.frames import FRAME
 from wifiest.slots.calibration.fitting import calibrate, goodness
-from wifiest.slots.calibration.placement import Calibration, place
+from wifiest.slots.calibration.placement import AIRTIME, START, Calibration, place, place_rows
 from wifiest.slots.exchanges.channels import Channels
 from wifiest.slots.exchanges.earshot import Earshot
 from wifiest.slots.exchanges.grouping import Exchanges
 from wifiest.slots.exchanges.ordering import Ordering
+from wifiest.slots.exchanges.restamping import Restamping
 from wifiest.slots.exchanges.transmissions import Transmissions
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.quality.forwarding import Forwarding
-from wifiest.slots.quality.pauses import Pauses
 from wifiest.slots.tabulator import Counts, Review, Step, Tabulator
 from wifiest.slots.tally import Tally
 
 # The first calibration looks ahead by this much; later ones use only the past.
-LOOK_AHEAD_FRAMES, LOOK_AHEAD_TIME = 256, 250_000_000
+LOOK_AHEAD_FRAMES, LOOK_AHEAD_TIME = 256, 250_000_000  # ns
 SETTLING_TIME = 60_000_000  # how long after its stamp a record can still gain neighbours
 
-_SAMPLE = 1024
+_SAMPLE = 1024  # frames that a calibration rests on
 _REFRESH = 32768  # frames between looks at the frame lengths
-_LONGEST_CALIBRATION_PERIOD = 1 << 17
+_LONGEST_CALIBRATION_PERIOD = 1 << 17  # frames; a calibration costs as much as some 20,000
+_FIRST_REVIEW, _SOONEST_REVIEW = (16, 4), 4  # frames and responses
+_MUCH_BETTER = 0.4  # in `goodness`, a quarter of a perfect fit
+_UNSUPPORTED = {f.SUB_GIGAHERTZ: "802.11ah (below 1 GHz)", f.MILLIMETRE_WAVE: "802.11ad or ay (60 GHz)"}
 _FOREVER = 7 << 60
 
 
@@ -42,18 +46,18 @@ class SlotCounter:
         self.earshot = Earshot(*options.observer_identity) if options.observer is not None else None
         self.tabulator = Tabulator(options, self.tally, ns2=trace_format == "ns-2")
         self.forwarding = Forwarding()
-        self.pauses = Pauses()
-        self.transmissions = self.other_priority = 0
+        self.restamping = Restamping()
+        self.has_radio_clock = False
         self.first_stamp: int | None = None
-        self._format = trace_format
+        self.format = trace_format
         self.ordering = Ordering()
-        self._assembler = Transmissions()
+        self._assembler = Transmissions(simulated=trace_format in ("ns-2", "ns-3"))
         self._exchanges = Exchanges(self.tally, options.bssid_address)
         self._ack = 0
         self._waiting: Records | None = np.empty(0, FRAME)  # for the first calibration
         self._sample = np.empty(0, FRAME)
         self._progress = np.zeros(2, np.int64)  # frames and responses so far
-        self._due = np.array([16, 4])  # the same, at the next review
+        self._due = np.array(_FIRST_REVIEW)  # the same, at the next review
         self._calibrated_at = np.zeros(2, np.int64)
         self._last_receiver = NONE
 
@@ -62,6 +66,13 @@ class SlotCounter:
 
     def steps(self, frames: Records) -> list[Step]:
         """The first half of `feed`."""
+        return self._pass_on(self.restamping.feed(frames))
+
+    @property
+    def transmissions(self) -> int:
+        return self.tally["families"]
+
+    def _pass_on(self, frames: Records) -> list[Step]:
         if self.first_stamp is None and len(frames):
             self.first_stamp = int(frames["time"][0])
         start, end = self.options.start, self.options.end
@@ -74,25 +85,29 @@ class SlotCounter:
 
     def advance(self, now: int) -> Counts:
         """No frame stamped before `now` (ns on the trace's clock) is still to come."""
+        steps = self._pass_on(self.restamping.feed(np.empty(0, FRAME), now))
+        if self.restamping.active:  # `now` is on a clock that is not used
+            return self.tabulator.run(steps)
         settled = self.ordering.flush(now - SETTLING_TIME)
         until = now - SETTLING_TIME + self.ordering.shift
-        steps = self._take(self._assembler.feed(settled, until), until)
+        steps += self._take(self._assembler.feed(settled, until), until)
         if self._waiting is None:
             until = min(until, self._assembler.held_since or until, self.ordering.held_since or until)
-            steps.append(self._exchanges.flush(until - SETTLING_TIME // 2, ticks=not self.channels.away))
+            steps.append(self._exchanges.flush(until - SETTLING_TIME // 2, listening=self.channels.is_listening(until)))
         return self.tabulator.run(steps)
 
     def finish(self) -> Counts:
-        steps = self._take(self._assembler.feed(self.ordering.flush(_FOREVER), _FOREVER), _FOREVER)
-        return self.tabulator.run([*steps, self._exchanges.flush(_FOREVER, ticks=False)], final=True)
+        steps = self._pass_on(self.restamping.feed(np.empty(0, FRAME), _FOREVER))
+        steps += self._take(self._assembler.feed(self.ordering.flush(_FOREVER), _FOREVER), _FOREVER)
+        return self.tabulator.run([*steps, self._exchanges.flush(_FOREVER, listening=False)], final=True)
 
     def contradicts_flags(self) -> bool:
         """Whether the latest frames are explained far better without what the user said of them."""
         free = replace(self.options, phy=None, rate=None, stamps=None)
         if free == self.options:
             return False
-        found = calibrate(self._sample, free, self._format, Calibration())
-        return goodness(self._sample, found) > goodness(self._sample, self.calibration) + 0.4
+        found = calibrate(self._sample, free, self.format, Calibration())
+        return goodness(self._sample, found) > goodness(self._sample, self.calibration) + _MUCH_BETTER
 
     def _take(self, frames: Records, now: int) -> list[Step]:
         steps: list[Step] = []
@@ -108,7 +123,7 @@ class SlotCounter:
             steps.append(self._first_calibration(frames[: beyond[0] if len(beyond) else LOOK_AHEAD_FRAMES]))
         while len(frames):
             frames_left, responses_left = self._due - self._progress
-            responses = np.flatnonzero(frames["kind"][:frames_left] >= f.CTS)[:responses_left]
+            responses = np.flatnonzero(f.is_response(frames["kind"][:frames_left]))[:responses_left]
             stop = responses[-1] + 1 if len(responses) == responses_left else min(frames_left, len(frames))
             steps += [self._group(part) for part in self._select(frames[:stop]) if len(part)]
             frames, self._progress = frames[stop:], self._progress + np.array([stop, len(responses)])
@@ -121,46 +136,52 @@ class SlotCounter:
         if self.channels.followed:
             ahead = ahead[np.isin(ahead["frequency"], (0, self.channels.followed[-1]))]
         self._calibrate(ahead)
-        self._calibrated_at = np.array([len(ahead), np.count_nonzero(ahead["kind"] >= f.CTS)])
+        self._calibrated_at = np.array([len(ahead), np.count_nonzero(f.is_response(ahead["kind"]))])
         self._due = np.maximum(self._due, self._calibrated_at + 1)
-        openers = ahead[(ahead["kind"] < f.CTS) & (ahead["kind"] != f.BEACON) & (ahead["flags"] & f.ECHO == 0)]
+        openers = ahead[(f.is_request(ahead["kind"]) | f.is_unreadable(ahead["kind"])) & (ahead["flags"] & f.ECHO == 0)]
         return Review(self.calibration, self._ack, place(openers, self.calibration).airtime)
 
     def _review(self) -> Review:
         """Recalibrate whenever the frames or the responses have doubled, and keep up with frame lengths in between."""
         self.channels.choose()
-        if (self._progress >= self._calibrated_at + np.clip(self._calibrated_at, 4, _LONGEST_CALIBRATION_PERIOD)).any():
+        if (
+            self._progress
+            >= self._calibrated_at + np.clip(self._calibrated_at, _SOONEST_REVIEW, _LONGEST_CALIBRATION_PERIOD)
+        ).any():
             self._calibrated_at = self._progress.copy()
             self._calibrate(self._sample)
-        self._due = self._progress + np.clip(self._progress // 2, 4, _REFRESH)
+        self._due = self._progress + np.clip(self._progress // 2, _SOONEST_REVIEW, _REFRESH)
         return Review(self.calibration, self._ack)
 
     def _calibrate(self, sample: Records) -> None:
-        self.calibration = calibrate(sample, self.options, self._format, self.calibration)
-        acks = place(sample[(sample["kind"] >= f.ACK) & (sample["flags"] & f.ECHO == 0)], self.calibration).airtime
+        for family, name in _UNSUPPORTED.items():
+            if 2 * np.count_nonzero(sample["family"] == family) > len(sample):
+                raise InputError(
+                    f"The frames are {name}, whose channel access wifiest does not model. "
+                    "Give a trace of 802.11a, b, g, p, n, ac, ax or be."
+                )
+        clocked = np.count_nonzero((sample["tsft"] != NONE) | (sample["timestamp"] != NONE))
+        self.has_radio_clock = bool(2 * clocked > len(sample))
+        self.calibration = calibrate(sample, self.options, self.format, self.calibration)
+        acks = place(sample[f.acknowledges(sample["kind"]) & (sample["flags"] & f.ECHO == 0)], self.calibration).airtime
         self._ack = int(np.median(acks)) if len(acks) else 0
 
     def _select(self, frames: Records) -> Iterator[Records]:
         """The transmissions on the channel, in two parts if the observer's address is learned among them."""
         frames = self.channels.select(frames)
         self._sample = join(self._sample, frames[-_SAMPLE:])[-_SAMPLE:]
-        if (echoes := frames["flags"] & f.ECHO != 0).any():
-            frames = frames.take(np.flatnonzero(~echoes))
         if self.earshot and (first := self.earshot.find_observer(frames)) is not None:
             yield frames[:first]
             self.earshot.address, frames = int(frames["sender"][first]), frames[first:]
         yield frames
 
     def _group(self, frames: Records) -> Records:
-        start, airtime, to_end, _ = place(frames, self.calibration, self._last_receiver)
+        placed = place_rows(frames, self.calibration, self._last_receiver)
         self._last_receiver = int(frames["receiver"][-1])
         if self.earshot:
-            audible = self.earshot.audible(frames, start, airtime, self.calibration.phy.slot)
-            frames, start, airtime, to_end = frames[audible], start[audible], airtime[audible], to_end[audible]
-        self.transmissions += len(frames)
-        self.other_priority += int(np.count_nonzero(frames["flags"] & f.OTHER_PRIORITY))
-        self.pauses.add(frames)
-        if self._format == "ns-2":
+            audible = self.earshot.audible(frames, placed[START], placed[AIRTIME], self.calibration.phy.slot)
+            frames, placed = frames[audible], np.ascontiguousarray(placed[:, audible])
+        if self.format == "ns-2":
             self.forwarding.add(frames)
         self._exchanges.configure(self.calibration, self.earshot.address if self.earshot else NONE)
-        return self._exchanges.feed(frames, start, airtime, to_end)
+        return self._exchanges.feed(frames, placed)

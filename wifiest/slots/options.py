@@ -24,7 +24,7 @@ _KIND_NAMES = {int: "a whole number", float: "a number", str: "text"}
 class TraceOptions:
     """How to read a trace.
 
-    phy: fhss, b, a, g, g-long, n, ac or ax.
+    phy: fhss, b, a, g, g-long, p, n, ac, ax or be.
     rate: Mb/s of the data frames, for traces that do not record it.
     cw_min, cw_max: the standard's values; a power of two is taken as the papers' W.
     observer: a node number or MAC address, to see the channel as that station does.

@@ -2,7 +2,10 @@
 
 import numpy as np
 
-_COUNTS = (
+from wifiest.readers.frames import MILLIMETRE_WAVE
+
+_FAMILIES = MILLIMETRE_WAVE + 1
+_WHILE_GROUPING = (
     "exchanges",
     "answered",
     "unanswered",
@@ -11,19 +14,32 @@ _COUNTS = (
     "collisions",  # recorded ones
     "survivors",  # collisions that were answered all the same
     "staggered",  # frames that started in the middle of another
-    "unknown_airtime",
     "clock_jumps",
-    *(f"padding_{word}" for word in range(16)),  # another core writes the rest, so it starts a new cache line
+    "holes",
+    "late_holes",  # whose time had been reported as silent
+)
+_WHILE_FILLING = (
     "untimed",  # exchanges on a clock too coarse for slots
-    "missing",  # gaps with a hole in the recording
     "unseen",  # inferred collisions
     "jammed",  # exchanges at a time when nearly every access collides
     "anonymous",
     "beacons",
+    "awaited_beacons",  # those after a lull
+    "late_beacons",  # those of them that came late all the same
     "one_way",  # broadcasts that follow closely on another frame
 )
 _WHILE_CONTENDED = ("contended", "expected_collisions", "contended_collisions", "silent_failures", "expected_failures")
-TALLY = np.dtype([(name, "i8") for name in _COUNTS] + [(name, "f8") for name in _WHILE_CONTENDED])
+TALLY = np.dtype(
+    [
+        *((name, "i8") for name in _WHILE_GROUPING),
+        ("categories", "i8", 4),  # exchanges that carried frames
+        ("families", "i8", _FAMILIES),  # transmissions in each
+        ("unknown_airtime", "i8", _FAMILIES),  # those of them whose airtime is unknown
+        ("padding", "i8", 16),  # another core writes the rest, so it starts a new cache line
+        *((name, "i8") for name in _WHILE_FILLING),
+        *((name, "f8") for name in _WHILE_CONTENDED),
+    ]
+)
 
 
 class Tally:
@@ -31,4 +47,7 @@ class Tally:
         self.counts = np.zeros(1, TALLY)
 
     def __getitem__(self, name: str) -> int:
-        return round(self.counts[name][0])
+        return round(self.counts[name][0].sum())
+
+    def share(self, part: str, whole: str = "exchanges") -> float:
+        return self[part] / max(self[whole], 1)

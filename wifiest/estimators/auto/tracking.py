@@ -3,7 +3,7 @@
 import math
 
 from wifiest._support.compiled import kernel, statistical
-from wifiest._support.records import NONE, Record, Records
+from wifiest._support.records import Record, Records
 from wifiest.estimators.auto.arrivals import unheard_stations
 from wifiest.estimators.auto.channel import count_ticks, remember, skip_hole
 from wifiest.estimators.auto.departures import present_stations, propose_departure
@@ -11,6 +11,7 @@ from wifiest.estimators.auto.roster import review_watched, take_access
 from wifiest.estimators.auto.silence import Tables
 from wifiest.estimators.auto.state import Memory
 from wifiest.slots.exchanges import record as x
+from wifiest.slots.tables.windows import LONG_HOLE
 
 # Exchanges between rows: after a newcomer, usually, and while nothing is in doubt. No row waits longer than _ROW_TIME.
 _NEWS_EXCHANGES, _ROW_EXCHANGES, _CALM_EXCHANGES = 4, 16, 40
@@ -35,16 +36,20 @@ def track(
         if channel.rows + ROWS_PER_EXCHANGE >= len(rows):
             return index
         exchange: Record = exchanges[index]
-        if exchange.outcome != x.PARTNER:
+        if exchange.outcome == x.UNOBSERVED:
+            if channel.since_row and exchange.gap >= LONG_HOLE:
+                _write_row(memory, tables, rows)
+            continue
+        if not x.follows(exchange.outcome):
             _pass_gap(exchange, memory, tables, rows)
-        if exchange.outcome != x.QUIET and exchange.sender != NONE and not exchange.flags & (x.BEACON | x.FOREIGN):
+        if x.shows_backlog(exchange.outcome, exchange.flags, exchange.sender):
             take_access(exchange, memory, tables, accesses[channel.logged])
             channel.logged += logging
-        if exchange.outcome != x.PARTNER and exchange.outcome != x.QUIET:
+        if x.is_access(exchange.outcome):
             remember(exchange, memory)
             propose_departure(memory, tables)
             channel.since_row += 1
-        has_partner = index + 1 < len(exchanges) and exchanges[index + 1].outcome == x.PARTNER
+        has_partner = index + 1 < len(exchanges) and x.follows(exchanges[index + 1].outcome)
         if not has_partner and _row_is_due(exchange, channel, logging):
             _write_row(memory, tables, rows)
     if final and channel.since_row:
@@ -55,7 +60,7 @@ def track(
 @statistical
 def _row_is_due(exchange: Record, channel: Record, hindsight: bool) -> bool:
     if exchange.outcome == x.QUIET:
-        return not exchange.flags & x.MISSING
+        return True
     spacing = _CALM_EXCHANGES if channel.calm and not hindsight else _ROW_EXCHANGES
     if channel.news and channel.exchanges > _ROW_EXCHANGES:
         spacing = _NEWS_EXCHANGES

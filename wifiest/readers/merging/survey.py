@@ -29,7 +29,7 @@ def with_responders(chunks: Iterator[Records]) -> Iterator[tuple[Records, NDArra
     for frames in filter(len, chunks):
         askers, askeds = np.append(asker, frames["sender"]), np.append(asked, frames["receiver"])
         asker, asked = askers[-1], askeds[-1]
-        answers = (frames["sender"] == NONE) & (frames["kind"] >= f.CTS) & (frames["receiver"] == askers[:-1])
+        answers = (frames["sender"] == NONE) & f.is_response(frames["kind"]) & (frames["receiver"] == askers[:-1])
         yield frames, np.where(answers, askeds[:-1], frames["sender"])
 
 

@@ -6,10 +6,10 @@ from numpy.typing import NDArray
 from wifiest._support.compiled import kernel
 from wifiest._support.records import NONE, Record, Records
 from wifiest.readers import frames as f
-from wifiest.slots.calibration.fitting import TOLERANCE
 from wifiest.slots.calibration.placement import Times
+from wifiest.slots.exchanges.state import TOLERANCE
 
-_ON_THE_AIR = 64
+_ON_THE_AIR = 64  # frames that may still be when the next starts
 _MAX_HIDDEN = 4096
 _PROOF = 2  # interruptions before a station is taken to be hidden
 
@@ -57,8 +57,10 @@ def _listen(
 ) -> None:
     for index in range(len(frames)):
         frame: Record = frames[index]
+        is_aside = f.is_note(frame.kind) or frame.flags & f.ECHO != 0
         start, margin = starts[index], TOLERANCE + frame.resolution
-        accesses = frame.kind < f.CTS and frame.sender != NONE and not frame.flags & f.INEXACT
+        accesses = not (is_aside or f.is_response(frame.kind) or frame.flags & (f.INEXACT | f.MULTI_USER))
+        accesses = accesses and frame.sender != NONE
         for other in range(_ON_THE_AIR if accesses and observer != NONE else 0):
             sender = recent[other, 0]
             interrupts = recent[other, 1] + slot + margin < start < recent[other, 2] - margin
@@ -74,7 +76,7 @@ def _listen(
             place = sizes[0] % _ON_THE_AIR
             recent[place, 0], recent[place, 1], recent[place, 2] = frame.sender, start, start + airtimes[index]
             sizes[0] += 1
-        contender = frame.receiver if frame.kind >= f.CTS else frame.sender
+        contender = frame.receiver if f.is_response(frame.kind) else frame.sender
         keep[index] = True
         for place in range(sizes[1]):
             if suspects[place, 0] == contender and suspects[place, 1] >= _PROOF:

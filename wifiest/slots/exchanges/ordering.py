@@ -6,11 +6,11 @@ from wifiest._support.compiled import kernel
 from wifiest._support.records import Records, join
 from wifiest.readers import frames as f
 from wifiest.readers.frames import FRAME
+from wifiest.slots.exchanges.pauses import CHANNELS, Pauses
 
 _DEPTH = 32  # records that a late one may overtake
-_DISORDER = 50_000_000  # a record further back than this comes from a clock that was set back
-_CHANNELS = 1021
-_SPIKE = 1_000_000_000
+_DISORDER = 50_000_000  # ns; a record further back than this comes from a clock that was set back
+_SPIKE = 1_000_000_000  # ns by which a stamp must part from both its neighbours to be taken for damaged
 
 
 class Ordering:
@@ -18,8 +18,9 @@ class Ordering:
 
     def __init__(self) -> None:
         self._held = np.empty(0, FRAME)
+        self._pauses = Pauses()
         self._clock = np.zeros(2, np.int64)  # the shift, the steps back
-        self._latest = np.zeros(_CHANNELS, np.int64)  # by channel, since interfaces may be written in turns
+        self._latest = np.zeros(CHANNELS, np.int64)  # by channel, since interfaces may be written in turns
 
     @property
     def shift(self) -> int:
@@ -44,6 +45,7 @@ class Ordering:
 
     def _release(self, frames: Records, ready: int) -> Records:
         _order(frames, frames.view(np.int64), len(self._held), ready, self._clock, self._latest)
+        self._pauses.mark(frames, ready)
         self._held = frames[ready:].copy()
         return frames[:ready]
 
@@ -62,7 +64,7 @@ def _order(frames: Records, raw: np.ndarray, first_new: int, ready: int, clock: 
                 raw[word], raw[word - words] = raw[word - words], raw[word]
             at -= 1
     for index in range(ready):
-        channel = frames[index].frequency % _CHANNELS
+        channel = frames[index].frequency % CHANNELS
         if frames[index].time + clock[0] < latest[channel] - _DISORDER:
             clock[0], clock[1] = min(latest[channel] - frames[index].time + _DISORDER, 1 << 61), clock[1] + 1
             frames[index].flags |= f.AFTER_LOSS

@@ -1,21 +1,36 @@
-"""The record of one exchange."""
+"""The record of one exchange: all that follows from one access to the channel, such as RTS, CTS, data and ACK.
+
+The records of a trace tile its time. Each covers `gap` and then `busy`, and ends at `time`.
+"""
+
+from typing import Any
 
 import numpy as np
+
+from wifiest._support.compiled import inner
+from wifiest._support.records import NONE
 
 EXCHANGE = np.dtype(
     [
         ("time", "i8"),  # its end on the trace's own clock, in ns
-        ("gap", "i8"),  # the silence before it
-        ("sender", "i8"),
-        ("busy", "i4"),  # its whole length
+        ("gap", "i8"),  # the time before it in which nothing was recorded
+        ("sender", "i8"),  # the radio that won the channel, or NONE
+        ("receiver", "i8"),  # of its first data frame, or NONE
+        ("busy", "i4"),  # its whole length, with the time that it reserved
+        ("airtime", "i4"),  # the part of `busy` with something on the air, decoded or not
         ("opening", "i4"),  # the airtime of its first frame, which is how long a collision of it lasts
         ("uncertainty", "i4"),  # of `gap`
         ("idle", "i4"),  # slots in the gap
         ("unseen", "i4"),  # collisions inferred in the gap
-        ("mpdus", "i4"),
-        ("slot", "i4"),  # with the next two, the rules of access as they were understood at the time
+        ("unseen_airtime", "i4"),  # the part of the gap with something on the air
+        ("mpdus", "i4"),  # frames that it carried or, if those were missed, that were acknowledged
+        ("slot", "i4"),  # with the next two, the channel's rules of access as they were understood at the time
         ("cw_min", "i2"),
         ("cw_max", "i2"),
+        ("own_cw_min", "i2"),  # with the next two, the rules of its own category
+        ("own_cw_max", "i2"),
+        ("own_aifsn", "i1"),
+        ("category", "i1"),  # one of dcf.categories, or NONE if nothing shows it
         ("flags", "u2"),
         ("outcome", "u1"),
         ("retry", "i1"),  # 1, 0, or NONE if unknown
@@ -23,11 +38,15 @@ EXCHANGE = np.dtype(
     align=True,
 )
 
-# Outcomes. A PARTNER is a further sender in the collision before it, and QUIET marks time passing in a long silence.
-DELIVERED, UNANSWERED, COLLIDED, PARTNER, QUIET = range(5)
+DELIVERED, UNANSWERED, COLLIDED = range(3)  # the outcomes of an access
+PARTNER = 3  # a further sender in the collision before it
+QUIET = 4  # time passing in a long silence
+JOINED = 5  # a station that sent data in the multi-user exchange before it
+INVITED = 6  # a station that a trigger in that exchange named, and that is not known to have sent data
+UNOBSERVED = 7  # `gap` is time in which the sniffer did not listen, or whose frames it lost
 
 TIMED = 1  # the clock resolves slots here
-MISSING = 2  # the recording has a hole in the gap, so its length says nothing
+MISSING = 2  # the time before it was not observed, so `gap` says nothing
 FOREIGN = 4  # of a network that was filtered out
 COMPLETE = 8  # from a trace that records collisions
 BEACON = 16
@@ -37,7 +56,37 @@ EDCA = 128
 ONE_WAY = 256  # broadcast, or otherwise never answered or retried
 SURVIVED = 512  # answered in spite of a collision
 ORPHAN = 1024  # known from its response alone
-PREPARES = 4096  # a BlockAck request, after which its sender has frames to repeat
 ANONYMOUS = 2048  # in a stretch where most exchanges name no sender
+PREPARES = 4096  # a BlockAck request, after which its sender has frames to repeat
+FRAMELESS = 8192  # a lone CTS-to-self, which shows no frame waiting
+MULTI_USER = 16384
+LATE = 32768  # a beacon that came well after its time
 
-TICK = 200_000_000  # a silent channel is reported this often, and ever less often after _STEADY_TICKS
+TICK = 200_000_000  # ns between the QUIET records of a silent channel, and so between its rows
+
+_ACCESSES = np.int64(1 << DELIVERED | 1 << UNANSWERED | 1 << COLLIDED)
+_FOLLOWERS = np.int64(1 << PARTNER | 1 << JOINED | 1 << INVITED)
+_SENDERS = _ACCESSES | 1 << PARTNER | 1 << JOINED
+
+
+# Each of these takes one value or a column.
+@inner
+def is_access(outcome: Any) -> Any:
+    return _ACCESSES >> outcome & 1 == 1
+
+
+@inner
+def follows(outcome: Any) -> Any:
+    """It names a further station in the access before it, and covers no time of its own."""
+    return _FOLLOWERS >> outcome & 1 == 1
+
+
+@inner
+def sends(outcome: Any) -> Any:
+    return _SENDERS >> outcome & 1 == 1
+
+
+@inner
+def shows_backlog(outcome: Any, flags: Any, sender: Any) -> Any:
+    """It proves that a station which counts had a frame waiting."""
+    return sends(outcome) & (flags & (BEACON | FRAMELESS | FOREIGN) == 0) & (sender != NONE)

@@ -5,27 +5,52 @@ import numpy as np
 from wifiest._support.compiled import inner, kernel
 from wifiest._support.records import NONE, Record, Records
 from wifiest.readers import frames as f
-from wifiest.readers.frames import FRAME, NODE_ADDRESS
+from wifiest.readers.bodies import SEQUENCES
+from wifiest.readers.frames import FRAME
+from wifiest.slots.exchanges.vetting import TRUST, judge_checks, vet_addresses, vet_reading
 
-_RECENT = 256
-_LONGEST_FRAME = 40_000_000
-_SAME_RECEPTION = 2_000_000
-_PROPAGATION = 10_000  # no two frames end closer together
+_RECENT = 256  # transmissions among which a repeated record is looked for
+_LONGEST_FRAME = 40_000_000  # ns, with room for a host's delay
+_SAME_RECEPTION = 2_000_000  # ns by which two hosts' stamps of one frame differ
+_PROPAGATION = 10_000  # ns; no two frames end closer together
+_NEXT_TRANSMISSION = 60_000  # ns: one sender's frames are at least a preamble, a symbol and SIFS apart
+_NEXT_SUBFRAME = 100_000  # ns that a host takes to stamp the next subframe
+_ANSWER_TIME = 1_000_000  # ns from the start of an RTS to that of its CTS, at 1 Mb/s
 _NODES = 1 << 16
-_LONGEST_PSDU = 1 << 23
+_LONGEST_PSDU = 1 << 24  # bytes
+_MOST_LOST_SUBFRAMES = 63
+_DELIMITER = 4  # bytes before each subframe
+_SIFS = 16_000  # ns; at 2.4 GHz, with the signal extension
+_SHORTEST_BLOCK_ACK, _LONGEST_BLOCK_ACK = 28_000, 228_000  # ns: 8 bytes of bitmap at 54 Mb/s, and 128 at 6
+_FINE_STEP = 1000  # ns; a coarser clock can give two frames one stamp
 
-_STATE = np.dtype([("recent", "i8"), ("first_node", "i8"), ("several_nodes", "?"), ("pending", "?")], align=True)
+_STATE = np.dtype(
+    [
+        ("recent", "i8"),  # transmissions so far
+        ("first_node", "i8"),
+        ("wired_nodes", "i8"),  # by how much ns-2's latest node number exceeded its MAC address
+        ("last_sequence", "i8"),  # of the last subframe, if that was a first attempt
+        ("last_nav", "i8"),  # of the last transmission, if that was a request
+        ("several_nodes", "?"),
+        ("pending", "?"),
+        ("delimited", "?"),  # the pending frame's length includes a delimiter
+        ("garbled", "?"),  # the last transmission was, so the notes read from it are void
+        ("simulated", "?"),
+    ],
+    align=True,
+)
 
 
 class Transmissions:
-    """Holds back the last frame, since the next may be a further subframe of it."""
+    """Holds back the last frame, since the next may be a further subframe of it, or vouch for it."""
 
-    def __init__(self) -> None:
-        self._state = np.zeros(1, _STATE)
+    def __init__(self, *, simulated: bool = False) -> None:
+        self._state, self._trust = np.zeros(1, _STATE), np.zeros(1, TRUST)
+        self._state["simulated"] = simulated
         self._pending = np.zeros(1, FRAME)
         self._recent = np.zeros(_RECENT, FRAME)
         self._heard_by = np.zeros(_RECENT, np.int64)
-        self._node_address = np.full(_NODES, NONE, np.int64)
+        self._names = np.full(_NODES, NONE, np.int64)  # ns-3's address of each node, or ns-2's node of each address
 
     @property
     def held_since(self) -> int | None:
@@ -34,7 +59,7 @@ class Transmissions:
     def feed(self, frames: Records, until: int = NONE) -> Records:
         """The transmissions that are whole, given that no record stamped up to `until` is still to come."""
         out = np.empty(len(frames) + 1, FRAME)
-        memory = (self._state, self._pending, self._recent, self._heard_by, self._node_address)
+        memory = (self._state, self._trust, self._pending, self._recent, self._heard_by, self._names)
         return out[: _assemble(frames, until, out, *memory)]
 
 
@@ -44,99 +69,183 @@ def _assemble(
     until: int,
     out: Records,
     states: Records,
+    trusts: Records,
     pendings: Records,
     recent: Records,
     heard_by: np.ndarray,
-    node_address: np.ndarray,
+    names: np.ndarray,
 ) -> int:
     state: Record = states[0]
+    trust: Record = trusts[0]
     pending: Record = pendings[0]
     count = 0
     for index in range(len(frames) + 1):
-        at_end = index == len(frames)
-        if state.pending and not at_end and _is_copy(pending, frames[index]):
-            continue
-        if state.pending and not at_end and _same_aggregate(pending, frames[index]):
-            _add_subframe(pending, frames[index])
-            continue
-        if state.pending and (not at_end or pending.time <= until):
+        follows = index < len(frames)
+        frame: Record = frames[index] if follows else pendings[0]
+        if follows:
+            judge_checks(frame, trust)
+            if state.pending and not f.is_note(frame.kind) and not f.is_note(pending.kind):
+                if _is_copy(pending, frame):
+                    continue
+                if _same_aggregate(pending, frame, state):
+                    _add_subframe(pending, frame, state)
+                    continue
+        if state.pending and (follows or pending.time <= until):
             state.pending = False
-            _identify(pending, state, recent, node_address)
-            if _is_news(pending, state, recent, heard_by):
+            if f.is_note(pending.kind):
+                is_news = not state.garbled
+            else:
+                if not state.simulated and (frame.node == pending.node or pending.flags & f.FLAGGED_BAD):
+                    vet_reading(pending, frame, follows, trust)
+                    vet_addresses(pending, frame, follows, trust)
+                elif state.simulated:
+                    _time_block_ack(pending, state)
+                _identify(pending, state, recent, names)
+                is_news = _is_news(pending, state, recent, heard_by)
+                state.garbled = pending.kind == f.GARBLED or not is_news or pending.flags & f.ECHO != 0
+            if is_news:
                 out[count] = pending
                 count += 1
-        if not at_end:
+        if follows:
             pendings[0] = frames[index]
-            state.pending = True
-            if pending.aggregate != NONE or (pending.family >= f.VHT and pending.symbol):
-                pending.length += 4  # the delimiter
+            _hold(pending, state)
     return count
+
+
+@inner
+def _hold(frame: Record, state: Record) -> None:
+    state.pending, state.last_sequence = True, NONE if frame.flags & (f.RETRY | f.FLAGGED_BAD) else frame.sequence
+    # From 802.11ac on, even a single frame has a delimiter. A text trace has counted it already.
+    state.delimited = frame.aggregate != NONE or (frame.family != f.HT and f.aggregates(frame.family) and frame.symbol)
+    frame.length += _DELIMITER if state.delimited and frame.length else 0
 
 
 @inner
 def _is_copy(first: Record, frame: Record) -> bool:
     """Some drivers and merges repeat a record. A coarse clock could give two frames one stamp, so it proves nothing."""
-    same_moment = frame.time == first.time and frame.tsft == first.tsft and frame.resolution <= 1000
+    same_moment = frame.time == first.time and frame.tsft == first.tsft and frame.resolution <= _FINE_STEP
     return (
         same_moment
         and frame.node == first.node
-        and frame.kind != f.GARBLED
+        and not f.is_unreadable(frame.kind)
+        and not frame.flags & f.FLAGGED_BAD
         and frame.flags == first.flags
         and _alike(first, frame)
     )
 
 
 @inner
-def _same_aggregate(first: Record, frame: Record) -> bool:
+def _same_aggregate(first: Record, frame: Record, state: Record) -> bool:
     if frame.node != first.node or abs(frame.time - first.time) > _LONGEST_FRAME or first.length > _LONGEST_PSDU:
         return False
-    return first.aggregate != NONE and frame.aggregate == first.aggregate
+    if first.aggregate != NONE or frame.aggregate != NONE:
+        return frame.aggregate == first.aggregate
+    # Without the A-MPDU field, subframes are QoS data on one link with no response between, and no time either.
+    may_aggregate = f.aggregates(first.family) or first.family == f.UNSTATED
+    if state.simulated or not may_aggregate or frame.flags & f.AFTER_LOSS:
+        return False
+    damaged = (first.flags | frame.flags) & f.FLAGGED_BAD != 0
+    one_link = first.sender == frame.sender and first.receiver == frame.receiver and first.flags & frame.flags & f.QOS
+    if not (damaged or (one_link and frame.sequence != first.sequence and not f.is_group(frame.receiver))):
+        return False
+    if first.timestamp != NONE and frame.timestamp != NONE:
+        return frame.timestamp == first.timestamp
+    if first.tsft != NONE and frame.tsft != NONE:
+        return frame.tsft == first.tsft or (not damaged and abs(frame.tsft - first.tsft) < _NEXT_TRANSMISSION)
+    if damaged or (first.family == f.UNSTATED and frame.time != first.time):
+        return False
+    one_reading = first.tsft != NONE or frame.tsft != NONE
+    return one_reading or (frame.time - first.time < _NEXT_SUBFRAME * first.mpdus and frame.resolution <= _FINE_STEP)
 
 
 @inner
-def _add_subframe(first: Record, frame: Record) -> None:
-    first.length += -first.length % 4 + 4 + frame.length
-    first.mpdus += 1
-    if first.kind == f.GARBLED and frame.kind != f.GARBLED:
-        first.kind, first.flags, first.nav, first.sequence = frame.kind, frame.flags, frame.nav, frame.sequence
+def _add_subframe(first: Record, frame: Record, state: Record) -> None:
+    # First attempts are numbered in a row, so a gap in the numbers is subframes that the sniffer lost.
+    sequence = NONE if frame.flags & (f.RETRY | f.FLAGGED_BAD) or frame.kind != f.DATA else frame.sequence
+    lost = (sequence - state.last_sequence - 1) % SEQUENCES if min(sequence, state.last_sequence) != NONE else 0
+    subframes = 1 + (lost if lost <= _MOST_LOST_SUBFRAMES and frame.priority == first.priority else 0)
+    first.length += 0 if state.delimited else _DELIMITER
+    for _ in range(subframes):
+        first.length += -first.length % 4 + _DELIMITER + frame.length
+    state.delimited, state.last_sequence = True, sequence
+    first.mpdus += subframes
+    is_bad, was_bad = frame.flags & f.FLAGGED_BAD or frame.kind == f.GARBLED, first.flags & f.FLAGGED_BAD
+    if (was_bad or first.kind == f.GARBLED) and not is_bad:
+        first.kind, first.nav, first.sequence, first.priority = frame.kind, frame.nav, frame.sequence, frame.priority
         first.sender, first.receiver, first.bssid = frame.sender, frame.receiver, frame.bssid
-    if not first.symbol and frame.symbol:  # some drivers give the mode with one subframe only
-        f.set_mode(first, frame.family, (frame.preamble, frame.symbol, frame.symbol_bits, frame.extra_bits))
+        first.flags = frame.flags | first.flags & f.AFTER_LOSS
+    if not is_bad and not frame.flags & f.EMPTY:
+        first.flags &= ~f.EMPTY
+    # Some drivers give the mode or the clock with one subframe only.
+    if not first.symbol and frame.symbol:
+        f.set_mode(first, frame.family, f.mode_of(frame))
+        first.mcs, first.streams, first.flags = frame.mcs, frame.streams, first.flags | frame.flags & f.MODE_FLAGS
+    first.tsft = frame.tsft if first.tsft == NONE else first.tsft
+    first.airtime = first.airtime or frame.airtime
 
 
 @inner
-def _identify(frame: Record, state: Record, recent: Records, node_address: np.ndarray) -> None:
+def _time_block_ack(frame: Record, state: Record) -> None:
+    """A text trace does not print how long a BlockAck's bitmap is, but its request's NAV covers it."""
+    reserved = state.last_nav - frame.nav - _SIFS
+    if frame.kind == f.BLOCK_ACK and _SHORTEST_BLOCK_ACK <= reserved <= _LONGEST_BLOCK_ACK and frame.family == f.OFDM:
+        frame.airtime = reserved
+    state.last_nav = frame.nav if f.is_request(frame.kind) else 0
+
+
+@inner
+def _identify(frame: Record, state: Record, recent: Records, names: np.ndarray) -> None:
     """Name the sender of a frame that does not, if the trace says which node sent it."""
     if state.recent == 0:
         state.first_node = frame.node
     state.several_nodes |= frame.node != state.first_node
-    if not frame.flags & f.SENT or frame.node == NONE:
+    if f.is_node(frame.receiver) or f.is_node(frame.sender):
+        _identify_in_ns2(frame, state, recent, names)
+    elif not frame.flags & f.SENT or frame.node == NONE:
         return
-    if frame.receiver >= NODE_ADDRESS or frame.sender >= NODE_ADDRESS:
-        frame.sender = NODE_ADDRESS + frame.node
-        if frame.kind == f.CTS and frame.length == 0 and frame.node == 0 and not _answers_rts(frame, state, recent):
-            frame.kind = f.RTS
     elif frame.sender != NONE:
-        node_address[frame.node % _NODES] = frame.sender
-    elif state.several_nodes and frame.kind != f.GARBLED:
-        frame.sender = node_address[frame.node % _NODES]
+        names[frame.node % _NODES] = frame.sender
+    elif state.several_nodes and not f.is_unreadable(frame.kind):
+        frame.sender = names[frame.node % _NODES]
+
+
+@inner
+def _identify_in_ns2(frame: Record, state: Record, recent: Records, nodes: np.ndarray) -> None:
+    """ns-2's MAC addresses count wireless interfaces, which are the node numbers only if no wired node came first."""
+    own = frame.sender if frame.flags & f.SENT else frame.receiver
+    if f.is_node(own):
+        nodes[f.node_number(own) % _NODES], state.wired_nodes = frame.node, frame.node - f.node_number(own)
+    frame.receiver = _node_behind(frame.receiver, state, nodes)
+    frame.sender = f.node_address(frame.node) if frame.flags & f.SENT else _node_behind(frame.sender, state, nodes)
+    # The new format writes an RTS from the MAC address 0 just like a CTS.
+    is_first = frame.sender == _node_behind(f.node_address(0), state, nodes)
+    if frame.kind == f.CTS and frame.length == 0 and is_first and not _answers_rts(frame, state, recent):
+        frame.kind = f.RTS
+
+
+@inner
+def _node_behind(address: int, state: Record, nodes: np.ndarray) -> int:
+    if not f.is_node(address):
+        return address
+    node = nodes[f.node_number(address) % _NODES]
+    return f.node_address(node) if node != NONE else address + max(state.wired_nodes, 0)
 
 
 @inner
 def _answers_rts(frame: Record, state: Record, recent: Records) -> bool:
     for back in range(1, min(state.recent, _RECENT) + 1):
         earlier: Record = recent[(state.recent - back) % _RECENT]
-        if frame.time - earlier.time > 1_000_000:
+        if frame.time - earlier.time > _ANSWER_TIME:
             break
         if earlier.kind == f.RTS and earlier.sender == frame.receiver and earlier.receiver == frame.sender:
-            return earlier.time < frame.time - 10_000
+            return earlier.time < frame.time - _PROPAGATION
     return False
 
 
 @inner
 def _is_news(frame: Record, state: Record, recent: Records, heard_by: np.ndarray) -> bool:
     """False for a repeated record. The first reception of a sent frame is kept as an ECHO, since it times the frame."""
-    if state.several_nodes and frame.kind != f.GARBLED and not frame.flags & f.SENT:
+    if state.several_nodes and not f.is_unreadable(frame.kind) and not frame.flags & f.SENT:
         for back in range(1, min(state.recent, _RECENT) + 1):
             place = (state.recent - back) % _RECENT
             earlier: Record = recent[place]
@@ -153,7 +262,7 @@ def _is_news(frame: Record, state: Record, recent: Records, heard_by: np.ndarray
             if delay <= _PROPAGATION or (delay < _SAME_RECEPTION and already != heard_by[place]):
                 return False
             break
-        if frame.receiver >= NODE_ADDRESS or frame.sender >= NODE_ADDRESS:
+        if f.is_node(frame.receiver) or f.is_node(frame.sender):
             return False  # ns-2 logs every send, and changes some fields on reception
     if state.several_nodes or frame.flags & f.SENT or state.recent < _RECENT:  # one monitor repeats nothing
         recent[state.recent % _RECENT] = frame

@@ -3,11 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-MAX_IN_A_ROW = 12
-_LONGEST_FRAME = 20_000  # us
-_MAX_SUM = 120_000  # us
+_MOST_IN_A_ROW = 12  # collisions; more are read by their mean length
+_LONGEST_FRAME = 20_000  # us: the largest frame at 1 Mb/s
+_MAX_SUM = 120_000  # us; bounds the table: the largest frame at 1 Mb/s
 _NOTICEABLE_SHIFT = 0.1  # in the distribution function of the frames' lengths
-_NEGLIGIBLE = 1e-6
+_NEGLIGIBLE = 1e-6  # chance
+_ROUND_OFF = 1e-12  # of the Fourier transform
+_MOST_UNSEEN = 0.9  # the share of lengths that may be unlike all seen so far
 
 
 class CollisionLengths:
@@ -32,10 +34,10 @@ class CollisionLengths:
         return bool(max(np.abs(old - new).max(), 1 - old[-1]) > _NOTICEABLE_SHIFT)
 
     def _tabulate(self, single: NDArray[np.float64]) -> None:
-        rows = min(MAX_IN_A_ROW, _MAX_SUM // len(single))
+        rows = min(_MOST_IN_A_ROW, _MAX_SUM // len(single))
         size = 1 << (rows * len(single)).bit_length()
         sums = np.fft.irfft(np.fft.rfft(single, size) ** np.arange(1, rows + 1)[:, None], size)
-        below = np.cumsum(np.where(sums > 1e-12, sums, 0)[:, : rows * len(single)], axis=1)
+        below = np.cumsum(np.where(sums > _ROUND_OFF, sums, 0)[:, : rows * len(single)], axis=1)
         self.below = np.pad(below, ((0, 0), (1, 0))).astype(np.float32)
         self.span = np.array([np.searchsorted(row, [_NEGLIGIBLE, row[-1] - _NEGLIGIBLE]) for row in below])
 
@@ -44,7 +46,7 @@ def _longer_of_two(lengths: NDArray[np.int64]) -> NDArray[np.float64]:
     counts = np.bincount(lengths)
     share = counts / len(lengths)
     # Good and Turing: lengths seen once stand for those not seen yet, which are taken to lie between the others.
-    unseen = min(np.count_nonzero(counts == 1) / len(lengths), 0.9) * (np.count_nonzero(counts) > 2)
+    unseen = min(np.count_nonzero(counts == 1) / len(lengths), _MOST_UNSEEN) * (np.count_nonzero(counts) > 2)
     seen = np.flatnonzero(counts)
     between = np.interp(np.arange(len(counts)), seen, np.cumsum(share[seen]), left=0)
     at_most = (1 - unseen) * np.cumsum(share) + unseen * between

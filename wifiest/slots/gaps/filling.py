@@ -7,11 +7,21 @@ import numpy as np
 
 from wifiest._support.compiled import inner, kernel
 from wifiest._support.records import Record, Records
+from wifiest.dcf.phy import PHYS
 from wifiest.slots.calibration.placement import Calibration
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.gaps.collision_lengths import CollisionLengths
 from wifiest.slots.gaps.readings import explain
-from wifiest.slots.gaps.traffic import TIMING, TRAFFIC, contenders, remember, silent_failures
+from wifiest.slots.gaps.rough_readings import beyond_contention, weigh_lengths
+from wifiest.slots.gaps.traffic import (
+    TIMING,
+    contenders,
+    fresh_traffic,
+    learn_load,
+    remember,
+    silent_failures,
+)
+from wifiest.slots.gaps.undecoded import undecoded
 from wifiest.slots.tally import Tally
 
 # What bystanders may wait after a collision, and the chance of each before any has been seen.
@@ -20,30 +30,34 @@ _NS2_WAITS = (0.01, 0.01, 0.01, 0.97)
 _NS3_WAITS = (0.97, 0.014, 0.015, 0.001)
 _STANDARD_WAITS = (0.04, 0.05, 0.9, 0.01)
 
-_RECENT_OPENINGS = 1024
-_STAMP_BATCHING = 10_000_000  # host stamps can bunch up by this much
-_MAX_IDLE = (1 << 31) - 1
+_RECENT_OPENINGS = 1024  # from which the lengths of collisions are worked out
+_ROUGH = 1.2  # slots of doubt, beyond which a gap cannot be matched to the grid
+_NEGLIGIBLE = 0.03  # collisions in a gap; summed over a quiet day, less would still add up to some
+_MAX_IDLE = (1 << 31) - 1  # fits the record
+_MOST_CARRIED = 2.0  # slots; more is left by a gap that was clipped
+_JAMMED_GAP, _JAMMED_SHARE = 2.0, 0.7  # unseen collisions in a gap, or recorded ones, as with over 250 stations
+_CONTENDED, _MOSTLY_ANSWERED = 0.05, 0.2  # collisions in a gap and answered exchanges, where silence means failure
+_MISSED_RESPONSES = 1.5  # for each missed request, at most
+_FEW_LULLS, _SOME_LULLS = 0.05, 0.3  # shares of the gaps: where idle runs predict collisions, and where retries
 
 
 class Gaps:
     def __init__(self, tally: Tally, *, ns2: bool) -> None:
         self._tally = tally
-        self._timing, self._traffic = np.zeros(1, TIMING), np.zeros(1, TRAFFIC)
-        self._ns2 = ns2
-        self._traffic["idle"], self._traffic["extra"], self._traffic["unseen"] = 4.0, 3.0, 0.25
-        self._traffic["lull_share"], self._traffic["lull_slots"], self._traffic["crowded"] = 0.02, 300.0, 0.2
+        self._timing, self._traffic, self._ns2 = np.zeros(1, TIMING), fresh_traffic(), ns2
         self._lengths = CollisionLengths()
         self._openings = np.zeros(_RECENT_OPENINGS, np.int32)
 
     def configure(self, calibration: Calibration, ack: int) -> None:
         """`ack` is the usual airtime of an ACK."""
         phy, settings = calibration.phy, self._timing[0]
-        slowest_ack = {"b": 304_000, "fhss": 240_000, "p": 88_000}.get(phy.name, 44_000 + phy.signal_extension)
-        eifs = phy.sifs + slowest_ack + phy.difs
-        longest = phy.sifs + 304_000 + phy.difs if phy.signal_extension else eifs + phy.difs
+        # At 2.4 GHz the slowest ACK may be 802.11b's; ns-2 waits for EIFS and then for DIFS.
+        longest = PHYS["b"].eifs - PHYS["b"].difs + phy.difs if phy.signal_extension else phy.eifs + phy.difs
+        settings["eifs"], settings["aifsn"] = phy.eifs, phy.aifsn
+        settings["aggregates"] = calibration.aggregates
         settings["slot"], settings["difs"], settings["window"] = phy.slot, phy.difs, phy.cw_min + 1
-        settings["least_run"] = 0 if phy.edca else 1  # a frozen counter needs an idle slot to reach zero
-        settings["waits"] = phy.difs, phy.sifs + ack + phy.difs, eifs, longest
+        settings["least_run"] = 0 if phy.edca else 1
+        settings["waits"] = phy.difs, phy.sifs + ack + phy.difs, phy.eifs, longest
         settings["colliders_wait"] = longest if self._ns2 else phy.ack_timeout + phy.difs
         if not self._tally["unseen"] and not self._traffic["recorded"][0]:
             exact_host = calibration.clock == "time" and calibration.stamps in ("ns-3", "end")
@@ -63,9 +77,7 @@ class Gaps:
     def handicap(self) -> int:
         """The slots by which a collision's senders resume later than the bystanders, or earlier if negative."""
         settings = self._timing[0]
-        if (
-            self._ns2 or self.wait[1] == self._timing["waits"][0, 2] + self._timing["difs"][0]
-        ):  # ns-2's, in which everyone waits alike
+        if self._ns2 or self.wait[1] == settings["eifs"] + settings["difs"]:  # ns-2's, in which everyone waits alike
             return 0
         # The sender of the shorter frame spends part of its time-out while the longer one is still on the air.
         earlier = self._traffic["overlap"][0] / 2
@@ -92,33 +104,30 @@ def _fill(
     tally: Record = tallies[0]
     for index in range(len(exchanges)):
         exchange: Record = exchanges[index]
-        if exchange.outcome == x.PARTNER:
+        if x.follows(exchange.outcome) or exchange.outcome == x.UNOBSERVED:
             continue
-        unseen = 0.0
-        if exchange.flags & x.MISSING:
-            idle = 0.0
-            tally.missing += exchange.outcome != x.QUIET
-        elif exchange.outcome == x.QUIET:
+        idle = unseen = 0.0
+        if exchange.outcome == x.QUIET:
             idle = exchange.gap / timing.slot
+        elif exchange.flags & x.MISSING:
+            traffic.after_collision = False
         elif not exchange.flags & x.TIMED:
-            idle = _beyond_contention(exchange, timing, traffic)
+            idle = beyond_contention(exchange, timing, traffic)
             tally.untimed += 1
-        elif exchange.uncertainty > 1.2 * timing.slot:
-            idle, unseen = _impute(exchange, timing, traffic)
         else:
-            idle, unseen = explain(exchange, timing, traffic, below, span)
-            _check_collisions(exchange, traffic, unseen, tally)
+            idle, unseen = _read(exchange, timing, traffic, below, span, tally)
         traffic.idle_carry += idle
         exchange.idle = min(max(round(traffic.idle_carry), 0), _MAX_IDLE)
-        traffic.idle_carry = min(max(traffic.idle_carry - exchange.idle, -2.0), 2.0)
-        if unseen > 0.03:
+        traffic.idle_carry = min(max(traffic.idle_carry - exchange.idle, -_MOST_CARRIED), _MOST_CARRIED)
+        if unseen > _NEGLIGIBLE:
             traffic.unseen_carry += unseen
             exchange.unseen = max(round(traffic.unseen_carry), 0)
             traffic.unseen_carry -= exchange.unseen
             tally.unseen += exchange.unseen
         traffic.after_collision = exchange.outcome == x.COLLIDED and not exchange.flags & x.SURVIVED
+        traffic.after_silence = exchange.outcome == x.UNANSWERED and traffic.orphans < traffic.unanswered / 2
         if exchange.outcome != x.QUIET:
-            tally.jammed += traffic.unseen > 2.0 or traffic.recorded > 0.7
+            tally.jammed += traffic.unseen > _JAMMED_GAP or traffic.recorded > _JAMMED_SHARE
             tally.one_way += exchange.flags & (x.ONE_WAY | x.BEACON) == x.ONE_WAY and exchange.idle < timing.window
             tally.beacons += exchange.flags & x.BEACON != 0
             tally.anonymous += traffic.anonymous
@@ -128,11 +137,40 @@ def _fill(
 
 
 @inner
+def _read(
+    exchange: Record, timing: Record, traffic: Record, below: np.ndarray, span: np.ndarray, tally: Record
+) -> tuple[float, float]:
+    """The idle slots and unseen collisions in a gap on a fine clock. Sets the airtime that it hides."""
+    # The gap is read from the sender's own AIFS, and its idle slots are then counted from the channel's.
+    later = exchange.own_aifsn - timing.aifsn
+    gap, is_rough = exchange.gap - later * timing.slot, exchange.uncertainty > _ROUGH * timing.slot
+    if is_rough:
+        idle, unseen, lull = weigh_lengths(exchange, gap, timing, traffic)
+    else:
+        idle, unseen, lull = explain(exchange, gap, timing, traffic, below, span)
+        _check_collisions(exchange, traffic, unseen, tally)
+    busy, room = 0.0, max(gap - (timing.waits[traffic.wait] if traffic.after_collision else timing.difs), 0)
+    if lull > _NEGLIGIBLE:
+        chance, count = undecoded(exchange, room, lull, timing, traffic)
+        busy, lull = lull * chance, lull * (1 - chance)
+        idle, unseen = idle + busy * (count + 1) * (traffic.extra + timing.least_run), unseen + busy * count
+    if exchange.flags & x.BEACON and lull > 0.5 and room > timing.window * timing.slot:
+        tally.awaited_beacons += 1
+        tally.late_beacons += exchange.flags & x.LATE != 0
+    learn_load(traffic, unseen, lull, room / timing.slot)
+    idle += lull * room / timing.slot
+    if is_rough or unseen + busy > _NEGLIGIBLE:
+        hidden = gap - timing.difs - idle * timing.slot - unseen * timing.waits[traffic.wait]
+        exchange.unseen_airtime = min(max(hidden, -exchange.airtime if is_rough else 0), _MAX_IDLE)
+    return max(idle + later, 0.0) if later else idle, unseen
+
+
+@inner
 def _judge_silence(exchange: Record, traffic: Record) -> None:
     """A frame without a response collided at its receiver, unless the sniffer just misses frames that often."""
-    contended = traffic.unseen > 0.05 and traffic.answered > 0.2
+    contended = traffic.unseen > _CONTENDED and traffic.answered > _MOSTLY_ANSWERED
     if exchange.outcome == x.UNANSWERED and contended and not exchange.flags & x.COMPLETE:
-        traffic.failure_carry += max(1 - 1.5 * traffic.orphans / traffic.unanswered, 0.0)
+        traffic.failure_carry += max(1 - _MISSED_RESPONSES * traffic.orphans / traffic.unanswered, 0.0)
         if traffic.failure_carry >= 0.5:
             traffic.failure_carry -= 1
             exchange.outcome = x.COLLIDED
@@ -140,37 +178,14 @@ def _judge_silence(exchange: Record, traffic: Record) -> None:
 
 
 @inner
-def _beyond_contention(exchange: Record, timing: Record, traffic: Record) -> float:
-    """On a coarse clock, only silence beyond what contention could fill is known to be idle."""
-    allowance = timing.difs + timing.window * timing.slot + (0 if exchange.flags & x.COMPLETE else traffic.opening)
-    if traffic.after_collision:
-        allowance += timing.waits[2]
-    # Frames that share a stamp seem to overlap. That time is owed by the next step of the clock, and is no silence.
-    gap, traffic.owed = max(exchange.gap - traffic.owed, 0.0), min(max(traffic.owed - exchange.gap, 0.0), x.TICK)
-    traffic.balance = max(traffic.balance - allowance, -_STAMP_BATCHING - traffic.owed) + gap
-    excess = max(traffic.balance, 0.0)
-    traffic.balance -= excess
-    return excess / timing.slot
-
-
-@inner
-def _impute(exchange: Record, timing: Record, traffic: Record) -> tuple[float, float]:
-    """A gap next to a frame of doubtful length is taken to be like the recent ones, unless it is clearly longer."""
-    slots = (exchange.gap - timing.difs) / timing.slot
-    plausible = (exchange.uncertainty + 4 * traffic.unseen * traffic.opening) / timing.slot + 2 * timing.window
-    if traffic.lull_share > 0.5 or slots > plausible + 4 * traffic.opening * (traffic.unseen > 0.1) / timing.slot:
-        return max(slots, 0.0), 0.0
-    return traffic.idle, 0.0 if exchange.flags & x.COMPLETE else traffic.unseen
-
-
-@inner
 def _check_collisions(exchange: Record, traffic: Record, unseen: float, tally: Record) -> None:
     """The idle runs say how many collisions and retries to expect if everyone hears everyone."""
-    if traffic.lull_share < 0.05 and contenders(traffic) > 2:
+    if traffic.lull_share < _FEW_LULLS and contenders(traffic) > 2:
         share = traffic.crowded * (1 - 1 / contenders(traffic))
         tally.contended += 1 + unseen
         tally.expected_collisions += share * (1 + unseen)
         tally.contended_collisions += unseen + (exchange.outcome == x.COLLIDED and not exchange.flags & x.SURVIVED)
-    if traffic.retries_known > 0.5 and contenders(traffic) > 1:
+    is_telling = traffic.retries_known > 0.5 and traffic.answered > 0.5 and traffic.lull_share < _SOME_LULLS
+    if is_telling and contenders(traffic) > 1:
         tally.silent_failures += silent_failures(traffic)
         tally.expected_failures += (1 - 1 / contenders(traffic)) / (1 + traffic.extra)

@@ -9,28 +9,46 @@ import numpy as np
 
 from wifiest._support.compiled import statistical
 from wifiest._support.records import Record
-from wifiest.slots.gaps.traffic import MEMORY, WAITS, collision_chance, contenders, learn_load
+from wifiest.slots.gaps.traffic import (
+    WAITS,
+    collision_chance,
+    contenders,
+    learn_run,
+    lull_density,
+    lull_prior,
+)
 
-_LEAST_WAIT_SHARE = 1e-12
-_RETRIAL = 8
 _OFF_GRID = 0.02  # the chance that a station keeps to a grid of its own
+_LULL_ON_GRID = 0.5  # the chance that a frame which ends a lull waits for a slot boundary, as EDCA has it
 _HASTY = 0.12  # under DCF, how often an access follows no idle slot, against following one
 _LONGEST_RUN = 14.0  # idle runs are followed up to this many mean lengths
+_USUAL_RUNS, _RARE_LULLS = 4, 0.01  # a gap of fewer mean runs needs no weighing while lulls have less than this share
+_STAMP_STEP = 1000  # ns
+_PROPAGATION_SHARE = 25  # slots are sized for the distances in a network, whose delays are this much shorter
+
+# Learning the wait after a collision.
+_SETTLED, _RETRIAL = 0.9999, 8  # once one wait has this chance, the others are tried on every eighth gap
+_LEAST_WAIT_SHARE = 1e-12  # so that a wait can come back
+_LEAST_WAIT_WEIGHT = 0.003  # in the reading of a gap
+_MISFIT = 0.1  # the share of gaps that say nothing of the wait
+
+# The chance that one of a collision's senders goes first after it, as the simulator shows it.
+_LATE_FIRST, _MOST_LATE_FIRST = 1.5, 0.8  # if they resume later: times the chance that no bystander has gone by then
+_EARLY_FIRST, _LEAST_EARLY_FIRST = 0.8, 0.3  # if not: times the chance of two idle slots
 
 
 @statistical
 def explain(
-    exchange: Record, timing: Record, traffic: Record, below: np.ndarray, span: np.ndarray
-) -> tuple[float, float]:
-    """The expected idle slots and unseen collisions in a gap."""
+    exchange: Record, gap: int, timing: Record, traffic: Record, below: np.ndarray, span: np.ndarray
+) -> tuple[float, float, float]:
+    """The expected idle slots and unseen collisions under contention, and the chance that the gap is a lull instead."""
     slot, tolerance = timing.slot, _tolerance(exchange, timing)
-    room, mean_run = exchange.gap - timing.difs, traffic.extra + timing.least_run
-    if not traffic.after_collision and traffic.lull_share < 0.01 and len(span) and room <= span[0, 0] * 1000:
+    room, mean_run = gap - timing.difs, traffic.extra + timing.least_run
+    if not traffic.after_collision and traffic.lull_share < _RARE_LULLS and len(span) and room <= span[0, 0] * 1000:
         slots = _slots_in(room, tolerance, slot)
-        if abs(room - slots * slot) <= tolerance and slots < 4 * mean_run:  # the commonest gap has just one reading
-            _learn_run(slots, 1.0, timing, traffic)
-            learn_load(traffic, slots, 0.0, 0.0, 0.0)
-            return slots, 0.0
+        if abs(room - slots * slot) <= tolerance and slots < _USUAL_RUNS * mean_run:
+            learn_run(slots, 1.0, timing, traffic)
+            return slots, 0.0, 0.0
     stay, collide = traffic.extra / (1 + traffic.extra), collision_chance(exchange, traffic)
     total = idle = unseen = 0.0
     if not traffic.after_collision:
@@ -38,18 +56,15 @@ def explain(
         idle = total * _slots_in(room, tolerance, slot)
     plain = total
     if traffic.after_collision or (collide > 0 and len(span) and room > span[0, 0] * 1000):
-        theirs = _after_wait(exchange, timing.colliders_wait, stay, collide, timing, traffic, below, span)
-        # Once the wait is known, the others are tried only now and then.
-        all_waits = traffic.waits[traffic.wait] < 0.9999 or traffic.seen % _RETRIAL == 0
+        theirs = _after_wait(gap, tolerance, timing.colliders_wait, stay, collide, timing, traffic, below, span)
+        all_waits = traffic.waits[traffic.wait] < _SETTLED or traffic.seen % _RETRIAL == 0
         for choice in range(WAITS):
             if not all_waits and choice != traffic.wait:
                 continue
-            wait, share = timing.waits[choice], max(traffic.waits[choice], 0.003)
-            fit, slots, count = _after_wait(exchange, wait, stay, collide, timing, traffic, below, span)
+            wait, share = timing.waits[choice], max(traffic.waits[choice], _LEAST_WAIT_WEIGHT)
+            fit, slots, count = _after_wait(gap, tolerance, wait, stay, collide, timing, traffic, below, span)
             late = (timing.colliders_wait - wait) / slot
-            first = min(1.5 * stay ** round(late), 0.8) if late > 0 else max(0.8 * stay * stay, 0.3)
-            if contenders(traffic) <= 2:  # two stations have no bystander
-                first = 1.0
+            first = _collider_first(late, stay, traffic)
             fit, collider_fit = (1 - first) * fit, first * theirs[0]
             collider_slots = max(theirs[1] + late * (theirs[2] + traffic.after_collision), 0.0)
             traffic.fits[choice] = plain + fit + collider_fit
@@ -60,35 +75,45 @@ def explain(
         total, idle, unseen = total + fit, idle + fit * (count + 1) * mean_run, unseen + fit * count
         if all_waits:
             _learn_wait(traffic, total, fit)
-    # The more collisions there are, the less likely it is that nobody had a frame.
-    lull = traffic.lull_share * (1 - collide) ** 12 * _lull_density(room, tolerance, slot, traffic)
+    grid = _LULL_ON_GRID * _is_on_grid(room, tolerance, slot) + (1 - _LULL_ON_GRID) * min(2 * tolerance / slot, 1.0)
+    lull = lull_prior(collide, traffic) * grid * lull_density(room, slot, traffic)
     contended = (1 - traffic.lull_share) * (1 - collide)
     whole, lull_slots = contended * total + lull, _slots_in(room, tolerance, slot)
     idle, unseen, lull = contended * idle / whole, contended * unseen / whole, lull / whole
-    _learn_run(lull_slots, contended * plain / whole, timing, traffic)
-    learn_load(traffic, idle, unseen, lull, lull * lull_slots)
+    learn_run(lull_slots, contended * plain / whole, timing, traffic)
     if traffic.after_collision and collide == 0:  # nothing is hidden, so count from the likeliest wait
-        return _slots_in(exchange.gap - timing.waits[traffic.wait] - slot // 20, tolerance, slot), 0.0
-    return idle + lull * lull_slots, unseen
-
-
-@statistical
-def _learn_run(slots: float, weight: float, timing: Record, traffic: Record) -> None:
-    """Idle runs are learned from gaps without a collision alone, or guesses at the others would feed on themselves."""
-    if slots - timing.least_run > -0.5:
-        step = weight * (slots - timing.least_run - traffic.extra) / min(traffic.seen + 4, MEMORY)
-        traffic.extra = max(traffic.extra + step, 0.1)
+        return (
+            _slots_in(gap - timing.waits[traffic.wait] - slot // _PROPAGATION_SHARE, tolerance, slot) * (1 - lull),
+            0.0,
+            lull,
+        )
+    return idle, unseen, lull
 
 
 @statistical
 def _tolerance(exchange: Record, timing: Record) -> int:
-    """Slots are sized for the distances in a network, so the propagation delay grows with them."""
-    return 1000 + timing.slot // 25 + exchange.uncertainty
+    return _STAMP_STEP + timing.slot // _PROPAGATION_SHARE + exchange.uncertainty
+
+
+@statistical
+def _is_on_grid(room: int, tolerance: int, slot: int) -> bool:
+    return abs((room + slot // 2) % slot - slot // 2) <= tolerance
+
+
+@statistical
+def _collider_first(late: float, stay: float, traffic: Record) -> float:
+    """`late` is the slots by which a collision's senders resume after the bystanders."""
+    if contenders(traffic) <= 2:  # there is no bystander
+        return 1.0
+    if late > 0:
+        return min(_LATE_FIRST * stay ** round(late), _MOST_LATE_FIRST)
+    return max(_EARLY_FIRST * stay * stay, _LEAST_EARLY_FIRST)
 
 
 @statistical
 def _after_wait(
-    exchange: Record,
+    gap: int,
+    tolerance: int,
     wait: int,
     stay: float,
     collide: float,
@@ -98,8 +123,7 @@ def _after_wait(
     span: np.ndarray,
 ) -> tuple[float, float, float]:
     """How well the gap fits if `wait` follows each collision, and its mean idle slots and unseen collisions then."""
-    tolerance = _tolerance(exchange, timing)
-    room = exchange.gap - (wait if traffic.after_collision else timing.difs)
+    room = gap - (wait if traffic.after_collision else timing.difs)
     fit = _without_collision(room, tolerance, stay, timing) if traffic.after_collision else 0.0
     idle, unseen, chance = fit * _slots_in(room, tolerance, timing.slot), 0.0, 1.0
     for row in range(len(span) if collide > 0 else 0):
@@ -127,8 +151,7 @@ def _roughly(
 def _without_collision(room: int, tolerance: int, stay: float, timing: Record) -> float:
     slot = timing.slot
     extra = (room + slot // 2) // slot - timing.least_run
-    on_grid = abs((room + slot // 2) % slot - slot // 2) <= tolerance
-    fit = on_grid + _OFF_GRID * min(2 * tolerance / slot, 1.0)
+    fit = _is_on_grid(room, tolerance, slot) + _OFF_GRID * min(2 * tolerance / slot, 1.0)
     if room < -tolerance:
         fit *= _OFF_GRID
     return fit * (1 - stay) * (stay**extra if extra >= 0 else _HASTY)
@@ -154,7 +177,7 @@ def _with_collisions(
     weight = slots = 0.0
     for idle in range(fewest, most + 1):
         length = room - idle * slot
-        fit = (1 - off_grid) * _between(below, row, length - reach, length + reach + 1000)
+        fit = (1 - off_grid) * _between(below, row, length - reach, length + reach + _STAMP_STEP)
         fit += off_grid * 2 * reach / slot * _between(below, row, length - slot // 2, length + slot // 2)
         fit *= chance if idle >= least else chance * _HASTY
         weight, slots = weight + fit, slots + fit * idle
@@ -176,17 +199,10 @@ def _slots_in(room: int, tolerance: int, slot: int) -> float:
 
 
 @statistical
-def _lull_density(room: int, tolerance: int, slot: int, traffic: Record) -> float:
-    """A lull is a gap in which, for a while, nobody had a frame. Its tail is heavy, as real traffic's is."""
-    scaled = 1 + max(room, 0) / (slot * traffic.lull_slots)
-    return min(2 * tolerance / slot, 1.0) / (traffic.lull_slots * scaled * scaled)
-
-
-@statistical
 def _learn_wait(traffic: Record, total: float, otherwise: float) -> None:
     """Bayes' rule over the waits. A network is taken to have one, since a mixture could mimic longer idle runs."""
     for choice in range(WAITS):
-        traffic.waits[choice] *= 0.9 * (traffic.fits[choice] + otherwise) / max(total, 1e-300) + 0.1
+        traffic.waits[choice] *= (1 - _MISFIT) * (traffic.fits[choice] + otherwise) / max(total, 1e-300) + _MISFIT
         traffic.waits[choice] = max(traffic.waits[choice], _LEAST_WAIT_SHARE)
     whole = traffic.waits[0] + traffic.waits[1] + traffic.waits[2] + traffic.waits[3]
     for choice in range(WAITS):

@@ -5,78 +5,145 @@ import math
 import numpy as np
 
 from wifiest._support.compiled import statistical
-from wifiest._support.records import NONE, Record
+from wifiest._support.records import NONE, Record, Records
 from wifiest.slots.exchanges import record as x
 
-MEMORY = 48  # exchanges
-SENDER_MEMORY = 32
+_MEMORY = 48  # exchanges in a running mean: a few turns for each of a dozen stations
+_LONG_MEMORY = 8 * _MEMORY  # for what belongs to the sniffer rather than to the load
+_FIRST_WEIGHT = 4  # exchanges that the starting values count for
+_SENDER_MEMORY = 32  # exchanges among which senders are counted
+_LULL_MEMORY = 16
 WAITS = 4  # the choices for what bystanders wait after a collision
+PLAIN, BEFORE_AGGREGATE, NEAR_FAILURE = range(3)  # kinds of gap
 
 TIMING = np.dtype(
-    [(name, "i8") for name in ("slot", "difs", "window", "least_run", "colliders_wait")] + [("waits", "i8", WAITS)]
+    [
+        *((name, "i8") for name in ("slot", "difs", "eifs")),  # ns; DIFS stands for the channel's AIFS too
+        ("aifsn", "i8"),
+        ("window", "i8"),  # CWmin + 1
+        ("least_run", "i8"),  # idle slots that a frozen counter needs to reach zero
+        ("colliders_wait", "i8"),  # ns after a collision until its senders count again
+        ("waits", "i8", WAITS),  # the same for the bystanders
+        ("aggregates", "i8"),  # whether the network can
+    ]
 )
 TRAFFIC = np.dtype(
     [
-        ("idle", "f8"),  # slots and unseen collisions in a contended gap
-        ("unseen", "f8"),
-        ("extra", "f8"),  # slots beyond `least_run` in a gap without a collision
+        # Gaps.
+        ("unseen", "f8"),  # collisions in one under contention
+        ("extra", "f8"),  # slots beyond `least_run` in one without a collision
         ("crowded", "f8"),  # the share of collisions that goes with `extra`
-        ("lull_share", "f8"),  # of gaps in which nobody had a frame for a while
-        ("lull_slots", "f8"),
-        ("opening", "f8"),  # the length of a first frame, and by how much two of them differ within an ACK time-out
-        ("overlap", "f8"),
-        *(
-            (name, "f8")
-            for name in ("recorded", "retries", "retries_known", "unanswered", "orphans", "answered", "nameless")
-        ),
-        *((name, "f8") for name in ("idle_carry", "unseen_carry", "failure_carry", "balance", "owed")),
-        ("waits", "f8", WAITS),  # each choice's chance, its fit to the latest gap, and the likeliest
-        ("fits", "f8", WAITS),
-        ("wait", "i8"),
-        ("seen", "i8"),
-        ("senders", "i8"),  # distinct ones among the last SENDER_MEMORY
-        ("recent_senders", "i8", SENDER_MEMORY),
+        ("lull_share", "f8"),  # of those in which nobody had a frame for a while
+        ("lull_slots", "f8"),  # the median length of those
+        ("surplus", "f8"),  # the share read as more collisions than there can be, which are lulls
+        ("undecoded", "f8", 3),  # the share of seeming lulls that were busy, by kind of gap
+        # First frames, in ns.
+        ("opening", "f8"),
+        ("longer_opening", "f8"),  # of two, which is how long their collision lasts
+        ("longest_opening", "f8"),
+        ("spread", "f8"),  # by how much two differ
+        ("overlap", "f8"),  # the same, up to an ACK time-out
+        # Shares of the exchanges.
+        ("recorded", "f8"),  # collisions that the trace shows
+        ("retries", "f8"),
+        ("retries_known", "f8"),
+        ("repeats", "f8"),  # retries and BlockAck requests
+        ("unanswered", "f8"),
+        ("orphans", "f8"),
+        ("answered", "f8"),
+        ("nameless", "f8"),
+        ("late_beacons", "f8"),  # among the beacons after a seeming lull
+        # Fractions that rounding has left over, in slots and collisions.
+        *((name, "f8") for name in ("idle_carry", "unseen_carry", "failure_carry")),
+        # On a coarse clock, in ns.
+        ("balance", "f8"),  # gaps less what contention could fill
+        ("owed", "f8"),  # by which exchanges have seemed to overlap
+        # The wait after a collision.
+        ("waits", "f8", WAITS),  # each choice's chance
+        ("fits", "f8", WAITS),  # and its fit to the latest gap
+        ("wait", "i8"),  # the likeliest
+        ("seen", "i8"),  # exchanges
+        ("senders", "i8"),  # distinct ones in `recent_senders`
+        ("recent_senders", "i8", _SENDER_MEMORY),
         ("after_collision", "?"),
+        ("after_silence", "?"),  # the last exchange got no response
         ("anonymous", "?"),
     ],
     align=True,
 )
 
-_LOGS = np.log(np.maximum(np.arange(SENDER_MEMORY + 1), 1))
 _CROWD = 14  # senders from which on their number no longer bounds the collisions
+_FEW_EXCHANGES = 8  # too few to count senders by
+_SOME_NAMELESS, _MOSTLY_NAMELESS = 0.3, 0.6  # apart, so that `anonymous` does not flicker
+
+# Bounds on the chance of an unseen collision. Each lies a little above what saturated stations give in the simulator.
+_LEAST_CHANCE = 0.02  # so that a first collision can be found
+_MOST_CHANCE = 0.85  # as with 250 stations
+_BY_SENDERS = 0.01 + 0.16 * np.log(np.maximum(np.arange(_SENDER_MEMORY + 1), 1))
+_BY_IDLE_RUNS = 1.3  # times `crowded`
+_DENSE = 0.3  # `crowded` from which on lulls no longer speak against collisions
+_LEAST_FOR_RETRY, _MOST_FOR_RETRY = 0.4, 0.6  # collisions for each silent failure: one makes two
+_WITHOUT_RETRIES, _BEFORE_RETRY = 0.003, 0.05
+_RECORDED, _RECORDED_ODDS = 0.002, 5  # a trace that shows this share, and so many for each inferred one, shows them all
+_TOLERATED, _TOLERATED_SHARE = 1.5, 0.05  # by which inferred collisions may pass their bound before they are lulls
+
+_SOME_LULLS = 0.1  # of the gaps
+_LULL_RUN = 12  # accesses without a collision that go with a lull
+_LEAST_LULL_SHARE, _MOST_LULL_SHARE = 0.002, 0.95
+_SHORTEST_LULL = 20.0  # slots; a shorter one is like a backoff
+_LULL_STEP = 4  # times the median; one long silence must not move that far
+_SHORTEST_RUN = 0.1  # slots, as with 250 stations
+
+
+def fresh_traffic() -> Records:
+    """A handful of saturated stations."""
+    traffic = np.zeros(1, TRAFFIC)
+    traffic["extra"], traffic["unseen"], traffic["crowded"] = 3.0, 0.25, 0.2
+    traffic["lull_share"], traffic["lull_slots"] = 0.02, 300.0
+    return traffic
 
 
 @statistical
 def remember(exchange: Record, timing: Record, traffic: Record, openings: np.ndarray) -> None:
     delivered = exchange.outcome == x.DELIVERED and not exchange.flags & x.ONE_WAY
-    traffic.recorded += ((exchange.outcome == x.COLLIDED) - traffic.recorded) / (8 * MEMORY)
-    traffic.unanswered += ((exchange.outcome == x.UNANSWERED) - traffic.unanswered) / (8 * MEMORY)
-    traffic.orphans += ((exchange.flags & x.ORPHAN != 0) - traffic.orphans) / (8 * MEMORY)
-    traffic.answered += (delivered - traffic.answered) / MEMORY
-    traffic.retries_known += ((exchange.retry != NONE) - traffic.retries_known) / MEMORY
-    traffic.retries += ((exchange.retry == 1) - traffic.retries) / MEMORY
-    if exchange.flags & x.BEACON:
+    traffic.recorded += ((exchange.outcome == x.COLLIDED) - traffic.recorded) / _LONG_MEMORY
+    traffic.unanswered += ((exchange.outcome == x.UNANSWERED) - traffic.unanswered) / _LONG_MEMORY
+    traffic.orphans += ((exchange.flags & x.ORPHAN != 0) - traffic.orphans) / _LONG_MEMORY
+    traffic.answered += (delivered - traffic.answered) / _MEMORY
+    traffic.retries_known += ((exchange.retry != NONE) - traffic.retries_known) / _MEMORY
+    traffic.retries += ((exchange.retry == 1) - traffic.retries) / _MEMORY
+    traffic.repeats += ((exchange.retry == 1 or exchange.flags & x.PREPARES != 0) - traffic.repeats) / _MEMORY
+    if exchange.flags & (x.BEACON | x.FRAMELESS):
         return
-    traffic.opening += (exchange.opening - traffic.opening) / min(traffic.seen + 1, MEMORY)
-    difference = abs(exchange.opening - openings[(traffic.seen - 1) % len(openings)]) * (traffic.seen > 0)
-    traffic.overlap += (min(difference, timing.colliders_wait - timing.difs) - traffic.overlap) / (8 * MEMORY)
-    openings[traffic.seen % len(openings)] = exchange.opening
+    _remember_opening(exchange.opening, timing, traffic, openings)
     _count_sender(exchange.sender, traffic)
     traffic.seen += 1
-    if traffic.seen % 4 == 0 or traffic.seen < MEMORY:
+    if traffic.seen % 4 == 0 or traffic.seen < _MEMORY:  # a logarithm is dear
         traffic.crowded = _crowded_collisions(traffic)
     if exchange.outcome != x.COLLIDED and (exchange.mpdus or exchange.flags & x.ORPHAN):
-        traffic.nameless += ((exchange.sender == NONE) - traffic.nameless) / MEMORY
-        traffic.anonymous = traffic.nameless > (0.3 if traffic.anonymous else 0.6)
+        traffic.nameless += ((exchange.sender == NONE) - traffic.nameless) / _MEMORY
+        traffic.anonymous = traffic.nameless > (_SOME_NAMELESS if traffic.anonymous else _MOSTLY_NAMELESS)
+
+
+@statistical
+def _remember_opening(opening: int, timing: Record, traffic: Record, openings: np.ndarray) -> None:
+    previous, weight = openings[(traffic.seen - 1) % len(openings)], 1 / min(traffic.seen + 1, _MEMORY)
+    difference = abs(opening - previous) * (traffic.seen > 0)
+    traffic.opening += weight * (opening - traffic.opening)
+    traffic.longer_opening += weight * (max(opening, previous) - traffic.longer_opening)
+    traffic.longest_opening = max(traffic.longest_opening * (1 - 1 / _LONG_MEMORY), opening)
+    traffic.spread += (difference - traffic.spread) / _MEMORY
+    traffic.overlap += (min(difference, timing.colliders_wait - timing.difs) - traffic.overlap) / _LONG_MEMORY
+    openings[traffic.seen % len(openings)] = opening
 
 
 @statistical
 def _count_sender(sender: int, traffic: Record) -> None:
-    place = traffic.seen % SENDER_MEMORY
+    place = traffic.seen % _SENDER_MEMORY
     leaving = traffic.recent_senders[place]
     traffic.recent_senders[place] = 0
     is_new, is_gone = sender > 0, leaving > 0
-    for other in range(SENDER_MEMORY):
+    for other in range(_SENDER_MEMORY):
         is_new &= traffic.recent_senders[other] != sender
         is_gone &= traffic.recent_senders[other] != leaving
     traffic.recent_senders[place] = sender
@@ -86,31 +153,38 @@ def _count_sender(sender: int, traffic: Record) -> None:
 @statistical
 def contenders(traffic: Record) -> int:
     """The fewest stations that have been contending; many if the trace cannot say."""
-    return _CROWD if traffic.nameless > 0.3 or traffic.seen < 8 else max(traffic.senders, 1)
+    return _CROWD if traffic.nameless > _SOME_NAMELESS or traffic.seen < _FEW_EXCHANGES else max(traffic.senders, 1)
 
 
 @statistical
 def _crowded_collisions(traffic: Record) -> float:
     """The share of collisions among busy slots, if a great many stations leave idle runs like the recent ones."""
-    busy = min(1 / (1 + traffic.extra), 0.98)
+    busy = 1 / (1 + traffic.extra)
     return 1 + (1 - busy) * math.log(1 - busy) / busy
 
 
 @statistical
 def collision_chance(exchange: Record, traffic: Record) -> float:
-    """The chance that the next busy slot is an unseen collision."""
+    """The chance that the next busy slot is an unseen collision. Sets `surplus`."""
     lately = traffic.unseen / (1 + traffic.unseen)
-    if exchange.flags & x.COMPLETE or traffic.recorded > max(0.002, 5 * lately):  # collisions are being recorded
+    if exchange.flags & x.COMPLETE or traffic.recorded > max(_RECORDED, _RECORDED_ODDS * lately):
+        traffic.surplus = 0.0
         return 0.0
     # Any silence can pass for collisions, so they must show in other ways too: as short idle runs, as several
     # senders, as few lulls, and in Retry bits.
-    crowded = traffic.crowded
-    ceiling = 0.85 if contenders(traffic) >= _CROWD else 0.01 + 0.16 * _LOGS[contenders(traffic)]
-    chance = min(max(lately, 0.02), 0.02 + 1.3 * crowded) * (1.0 if crowded > 0.3 else (1 - traffic.lull_share) ** 2)
+    by_runs = _LEAST_CHANCE + _BY_IDLE_RUNS * traffic.crowded
+    ceiling = _MOST_CHANCE if contenders(traffic) >= _CROWD else _BY_SENDERS[contenders(traffic)]
+    chance = min(max(lately, _LEAST_CHANCE), by_runs)
+    chance *= 1.0 if traffic.crowded > _DENSE else (1 - traffic.lull_share) ** 2
+    bound = min(ceiling, by_runs)
     if traffic.retries_known > 0.5:
         retries = silent_failures(traffic)
-        chance = max(chance, 0.4 * retries)
-        ceiling = min(ceiling, 0.003 + 0.6 * retries * (1 + 2 * retries) + 0.05 * (exchange.retry == 1))
+        chance = max(chance, _LEAST_FOR_RETRY * retries)
+        by_retries = _MOST_FOR_RETRY * retries * (1 + 2 * retries)  # a retry may have failed several times
+        ceiling = min(ceiling, _WITHOUT_RETRIES + by_retries + _BEFORE_RETRY * (exchange.retry == 1))
+        # A frame that expires in its queue is replaced without the Retry bit, but then queues are never empty.
+        bound = max(bound, chance) if traffic.lull_share < _SOME_LULLS else ceiling
+    traffic.surplus = max(lately - _TOLERATED * bound - _TOLERATED_SHARE, 0.0)
     return min(chance, ceiling)
 
 
@@ -122,11 +196,32 @@ def silent_failures(traffic: Record) -> float:
 
 
 @statistical
-def learn_load(traffic: Record, idle: float, unseen: float, lull: float, lull_slots: float) -> None:
+def lull_prior(collide: float, traffic: Record) -> float:
+    """The more collisions there are, the less likely it is that nobody had a frame."""
+    return traffic.lull_share * (1 - collide) ** _LULL_RUN + traffic.surplus
+
+
+@statistical
+def lull_density(room: int, slot: int, traffic: Record) -> float:
+    """For each slot. A lull is a gap in which, for a while, nobody had a frame. Its tail is heavy, as traffic's is."""
+    scaled = 1 + max(room, 0) / (slot * traffic.lull_slots)
+    return 1 / (traffic.lull_slots * scaled * scaled)
+
+
+@statistical
+def learn_run(slots: float, weight: float, timing: Record, traffic: Record) -> None:
+    """Idle runs are learned from gaps without a collision alone, or guesses at the others would feed on themselves."""
+    if slots - timing.least_run > -0.5:
+        step = weight * (slots - timing.least_run - traffic.extra) / min(traffic.seen + _FIRST_WEIGHT, _MEMORY)
+        traffic.extra = max(traffic.extra + step, _SHORTEST_RUN)
+
+
+@statistical
+def learn_load(traffic: Record, unseen: float, lull: float, lull_slots: float) -> None:
     """One step of online expectation-maximisation, from what one gap is expected to hold."""
-    memory = min(traffic.seen + 4, MEMORY)
-    traffic.idle += (idle - (1 - lull) * traffic.idle) / memory
-    traffic.unseen += (unseen - (1 - lull) * traffic.unseen) / memory
-    traffic.lull_share = min(max(traffic.lull_share + (lull - traffic.lull_share) / memory, 0.002), 0.95)
-    typical = lull * traffic.lull_slots
-    traffic.lull_slots = max(traffic.lull_slots + (min(lull_slots, 4 * typical) - typical) / 16, 20.0)
+    weight = 1 / min(traffic.seen + _FIRST_WEIGHT, _MEMORY)
+    traffic.unseen += weight * (unseen - (1 - lull) * traffic.unseen)
+    share = traffic.lull_share + weight * (lull - traffic.lull_share)
+    traffic.lull_share = min(max(share, _LEAST_LULL_SHARE), _MOST_LULL_SHARE)
+    step = lull * (min(lull_slots, _LULL_STEP * traffic.lull_slots) - traffic.lull_slots) / _LULL_MEMORY
+    traffic.lull_slots = max(traffic.lull_slots + step, _SHORTEST_LULL)

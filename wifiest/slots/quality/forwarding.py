@@ -6,7 +6,7 @@ from wifiest._support.compiled import kernel
 from wifiest._support.records import Record, Records
 from wifiest.readers import frames as f
 
-_PACKETS = 4096
+_PACKETS = 4096  # that may be on their way at once
 
 
 class Forwarding:
@@ -22,7 +22,7 @@ class Forwarding:
 def _add(frames: Records, last_hop: np.ndarray, counts: np.ndarray) -> None:
     for index in range(len(frames)):
         frame: Record = frames[index]
-        if frame.kind == f.DATA and frame.sequence > 0 and frame.receiver != f.BROADCAST:
+        if frame.kind == f.DATA and frame.sequence > 0 and frame.receiver != f.BROADCAST and not frame.flags & f.ECHO:
             place = frame.sequence % _PACKETS
             known = last_hop[place, 0] == frame.sequence
             counts[0] += known and last_hop[place, 1] == frame.sender

@@ -163,7 +163,7 @@ class LogReader:
         if not self._phy:
             raise InputError(f"{self._name} has counts before any rules row. Give the file as the plugin wrote it.")
         self._add_bytes(parts[parts["bytes"] > 0])
-        exchanges = self._exchanges(parts[~parts["triggered"]], self._phy)
+        exchanges = self._exchanges(parts, self._phy)
         # The slots after a hole are known and go into windows, but what the senders did during it is not.
         after_hole = exchanges["flags"] & x.MISSING != 0
         after_hole[0], self._begun = after_hole[0] or not self._begun, True
@@ -179,8 +179,13 @@ class LogReader:
 
     def _exchanges(self, parts: Records, phy: Phy) -> Records:
         exchanges = np.zeros(len(parts), x.EXCHANGE)
-        for name in ("time", "gap", "sender", "busy", "idle", "flags", "outcome", "retry"):
+        for name in ("time", "gap", "sender", "receiver", "busy", "idle", "category", "flags", "outcome", "retry"):
             exchanges[name] = parts[name]
+        exchanges["outcome"][parts["triggered"]] = x.JOINED
+        exchanges["airtime"] = np.where(parts["airtime"] > 0, parts["airtime"], parts["busy"])
+        exchanges["airtime"] *= x.is_access(exchanges["outcome"])
+        exchanges["bytes"], exchanges["sequence"], exchanges["queued"] = np.maximum(parts["bytes"], 0), NONE, NONE
+        exchanges["own_aifsn"], exchanges["own_cw_min"], exchanges["own_cw_max"] = phy.aifsn, phy.cw_min, phy.cw_max
         exchanges["opening"], exchanges["mpdus"] = parts["busy"], np.maximum(parts["mpdus"], 0)
         exchanges["slot"], exchanges["cw_min"], exchanges["cw_max"] = phy.slot, phy.cw_min, phy.cw_max
         exchanges["flags"] |= x.EDCA * phy.edca

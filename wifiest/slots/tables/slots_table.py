@@ -21,8 +21,9 @@ REQUIRED = ("time", "slots", "busy")
 _COUNTS = ("slots", "busy", "collisions", "idle", "successes", "inferred", "checked", "retries", "senders")
 _OWN = ("own_successes", "own_collisions")
 _TIMES = ("duration", "busy_time")
+_LATER_TIMES = ("airtime", "unobserved")  # written last, since the first tables had none
 _RULES = ("cw_min", "cw_max", "edca", "handicap")
-_OPTIONAL = (*_COUNTS[2:], *_OWN, *_TIMES, *_RULES, "evidence")
+_OPTIONAL = (*_COUNTS[2:], *_OWN, *_TIMES, *_LATER_TIMES, *_RULES, "evidence")
 _LARGEST_COUNT = 1 << 40
 NO_WINDOW = "no contention window"
 DEFAULT_PHY = PHYS["b"]  # the papers'
@@ -34,7 +35,8 @@ def windows_to_table(windows: Records, *, observer: bool) -> pd.DataFrame:
     columns["idle"] = pd.arrays.IntegerArray(windows["idle"].copy(), windows["evidence"] != BY_SLOTS)
     columns |= {name: windows[name] / 1e9 for name in _TIMES}
     columns["evidence"] = pd.Categorical.from_codes(windows["evidence"], list(EVIDENCE))
-    return pd.DataFrame(columns | {name: windows[name] for name in _RULES})
+    columns |= {name: windows[name] for name in _RULES}
+    return pd.DataFrame(columns | {name: windows[name] / 1e9 for name in _LATER_TIMES})
 
 
 def read_tables(stream: ByteStream, log: ReadLog) -> Iterator[pd.DataFrame]:
@@ -89,8 +91,9 @@ def table_to_windows(table: pd.DataFrame, options: TraceOptions, place: str = "R
         windows[name] = values
     for part, whole in (("busy", "slots"), ("collisions", "busy"), ("own_successes", "busy"), ("retries", "checked")):
         refuse(windows[part] > windows[whole], f"{part} exceeds {whole}, of which it is a part")
-    for name in ("time", *_TIMES):
+    for name in ("time", *_TIMES, *_LATER_TIMES):
         windows[name] = np.round(np.clip(np.nan_to_num(numbers.get(name, 0.0)), -(2**32), 2**32) * 1e9)
+    windows["airtime"] = windows["airtime" if "airtime" in numbers else "busy_time"]
     _set_rules(windows, numbers, options)
     refuse(
         (windows["cw_min"] < 1) | (windows["cw_min"] > windows["cw_max"]) | (windows["cw_max"] > MAX_CW),

@@ -1,6 +1,7 @@
 """Exchanges to slot counts, summed over windows of B slots."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wifiest._support.compiled import inner, kernel
 from wifiest._support.records import NONE, Record, Records
@@ -8,22 +9,16 @@ from wifiest.dcf.phy import Phy
 from wifiest.slots.exchanges import record as x
 
 COUNTS = ("slots", "busy", "collisions", "idle", "successes", "inferred", "own_successes", "own_collisions")
+_TIMES = (
+    "duration",  # ns that were observed
+    "busy_time",  # of those, in recorded exchanges
+    "airtime",  # of those, with something on the air: decoded, undecoded or colliding
+    "unobserved",  # ns besides `duration`
+)
+_RULES = ("cw_min", "cw_max", "edca", "handicap")
+_SOURCE = ("observer", "evidence", "anonymous")
 WINDOW = np.dtype(
-    [("time", "i8"), *((name, "i8") for name in (*COUNTS, "checked", "retries", "senders"))]
-    + [
-        (name, "i8")
-        for name in (
-            "busy_time",
-            "duration",
-            "cw_min",
-            "cw_max",
-            "edca",
-            "handicap",
-            "observer",
-            "evidence",
-            "anonymous",
-        )
-    ]
+    [(name, "i8") for name in ("time", *COUNTS, "checked", "retries", "senders", *_TIMES, *_RULES, *_SOURCE)]
 )
 
 # What in a window tells the number of stations.
@@ -31,15 +26,20 @@ EVIDENCE = ("slots", "collisions", "retries", "none")
 BY_SLOTS, BY_COLLISIONS, BY_RETRIES, BY_NOTHING = range(4)
 
 LONG_SILENCE = 1024  # slots: more than any standard backoff. Such a silence is one row, not many.
+LONG_HOLE = 10_000_000  # ns; unobserved time from this on has a row of its own, without slots
 _SLOTS_PER_ACCESS = 3  # where idle slots cannot be counted, a window holds B / 3 busy ones
 _ROW_SPACING = 1000  # ns, for windows that fill during one gap
-_SENDER_SLOTS = 2048
+_SENDER_SLOTS, _PROBES = 2039, 16  # a prime number of places for a window's senders, and how many are tried
 
 _SETTINGS = np.dtype([(name, "i8") for name in ("size", "cw_min", "cw_max", "edca", "handicap")])
 _STATE = np.dtype(
-    [(name, "i8") for name in ("count", "serial", "last_time", "now", "untimed", "complete", "ours", "all")]
+    [(name, "i8") for name in ("count", "serial", "last_time", "now", "untimed", "complete", "ours", "all", "owed")]
     + [("foreign_carry", "f8")]
 )
+
+
+def is_hole(windows: Records) -> NDArray[np.bool_]:
+    return (windows["duration"] == 0) & (windows["unobserved"] >= LONG_HOLE)
 
 
 class Windows:
@@ -79,8 +79,11 @@ def _count(
     state.count = 0
     for index in range(len(exchanges)):
         exchange: Record = exchanges[index]
-        if exchange.outcome == x.PARTNER:
-            _add_partner(exchange, state, window, out, senders)
+        if x.follows(exchange.outcome):
+            _add_follower(exchange, state, window, out, senders)
+            continue
+        if exchange.outcome == x.UNOBSERVED:
+            _add_hole(exchange, settings, state, windows, out)
             continue
         state.now = exchange.time
         untimed = not exchange.flags & x.TIMED and exchange.outcome != x.QUIET
@@ -89,7 +92,13 @@ def _count(
         if exchange.outcome != x.QUIET:
             state.untimed, state.complete = untimed, exchange.flags & x.COMPLETE
         if not exchange.flags & x.MISSING:
-            window.duration += max(exchange.gap, 0)
+            # On a coarse clock exchanges seem to overlap, and the next long gap owes that time.
+            window.duration, state.owed = (
+                window.duration + max(exchange.gap - state.owed, 0),
+                max(state.owed - exchange.gap, 0),
+            )
+            state.owed = min(state.owed, x.TICK)
+            window.airtime += exchange.unseen_airtime
             _add_gap(exchange, settings, state, windows, out)
         if exchange.outcome == x.QUIET:
             if window.slots:
@@ -98,6 +107,7 @@ def _count(
         window.anonymous = exchange.flags & x.ANONYMOUS != 0
         window.duration += exchange.busy
         window.busy_time += exchange.busy
+        window.airtime += exchange.airtime
         state.all += 1
         if not exchange.flags & (x.FOREIGN | x.MISSING):
             state.ours += 1
@@ -107,6 +117,17 @@ def _count(
     if final and window.slots:
         _emit(settings, state, windows, out)
     return state.count
+
+
+@inner
+def _add_hole(hole: Record, settings: Record, state: Record, windows: Records, out: Records) -> None:
+    window: Record = windows[0]
+    if hole.gap >= LONG_HOLE and window.duration:
+        _emit(settings, state, windows, out)
+    window.unobserved, state.now, state.owed = window.unobserved + hole.gap, hole.time, 0
+    if hole.gap >= LONG_HOLE:
+        window.unobserved = hole.gap
+        _emit(settings, state, windows, out)
 
 
 @inner
@@ -154,25 +175,25 @@ def _add_busy(exchange: Record, state: Record, window: Record, senders: np.ndarr
     if exchange.retry != NONE and not collided:
         window.checked += 1
         window.retries += exchange.retry
-    if not exchange.flags & x.BEACON:
+    if not exchange.flags & (x.BEACON | x.FRAMELESS):
         window.senders += _is_new(exchange.sender, state.serial, senders)
 
 
 @inner
-def _add_partner(exchange: Record, state: Record, window: Record, out: Records, senders: np.ndarray) -> None:
-    """A further sender of the last collision, whose window may just have closed."""
-    if exchange.flags & x.FOREIGN or not (window.slots or state.count):
+def _add_follower(exchange: Record, state: Record, window: Record, out: Records, senders: np.ndarray) -> None:
+    """A further sender in the last access, whose window may just have closed."""
+    if exchange.flags & x.FOREIGN or not x.sends(exchange.outcome) or not (window.slots or state.count):
         return
     owner: Record = window if window.slots else out[state.count - 1]
-    owner.own_collisions += exchange.flags & x.OWN != 0
+    owner.own_collisions += exchange.flags & x.OWN != 0 and exchange.outcome == x.PARTNER
     owner.senders += _is_new(exchange.sender, state.serial - (window.slots == 0), senders)
 
 
 @inner
 def _is_new(sender: int, serial: int, senders: np.ndarray) -> bool:
     """Add to a hash set whose entries count only under the present window's `serial`."""
-    for probe in range(16 if sender != NONE else 0):
-        place = (sender % 2039 + probe) % _SENDER_SLOTS
+    for probe in range(_PROBES if sender != NONE else 0):
+        place = (sender + probe) % _SENDER_SLOTS
         if senders[place, 1] != serial:
             senders[place, 0], senders[place, 1] = sender, serial
             return True
@@ -191,9 +212,10 @@ def _emit(settings: Record, state: Record, windows: Records, out: Records) -> No
         window.evidence = BY_SLOTS
     else:
         window.evidence = BY_COLLISIONS if state.complete else BY_RETRIES if window.checked else BY_NOTHING
+    window.airtime = max(window.airtime, 0)
     out[state.count] = window
     state.count += 1
     state.serial += 1
     window.slots = window.busy = window.collisions = window.idle = window.successes = window.inferred = 0
     window.own_successes = window.own_collisions = window.checked = window.retries = window.senders = 0
-    window.busy_time = window.duration = 0
+    window.busy_time = window.duration = window.airtime = window.unobserved = 0

@@ -1,0 +1,143 @@
+"""What the bodies of control and management frames tell of channel access."""
+
+import numpy as np
+
+from wifiest._support.compiled import inner
+from wifiest._support.records import Record, Records
+from wifiest.dcf.airtime import signalled_airtime
+from wifiest.dcf.categories import BACKGROUND, BEST_EFFORT, VIDEO, VOICE, Rules
+from wifiest.readers import frames as f
+from wifiest.readers import mac
+from wifiest.readers.binary import be32, le16, le32, le64, u8
+from wifiest.readers.frames import Bytes
+
+MOST_NOTES = 148  # the users of a 320 MHz channel
+SEQUENCES = 4096
+ELEMENTS_AT = 12  # in a beacon's body, after the clock, the interval and the capabilities
+
+_SHORT_SLOT_CAPABILITY = 0x400
+_USUAL_INTERVALS = (100, 200, 300)  # in units of 1024 us
+_EDCA_ELEMENT, _MULTIPLE_BSSID, _VENDOR_ELEMENT = 12, 71, 221
+_WMM_PARAMETERS = 0x0050F202, 1  # the vendor with its type, and the subtype
+_CATEGORY_OF_INDEX = np.array([BEST_EFFORT, BACKGROUND, VIDEO, VOICE])
+_RULE_BITS = 12  # AIFSN and the exponents of CWmin and CWmax, four bits each
+
+_ASSOCIATIONS, _GRANTED = (mac.ASSOCIATION_RESPONSE, mac.REASSOCIATION_RESPONSE), 0
+_LAST_AID, _UNASSOCIATED = 2006, 2045
+_BASIC_TRIGGER, _BEAMFORMING_POLL, _MU_BAR, _MU_RTS, _GROUP_MU_BAR, _FEEDBACK_POLL = 0, 1, 2, 3, 5, 7
+_COMPRESSED, _MULTI_STA = 2, 11  # types of BlockAck
+_BITMAP_BYTES = np.array([8, 16, 32, 4, 64, 128, 0, 0])  # by bits 1 to 3 of the fragment number
+_ONES_IN = np.array([byte.bit_count() for byte in range(256)])
+_BITS_IN = np.array([byte.bit_length() for byte in range(256)])
+
+
+@inner
+def read_body(data: Bytes, header: int, at: int, end: int, frames: Records, count: int) -> int:
+    """Complete frames[count - 1] from its body in [at, end), add notes after it, and return the new count."""
+    frame: Record = frames[count - 1]
+    control = u8(data, header)
+    if frame.kind == f.TRIGGER and at + 8 <= end:
+        return _trigger(data, at, end, frames, count)
+    if (frame.kind == f.BLOCK_ACK or frame.kind == f.BLOCK_ACK_REQUEST) and at + 4 <= end:
+        variant = le16(data, at) >> 1 & 15
+        if frame.kind == f.BLOCK_ACK and variant == _MULTI_STA:
+            return _multi_station(data, at + 2, end, frames, count)
+        frame.priority = le16(data, at) >> 12 & 7
+        if frame.kind == f.BLOCK_ACK and variant == _COMPRESSED:
+            _bitmap(data, at + 2, end, frame)
+    elif frame.flags & f.ANNOUNCES and at + ELEMENTS_AT <= end:
+        frame.detail = le64(data, at)
+        if frame.kind == f.BEACON:
+            frame.flags |= f.SHORT_SLOT if le16(data, at + 10) & _SHORT_SLOT_CAPABILITY else 0
+            frame.flags |= f.USUAL_INTERVAL if le16(data, at + 8) in _USUAL_INTERVALS else 0
+            return _elements(data, at + ELEMENTS_AT, end, frames, count)
+    elif control in _ASSOCIATIONS and at + 6 <= end and le16(data, at + 2) == _GRANTED:
+        return _note(frames, count, f.ASSOCIATED, le16(data, at + 4) & 0x7FF)
+    return count
+
+
+@inner
+def _note(frames: Records, count: int, kind: int, detail: int) -> int:
+    frames[count] = frames[count - 1]
+    note: Record = frames[count]
+    note.kind, note.detail, note.flags = kind, detail, note.flags & ~f.AFTER_LOSS
+    return count + 1
+
+
+@inner
+def _trigger(data: Bytes, at: int, end: int, frames: Records, count: int) -> int:
+    frame: Record = frames[count - 1]
+    variant, limit = u8(data, at) & 15, count + MOST_NOTES
+    frame.detail = 0 if variant == _MU_RTS else signalled_airtime(le16(data, at) >> 4)
+    frame.flags |= f.ASKS_FOR_BLOCK_ACKS if variant in (_MU_BAR, _GROUP_MU_BAR) else 0
+    if variant in (_GROUP_MU_BAR, _FEEDBACK_POLL):  # these name no single station
+        return count
+    user_bytes = 6 if variant in (_BASIC_TRIGGER, _BEAMFORMING_POLL) else 9 if variant == _MU_BAR else 5
+    at += 8
+    while at + 2 <= end and count < limit and le16(data, at) & 0xFFF != 0xFFF:  # which begins the padding
+        aid = le16(data, at) & 0xFFF
+        if 0 < aid <= _LAST_AID:
+            count = _note(frames, count, f.INVITED, aid)
+        at += user_bytes
+    return count
+
+
+@inner
+def _multi_station(data: Bytes, at: int, end: int, frames: Records, count: int) -> int:
+    limit = count + MOST_NOTES
+    while at + 2 <= end and count < limit:
+        aid, has_bitmap, tid = le16(data, at) & 0x7FF, not le16(data, at) & 0x800, le16(data, at) >> 12
+        if 0 < aid <= _LAST_AID:
+            count = _note(frames, count, f.ACKNOWLEDGED, aid)
+            frames[count - 1].priority = tid if tid < 8 else -1
+        at += 2
+        if aid == _UNASSOCIATED:
+            at += 10
+        elif has_bitmap:
+            at += 2 + (_BITMAP_BYTES[u8(data, at) >> 1 & 7] if at < end else 0)
+    return count
+
+
+@inner
+def _bitmap(data: Bytes, at: int, end: int, frame: Record) -> None:
+    """The bitmap follows the sequence number at which it starts."""
+    reach = received = 0
+    for place in range(at + 2, end):
+        byte = u8(data, place)
+        if byte:
+            reach, received = 8 * (place - at - 2) + _BITS_IN[byte], received + _ONES_IN[byte]
+    frame.sequence, frame.detail = ((le16(data, at) >> 4) + reach) % SEQUENCES, reach - received
+
+
+@inner
+def _elements(data: Bytes, at: int, end: int, frames: Records, count: int) -> int:
+    rules = shared_bits = 0
+    while at + 2 < end:
+        element, at, stop = u8(data, at), at + 2, at + 2 + u8(data, at + 1)
+        if element == _MULTIPLE_BSSID and at < stop:
+            shared_bits = min(u8(data, at), 8)
+        elif element == _EDCA_ELEMENT and at + 18 <= min(stop, end):
+            rules = _packed_rules(data, at + 2)
+        elif element == _VENDOR_ELEMENT and at + 24 <= min(stop, end):
+            rules = _packed_rules(data, at + 8) if (be32(data, at), u8(data, at + 4)) == _WMM_PARAMETERS else rules
+        at = stop
+    if rules:
+        count = _note(frames, count, f.RULES, rules)
+    return _note(frames, count, f.SHARED_RADIO, shared_bits) if shared_bits else count
+
+
+@inner
+def _packed_rules(data: Bytes, at: int) -> int:
+    """The four categories' records in one number, or 0 if they are impossible."""
+    packed = listed = 0
+    for place in range(at, at + 16, 4):
+        record = le32(data, place)
+        aifsn, category, exponents = record & 15, _CATEGORY_OF_INDEX[record >> 5 & 3], record >> 8 & 255
+        listed |= (aifsn > 0 and 0 < exponents & 15 <= exponents >> 4) << category
+        packed |= (exponents << 4 | aifsn) << _RULE_BITS * category
+    return packed if listed == 0b1111 else 0
+
+
+def unpack_rules(packed: int) -> tuple[Rules, ...]:
+    records = (packed >> _RULE_BITS * category for category in range(4))
+    return tuple(Rules(record & 15, (1 << (record >> 4 & 15)) - 1, (1 << (record >> 8 & 15)) - 1) for record in records)

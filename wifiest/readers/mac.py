@@ -1,0 +1,102 @@
+"""The 802.11 MAC header. The caller makes sure that its first two bytes were captured."""
+
+import numpy as np
+
+from wifiest._support.compiled import inner
+from wifiest._support.records import NONE, Record
+from wifiest.readers import frames as f
+from wifiest.readers.binary import be16, be32, le16, u8
+from wifiest.readers.frames import Bytes, is_group
+
+# The first byte holds the version, the type and the subtype.
+_MANAGEMENT, _CONTROL, _DATA, _EXTENSION = range(4)
+ASSOCIATION_RESPONSE, REASSOCIATION_RESPONSE, PROBE_RESPONSE, BEACON = 0x10, 0x30, 0x50, 0x80
+_ACTION_WITHOUT_ACK, _CONTROL_WRAPPER = 0xE0, 0x74
+_NO_BODY, _HAS_QOS = 0x40, 0x80  # in a data frame's subtype
+_CONTROL_KINDS = np.full(16, f.CONTROL)
+_CONTROL_KINDS[[2, 8, 9, 11, 12]] = f.TRIGGER, f.BLOCK_ACK_REQUEST, f.BLOCK_ACK, f.RTS, f.CTS
+_CONTROL_KINDS[[13, 14, 15]] = f.ACK, f.CF_END, f.CF_END
+
+# The second byte.
+TO_DS, _FROM_DS, BOTH_DS, RETRY, PROTECTED, _HT_CONTROL = 1, 2, 3, 8, 0x40, 0x80
+
+# The first byte of QoS Control.
+_PRIORITY, _ACK_POLICY, AMSDU = 7, 0x60, 0x80
+
+_ACK_BYTES = 14
+_BANDWIDTH_SIGNAL = 1 << 40  # VHT sets the group bit of a control frame's sender
+
+
+@inner
+def header_size(data: Bytes, at: int) -> int:
+    control, bits = u8(data, at), u8(data, at + 1)
+    if control >> 2 & 3 == _CONTROL:
+        kind = _CONTROL_KINDS[control >> 4]
+        return 10 if kind == f.CTS or kind == f.ACK else 16
+    has_qos = control >> 2 & 3 == _DATA and control & _HAS_QOS != 0
+    may_have_ht_control = has_qos or control >> 2 & 3 == _MANAGEMENT
+    return _quality_at(bits) + 2 * has_qos + 4 * (may_have_ht_control and bits & _HT_CONTROL != 0)
+
+
+@inner
+def _quality_at(bits: int) -> int:
+    return 30 if bits & BOTH_DS == BOTH_DS else 24
+
+
+@inner
+def quality_control(data: Bytes, at: int, end: int) -> int:
+    """The first byte of a data frame's QoS Control, or 0."""
+    place = at + _quality_at(u8(data, at + 1))
+    return u8(data, place) if u8(data, at) & _HAS_QOS and place < end else 0
+
+
+@inner
+def begins_msdu(data: Bytes, at: int) -> bool:
+    """A data frame with a body, and no later fragment. Its first 24 bytes must have been captured."""
+    return u8(data, at) & (_NO_BODY | 15) == _DATA << 2 and u8(data, at + 22) & 15 == 0
+
+
+@inner
+def _address(data: Bytes, at: int, end: int) -> int:
+    return be16(data, at) << 32 | be32(data, at + 2) if at + 6 <= end else NONE
+
+
+@inner
+def read_header(data: Bytes, at: int, end: int, frame: Record) -> int:
+    """Fill in the MAC's part of `frame` from as much as was captured. Returns the header's size, or 0 for nonsense."""
+    if at + 10 > end:
+        return 0
+    control, bits, duration = u8(data, at), u8(data, at + 1), le16(data, at + 2)
+    frame_type, second = control >> 2 & 3, _address(data, at + 10, end)
+    if control & 3 or frame_type == _EXTENSION or (frame_type != _CONTROL and is_group(second)):
+        return 0
+    if frame_type == _CONTROL:
+        kind = _CONTROL_KINDS[control >> 4]
+        if kind == f.CTS or kind == f.ACK:
+            if frame.length > 2 * _ACK_BYTES:
+                return 0
+            frame.length = _ACK_BYTES  # whatever the FCS flag claims
+        elif control != _CONTROL_WRAPPER and second != NONE:
+            frame.sender = second & ~_BANDWIDTH_SIGNAL
+        frame.kind = kind
+    else:
+        frame.sender = second
+        frame.sequence = le16(data, at + 22) >> 4 if at + 24 <= end else NONE
+        frame.flags |= f.HAS_RETRY | (f.RETRY if bits & RETRY else 0)
+        direction = bits & BOTH_DS
+        if direction != BOTH_DS:
+            frame.bssid = _address(data, at + (4 if direction == TO_DS else 10 if direction == _FROM_DS else 16), end)
+        if frame_type == _MANAGEMENT:
+            frame.kind = f.BEACON if control == BEACON else f.MANAGEMENT
+            frame.flags |= f.ANNOUNCES if control in (BEACON, PROBE_RESPONSE) else 0
+            frame.flags |= f.NO_ACK if control == _ACTION_WITHOUT_ACK else 0
+        else:
+            frame.kind = f.DATA
+            frame.flags |= f.EMPTY if control & _NO_BODY else 0
+            if control & _HAS_QOS:
+                quality = quality_control(data, at, end)
+                frame.flags |= f.QOS | (f.NO_ACK if quality & _ACK_POLICY else 0)
+                frame.priority = quality & _PRIORITY
+    frame.nav = duration * 1000 if duration < 0x8000 else 0
+    frame.receiver = _address(data, at + 4, end)
+    return header_size(data, at)

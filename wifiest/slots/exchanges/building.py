@@ -1,0 +1,302 @@
+"""Beginning an exchange, and adding frames to it. What the sniffer missed of it is never taken for idle time."""
+
+from wifiest._support.compiled import inner
+from wifiest._support.records import NONE, Record
+from wifiest.dcf.airtime import LONGEST_PPDU, airtime
+from wifiest.dcf.categories import BEST_EFFORT, CATEGORY_OF_PRIORITY, VOICE
+from wifiest.readers import frames as f
+from wifiest.slots.calibration import placement as p
+from wifiest.slots.exchanges import lengths
+from wifiest.slots.exchanges import record as x
+from wifiest.slots.exchanges.identities import is_late
+from wifiest.slots.exchanges.lengths import BY_ACK, BY_BLOCK_ACK, BY_BYTES, BY_WHOLE
+from wifiest.slots.exchanges.state import CHANNEL_RULES, MAX_FOLLOWERS, NO_TIME, TOLERANCE
+
+_MOST_DOUBT = 1_000_000_000  # ns; fits the record
+_GUESSED_BYTES_DOUBT = 10  # slots, for a frame whose length a text trace does not print
+_LARGEST_FRAME = 2346  # bytes without aggregation
+_USUAL_FRAME = 120_000  # ns: 1500 bytes at 100 Mb/s, for a missed frame of which nothing is known
+_USUAL_SLOW_FRAME = 1_000_000  # the same on 802.11b
+
+
+@inner
+def begin(frame: Record, memory: Record, tally: Record) -> None:
+    """Open an exchange with this frame. `state.end` is still that of the exchange before."""
+    settings, state, span, exchange = memory.settings[0], memory.state[0], memory.span[0], memory.group[0]
+    known_before = state.written and not state.away
+    exchange.sender, exchange.receiver = frame.sender, NONE
+    exchange.retry = exchange.category = NONE
+    exchange.outcome, exchange.flags = x.DELIVERED, settings.flags | (x.TIMED if span.timed else 0)
+    exchange.idle = exchange.unseen = exchange.unseen_airtime = exchange.mpdus = exchange.airtime = 0
+    state.open, state.followers, state.frames, state.solicited = True, 0, 0, NO_TIME
+    state.answered = state.carried = state.ours = state.collided = state.legacy = False
+    state.garbled = frame.kind == f.GARBLED
+    if f.is_response(frame.kind) and not f.is_group(frame.receiver):
+        exchange.sender = frame.receiver
+    # Where the clock cannot tell, anything fits.
+    bounded = known_before and span.timed and span.slack - state.end_doubt < settings.slot
+    earliest, doubt = state.end + settings.difs, span.doubt
+    if f.acknowledges(frame.kind) or frame.kind == f.CF_END or frame.flags & f.ASKS_FOR_BLOCK_ACKS:
+        missed, error = _missed_request(frame, span.start - settings.sifs - earliest if bounded else NONE, memory)
+        exchange.opening = exchange.airtime = missed
+        exchange.flags |= x.ORPHAN
+        tally.orphans += f.acknowledges(frame.kind)
+        state.answered = f.acknowledges(frame.kind)
+        opened, doubt = span.start - settings.sifs - missed, max(doubt, error)
+    else:
+        if span.fit & p.OPEN_START:
+            doubt = max(doubt, _find_start(frame, span.end - earliest if bounded else NONE, memory))
+        elif bounded and span.fit & p.STAMPED_AT_END and span.start + span.slack < state.end < span.end:
+            span.start, doubt = min(earliest, span.end), span.end - span.start  # its stated airtime cannot be right
+        opened, exchange.opening = span.start, span.end - span.start
+    if frame.flags & f.INEXACT and span.fit & p.STAMPED_AT_END:
+        doubt = max(doubt, _GUESSED_BYTES_DOUBT * settings.slot)
+    exchange.gap = opened - state.end if known_before else 0
+    exchange.uncertainty = min(max(doubt, state.end_doubt), _MOST_DOUBT)
+    exchange.flags |= (0 if known_before else x.MISSING) | (x.BEACON if frame.kind == f.BEACON else 0)
+    if frame.kind == f.BEACON and span.timed and is_late(memory.radios[0], frame, span.start):
+        exchange.flags |= x.LATE
+    exchange.flags |= x.PREPARES if frame.kind == f.BLOCK_ACK_REQUEST else 0
+    state.start, state.end = opened, span.start
+    _absorb(frame, memory)
+
+
+@inner
+def _longest_backoff(memory: Record) -> int:
+    settings: Record = memory.settings[0]
+    return (settings.rules[CHANNEL_RULES, 1] + 2) * settings.slot
+
+
+@inner
+def _link_of_response(frame: Record, memory: Record) -> tuple[int, int, int]:
+    """The link whose frames this response speaks of, what its sizes count, and the size of those frames."""
+    unit = BY_ACK if frame.kind == f.ACK else BY_BLOCK_ACK if frame.sequence != NONE else BY_WHOLE
+    link = lengths.link_of(memory.links[0], unit, frame.receiver, frame.sender * 8 + frame.priority)
+    return link, unit, lengths.acknowledged_frames(memory.links[0], link, frame)
+
+
+@inner
+def _missed_request(frame: Record, room: int, memory: Record) -> tuple[int, int]:
+    """The airtime of what a response answers, and its doubt. It must fit `room`, unless that is NONE."""
+    link, unit, size = _link_of_response(frame, memory)
+    slowest = float(LONGEST_PPDU)
+    if unit == BY_ACK and frame.symbol:  # an ACK is never faster than its request
+        slowest = float(airtime(f.mode_of(frame), _LARGEST_FRAME))
+    if room != NONE:
+        lengths.learn_room(memory.links[0], link, unit, size, room, slowest)
+    usual = float(_USUAL_SLOW_FRAME if frame.family == f.DSSS else _USUAL_FRAME)
+    length, doubt = lengths.likely_length(memory.links[0], link, unit, size, usual, _longest_backoff(memory))
+    memory.group[0].mpdus += size
+    return length if room == NONE else max(min(length, room), 0), doubt
+
+
+@inner
+def _link_of_frame(frame: Record, memory: Record) -> tuple[int, int, int]:
+    """Like `_link_of_response`, for a frame that was recorded but not timed."""
+    whole = frame.flags & f.MULTI_USER != 0 or frame.length == 0
+    unit, receiver = (BY_WHOLE, NONE) if whole else (BY_BYTES, frame.receiver)
+    return lengths.link_of(memory.links[0], unit, frame.sender, receiver), unit, 1 if whole else frame.length
+
+
+@inner
+def _find_start(frame: Record, room: int, memory: Record) -> int:
+    """Set the start of a frame whose stamp marks its end, and return the doubt."""
+    settings, span, links = memory.settings[0], memory.span[0], memory.links[0]
+    link, unit, size = _link_of_frame(frame, memory)
+    stated, backoff = span.end - span.start, _longest_backoff(memory)
+    if frame.flags & f.MORE_STREAMS and unit == BY_BYTES:
+        extension = stated - airtime(f.mode_of(frame), frame.length)
+        open_room = room - extension if room != NONE else _MOST_DOUBT
+        length = extension + lengths.likely_airtime(links, link, frame, open_room, settings.slot, backoff, span.slack)
+        doubt = 0 if room == NONE or length <= room + span.slack else length
+    else:
+        if room != NONE:
+            lengths.learn_room(links, link, unit, size, room, max(stated, LONGEST_PPDU) / size)
+        length, doubt = lengths.likely_length(links, link, unit, size, stated / size, backoff)
+        if frame.flags & f.MULTI_USER and frame.symbol and not frame.flags & f.MORE_STREAMS:
+            length = max(length, stated)
+    span.start = span.end - (length if room == NONE or not doubt else max(min(length, room), p.SHORTEST_FRAME))
+    return doubt
+
+
+@inner
+def _absorb(frame: Record, memory: Record) -> None:
+    """Take in a frame whose span is settled as far as it can be."""
+    settings, state, span, exchange = memory.settings[0], memory.state[0], memory.span[0], memory.group[0]
+    state.end_doubt, state.latest_end = span.doubt, NO_TIME
+    if not span.fit & p.STAMPED_AT_END and span.fit & p.MAY_BE_LONGER:
+        state.latest_end = max(span.end, span.start + LONGEST_PPDU)
+    if span.fit & p.OPEN_END:
+        link, unit, size = _link_of_frame(frame, memory)
+        usual, backoff = (span.end - span.start) / size, _longest_backoff(memory)
+        span.end = span.start + lengths.likely_length(memory.links[0], link, unit, size, usual, backoff)[0]
+        exchange.opening = exchange.opening if state.frames else span.end - span.start
+    exchange.airtime += max(span.end - max(span.start, state.end), 0)
+    state.end, state.to_file, state.reserved = max(state.end, span.end), span.to_file, span.end + frame.nav
+    state.last_kind, state.last_sender, state.last_start, state.last_fit = (
+        frame.kind,
+        frame.sender,
+        span.start,
+        span.fit,
+    )
+    state.last_bytes = 0 if frame.flags & f.MULTI_USER else frame.length
+    state.frames += 1
+    asks = f.is_request(frame.kind) and not f.is_group(frame.receiver) and not frame.flags & f.NO_ACK
+    state.expecting = asks or f.is_unreadable(frame.kind) or frame.kind == f.TRIGGER
+    if frame.flags & f.INEXACT and not span.fit & p.STAMPED_AT_END:
+        state.end_doubt = max(span.doubt, _GUESSED_BYTES_DOUBT * settings.slot)
+    if frame.kind == f.TRIGGER and frame.detail:
+        state.solicited = span.end + settings.sifs + frame.detail
+    exchange.flags |= x.MULTI_USER if frame.flags & f.MULTI_USER or frame.kind == f.TRIGGER else 0
+    if exchange.category == NONE and frame.priority != NONE:
+        exchange.category = CATEGORY_OF_PRIORITY[frame.priority]
+    if exchange.receiver == NONE and not f.is_group(frame.receiver):
+        exchange.receiver = frame.sender if f.is_response(frame.kind) else frame.receiver
+    if f.carries(frame.kind):
+        _note_contents(frame, state, exchange)
+
+
+@inner
+def _note_contents(frame: Record, state: Record, exchange: Record) -> None:
+    exchange.mpdus += frame.mpdus
+    if exchange.sender == NONE:
+        exchange.sender = frame.sender
+    if state.carried:
+        return
+    state.carried, state.legacy = True, frame.kind == f.DATA and not frame.flags & f.QOS
+    if exchange.category == NONE and not frame.flags & f.QOS:  # QoS stations send management frames as voice
+        exchange.category = VOICE if exchange.flags & x.EDCA and frame.kind != f.DATA else BEST_EFFORT
+    if not state.expecting:
+        exchange.flags |= 0 if frame.flags & f.MULTI_USER else x.ONE_WAY
+    elif frame.flags & f.HAS_RETRY and (frame.flags & f.RETRY or not state.answered):
+        exchange.retry = frame.flags & f.RETRY  # after a CTS, a clear bit says nothing of failed RTS frames
+
+
+@inner
+def add_frame(frame: Record, memory: Record, tally: Record) -> None:
+    """The next frame of the exchange."""
+    settings, state, span, exchange = memory.settings[0], memory.state[0], memory.span[0], memory.group[0]
+    if state.solicited > state.end and span.end > state.solicited - span.slack:
+        reach_solicited(memory)
+    if span.timed and span.start - settings.sifs <= state.latest_end + span.slack:
+        _end_last_frame(span.start - settings.sifs, frame, memory)
+    elif span.fit & p.OPEN_START:
+        span.start = min(state.end + settings.sifs, span.end - p.SHORTEST_FRAME)
+    between = span.start - state.end - 2 * settings.sifs
+    missed = between if span.timed and between > span.slack else 0
+    if f.is_response(frame.kind):
+        missed = _take_response(frame, missed, memory, tally)
+    exchange.airtime += missed
+    if span.end < state.end and not exchange.flags & (x.COMPLETE | x.MULTI_USER):  # its stamp cannot be right
+        late = state.end + settings.sifs - span.start
+        span.start, span.end, span.to_file = span.start + late, span.end + late, span.to_file - late
+    _absorb(frame, memory)
+
+
+@inner
+def reach_solicited(memory: Record) -> None:
+    """The responses to a trigger last as long as it says, whether or not the sniffer decodes them."""
+    state: Record = memory.state[0]
+    memory.group[0].airtime += max(state.solicited - state.end - memory.settings[0].sifs, 0)
+    state.end, state.last_kind, state.last_sender, state.latest_end = state.solicited, f.UNDECODED, NONE, NO_TIME
+
+
+@inner
+def _end_last_frame(end: int, following: Record, memory: Record) -> None:
+    """The next frame follows after SIFS, and so tells when one ended whose stamp marks its start."""
+    state, span, exchange = memory.state[0], memory.span[0], memory.group[0]
+    is_open = state.last_fit & p.OPEN_END != 0
+    if state.collided or end < state.last_start + p.SHORTEST_FRAME or not (is_open or end > state.end + span.slack):
+        return
+    if is_open:
+        unit = BY_BYTES if state.last_bytes else BY_WHOLE
+        link = lengths.link_of(
+            memory.links[0], unit, state.last_sender, exchange.receiver if state.last_bytes else NONE
+        )
+        lengths.learn_timed(memory.links[0], link, unit, max(state.last_bytes, 1), end - state.last_start)
+    exchange.opening += end - state.end if state.frames == 1 else 0
+    # Between two multi-user frames lay their acknowledgements, which only the access point can decode.
+    exchange.airtime += (
+        end - state.end - (memory.settings[0].sifs if following.kind == state.last_kind == f.DATA else 0)
+    )
+    state.end = end
+
+
+@inner
+def _take_response(frame: Record, missed: int, memory: Record, tally: Record) -> int:
+    """Returns the airtime that was missed before it."""
+    state, span, exchange = memory.state[0], memory.span[0], memory.group[0]
+    for member in range(1, state.followers + 1):
+        other: Record = memory.group[member]
+        if other.sender == frame.receiver and other.outcome == x.PARTNER:  # the stronger frame of a collision
+            other.sender, exchange.sender = exchange.sender, frame.receiver
+        elif other.sender == frame.receiver and frame.kind != f.CTS:
+            other.outcome = x.JOINED
+    if exchange.sender == NONE and not f.is_group(frame.receiver):
+        exchange.sender = frame.receiver
+    state.answered = True
+    if not f.acknowledges(frame.kind) or exchange.flags & x.MULTI_USER:
+        return missed
+    if f.is_response(state.last_kind) and (missed or not span.timed):
+        tally.orphans += 1
+        if not span.timed:
+            return min(_missed_request(frame, NONE, memory)[0], max(state.reserved - state.end, 0))
+    link, unit, size = _link_of_response(frame, memory)
+    if f.is_response(state.last_kind) and missed:
+        exchange.mpdus += size
+        lengths.learn_timed(memory.links[0], link, unit, size, missed)
+    elif state.last_kind == f.DATA and not state.collided and not state.last_fit & p.OPEN_START:
+        lengths.learn_timed(memory.links[0], link, unit, size, state.end - state.last_start)
+    return missed
+
+
+@inner
+def add_part(frame: Record, memory: Record) -> None:
+    """Another user's part of the last transmission."""
+    state, span, exchange = memory.state[0], memory.span[0], memory.group[0]
+    if not span.fit & (p.STAMPED_AT_END | p.OPEN_END) and span.end > state.end:
+        exchange.airtime += span.end - state.end
+        state.reserved, state.end = state.reserved + span.end - state.end, span.end
+    if frame.kind == f.TRIGGER and frame.detail:
+        state.solicited, state.expecting = state.end + memory.settings[0].sifs + frame.detail, True
+    exchange.mpdus += frame.mpdus if frame.kind == f.DATA else 0
+    exchange.flags = exchange.flags & ~x.ONE_WAY | x.MULTI_USER
+    state.expecting |= f.is_request(frame.kind) and not frame.flags & f.NO_ACK
+
+
+@inner
+def add_collider(frame: Record, memory: Record, tally: Record) -> None:
+    settings, state, span, exchange = memory.settings[0], memory.state[0], memory.span[0], memory.group[0]
+    if not f.is_response(frame.kind):
+        tally.staggered += span.start > state.start + settings.slot + span.slack
+        state.collided = True
+        if state.followers < MAX_FOLLOWERS:
+            state.followers += 1
+            partner: Record = memory.group[state.followers]
+            partner.sender, partner.outcome, partner.mpdus = frame.sender, x.PARTNER, 0
+            partner.category = NONE if frame.priority == NONE else CATEGORY_OF_PRIORITY[frame.priority]
+    if span.start < state.start:  # the longer frame of a collision can be stamped later and yet have started first
+        exchange.gap -= state.start - span.start
+        exchange.airtime += state.start - span.start
+        state.start = span.start
+    if span.end > state.end:
+        exchange.airtime += span.end - max(span.start, state.end)
+        state.end, state.to_file = span.end, span.to_file
+    state.expecting |= f.is_request(frame.kind) and not f.is_group(frame.receiver)
+
+
+@inner
+def correct_end(echo: Record, memory: Record) -> None:
+    """Another node's reception of the last frame tells when it really ended."""
+    settings, state = memory.settings[0], memory.state[0]
+    reach = TOLERANCE + echo.resolution
+    if not state.open or settings.own_clock or echo.resolution > 2 * settings.slot or echo.airtime < p.SHORTEST_FRAME:
+        return
+    if echo.kind != state.last_kind or abs(echo.time - echo.airtime - state.last_start) > TOLERANCE:
+        return
+    longer = echo.time - state.end
+    if longer > reach or (longer < -reach and not state.collided and not memory.group[0].flags & x.MULTI_USER):
+        memory.group[0].airtime += longer
+        state.end, state.reserved = echo.time, state.reserved + longer
+        state.solicited += longer if state.solicited != NO_TIME else 0
+    state.end_doubt, state.last_fit = echo.resolution, state.last_fit & ~p.OPEN_END

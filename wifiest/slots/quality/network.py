@@ -1,0 +1,114 @@
+"""Warnings about a network that is not one collision domain of stations with equal chances."""
+
+from wifiest.slots.counter import SlotCounter
+
+# A sign counts when it passes a share, above what clean runs of the simulators give, and a number, above chance.
+_MIXED = 0.25  # of the exchanges, outside the commonest access category
+_STAGGERED, _FEWEST_STAGGERED = 0.01, 10
+_FORWARDED, _FEWEST_FORWARDED = 0.02, 10
+_SURVIVED, _FEWEST_SURVIVED = 0.05, 15  # of the collisions
+_JAMMED, _FEWEST_JAMMED = 0.05, 50
+_UNEXPLAINED, _FEWEST_UNEXPLAINED = 0.02, 30
+
+# Against what the idle runs predict.
+_FEWEST_CONTENDED, _FEWEST_PREDICTED = 500, 300  # busy slots and collisions
+_TOO_MANY_COLLISIONS, _TOO_FEW_COLLISIONS = 1.5, 0.77
+_TOO_MANY_FAILURES = 1.35
+_SAME_WINDOW = 1.45  # windows differ by factors of two
+
+
+def warnings(counter: SlotCounter) -> list[str | None]:
+    # Each of these also looks like the next, so only the first is named.
+    access = _categories(counter) or _domains(counter) or _capture(counter) or _crowd(counter)
+    return [access, _window(counter), _broadcast(counter)]
+
+
+def _categories(counter: SlotCounter) -> str | None:
+    counts = counter.tally.counts["categories"][0]
+    if counts.sum() - counts.max() > _MIXED * counter.tally["exchanges"]:
+        return (
+            "The traffic mixes access categories, whose backoffs differ, while the estimate assumes one. "
+            "It reads low, by up to half."
+        )
+    return None
+
+
+def _domains(counter: SlotCounter) -> str | None:
+    if counter.earshot and counter.earshot.hidden:
+        return None
+    tally, effect = counter.tally, "The estimate lumps them together and may be far off"
+    remedy = "--observer STATION gives one station's view" if counter.calibration.complete else "record at each of them"
+    if counter.earshot and counter.calibration.complete:
+        remedy = "none was found to be out of the observer's earshot"
+    if (staggered := tally.share("staggered")) > _STAGGERED and tally["staggered"] >= _FEWEST_STAGGERED:
+        return (
+            f"{min(staggered, 1):.0%} of the exchanges are interrupted by a later frame: there are hidden stations or "
+            f"several collision domains. {effect}; {remedy}."
+        )
+    forwarded, packets = counter.forwarding.counts.tolist()
+    if forwarded >= max(_FORWARDED * packets, _FEWEST_FORWARDED) and not tally["beacons"]:
+        return (
+            f"{forwarded / packets:.0%} of the data frames are forwarded from another hop, so the network may span "
+            f"several collision domains. All senders are counted together; {remedy}."
+        )
+    saturated = counter.tabulator.window_check.cw_min is not None and tally["contended"] > _FEWEST_CONTENDED
+    colliding = saturated and tally.share("contended_collisions", "expected_collisions") > _TOO_MANY_COLLISIONS
+    unexplained = tally["silent_failures"] - _TOO_MANY_FAILURES * tally["expected_failures"]
+    if colliding or unexplained > max(_UNEXPLAINED * tally["exchanges"], _FEWEST_UNEXPLAINED):
+        return (
+            "Far more attempts fail than the idle slots explain: there are hidden stations, interference or sources "
+            "that send in step. Stations that rarely get through are missed, so the estimate may be low."
+        )
+    return None
+
+
+def _capture(counter: SlotCounter) -> str | None:
+    tally = counter.tally
+    seen = tally.share("contended_collisions", "expected_collisions")
+    if tally["survivors"] >= max(_SURVIVED * tally["collisions"], _FEWEST_SURVIVED):
+        sign = f"{tally.share('survivors', 'collisions'):.0%} of the collisions were answered all the same"
+    elif (
+        not counter.calibration.complete
+        and counter.tabulator.window_check.cw_min == counter.calibration.phy.cw_min
+        and tally["expected_collisions"] >= _FEWEST_PREDICTED
+        # Short idle runs alone can also come from frames that arrive to an empty queue, as TCP's do. Those do not fail.
+        and seen
+        < _TOO_FEW_COLLISIONS * min(tally.share("silent_failures", "expected_failures") / _TOO_FEW_COLLISIONS, 1)
+    ):
+        sign = f"Only {seen:.0%} of the collisions that the idle slots predict took place"
+    else:
+        return None
+    return (
+        f"{sign}: the capture effect lets the stronger frame survive. Distant stations are heard rarely, so auto "
+        "reads a few percent low and the papers' methods can be far off."
+    )
+
+
+def _crowd(counter: SlotCounter) -> str | None:
+    if counter.tally["jammed"] > max(_JAMMED * counter.tally["exchanges"], _FEWEST_JAMMED):
+        return (
+            "At times nearly every access collides, as with over 250 stations or with several networks at once. "
+            "Few senders get through then, so the estimate is a lower bound."
+        )
+    return None
+
+
+def _window(counter: SlotCounter) -> str | None:
+    used, assumed = counter.tabulator.window_check.cw_min, counter.calibration.phy.cw_min
+    if used is None or 1 / _SAME_WINDOW < (used + 1) / (assumed + 1) < _SAME_WINDOW:
+        return None
+    effect = "far too low" if used > assumed else "slow, and too high with the papers' methods"
+    return (
+        f"The stations use a contention window of CWmin {used}, not the {assumed} assumed, so the estimate is "
+        f"{effect}. Run again with --cw-min {used}."
+    )
+
+
+def _broadcast(counter: SlotCounter) -> str | None:
+    phy = counter.calibration.phy
+    if counter.tally.share("one_way") > 0.5 and phy.cw_max > phy.cw_min:
+        return (
+            "Most frames are broadcast, so their senders' windows never double. The papers' methods read far too high "
+            f"unless you give --cw-max {phy.cw_min}; auto allows for it."
+        )
+    return None

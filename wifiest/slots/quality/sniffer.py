@@ -1,0 +1,151 @@
+"""Warnings about what the recording missed or got wrong."""
+
+from wifiest.readers import frames as f
+from wifiest.slots.counter import SlotCounter
+
+_NOTICEABLE = 0.01  # of the time; less changes no mean
+_ONE_SCAN = 1  # return to the channel; a scan that makes more still leaves most time observed
+_COARSE, _JUMPING, _UNTIMED, _ANONYMOUS = 0.1, 0.02, 0.05, 0.1  # shares of the exchanges or frames that matter
+_MISSED, _FEWEST_MISSED, _MOSTLY_MISSED = 0.03, 10, 0.5  # of the responses
+_LATE_BEACONS, _FEWEST_LATE = 0.25, 5  # an access point's own delays make some late
+_FAMILY_NAMES = {f.HT: "802.11n", f.VHT: "802.11ac", f.HE: "802.11ax", f.EHT: "802.11be"}
+
+
+def warnings(counter: SlotCounter, unobserved: float, *, has_drops: bool) -> list[str | None]:
+    time = _channels(counter, unobserved) or _set_back(counter) or (None if has_drops else _holes(counter, unobserved))
+    checks = (_stamps, _clock, _false_rate, _missed_requests, _missed_exchanges, _airtime, _names)
+    return [time, *(check(counter) for check in checks)]
+
+
+def _channels(counter: SlotCounter, unobserved: float) -> str | None:
+    channels = counter.channels
+    followed = " and then ".join(map(str, channels.followed))
+    if channels.hops > _ONE_SCAN and unobserved > 0.5:
+        return (
+            f"The sniffer hops between {len(channels.frames)} channels. The result is for {followed} MHz, which was "
+            f"observed {1 - unobserved:.0%} of the time; the rest is left out. Stay on one channel, or choose another "
+            "with --channel."
+        )
+    if channels.hops and unobserved >= _NOTICEABLE:
+        return (
+            f"The sniffer left {followed} MHz for other channels, as in a scan. "
+            f"That time, {unobserved:.0%} of all, is left out."
+        )
+    if len(channels.frames) > 1 and not channels.hops and counter.options.channel is None:
+        heard = ", ".join(map(str, sorted(channels.frames)))
+        return f"The capture has several channels ({heard} MHz). The result is for {followed} MHz; see --channel."
+    return None
+
+
+def _set_back(counter: SlotCounter) -> str | None:
+    if steps := counter.ordering.steps_back:
+        return (
+            f"The clock is set back in {steps:,} place(s), as in joined files (reordercap sorts a capture). Later "
+            f"times are shifted, by {counter.ordering.shift / 1e9:.3f} s in the end, so that they keep rising."
+        )
+    return None
+
+
+def _holes(counter: SlotCounter, unobserved: float) -> str | None:
+    if late := counter.tally["late_holes"]:
+        return (
+            f"The recording paused in {late:,} place(s), which had been reported as silent by the time that showed. "
+            "The rows of 0 there are wrong; estimate leaves that time out of a saved capture."
+        )
+    if unobserved >= _NOTICEABLE:
+        return (
+            f"The recording is broken in {counter.tally['holes']:,} place(s): it paused, lost frames or had its clock "
+            f"set. That time, {unobserved:.0%} of all, is left out."
+        )
+    return None
+
+
+def _stamps(counter: SlotCounter) -> str | None:
+    if counter.restamping.active:
+        return "The file's time stamps contradict the protocol, so all times are those of the radio's own clock (TSFT)."
+    return None
+
+
+def _clock(counter: SlotCounter) -> str | None:
+    tally = counter.tally
+    if (coarse := tally.share("untimed")) > _COARSE:
+        effect = (
+            f"Slots cannot be counted in {coarse:.0%} of the exchanges, so changes show later, a moderate load reads "
+            "high, and the airtime lacks collisions."
+        )
+        if counter.format == "ns-3":
+            return f"ns-3 prints times with six digits, too coarse for slots after 10 s. {effect} Give the run's pcap."
+        if counter.has_radio_clock:
+            return (
+                f"The radio's clock (TSFT) is too irregular for slots. {effect} Another driver or card may do better."
+            )
+        if not tally["answered"] and tally.share("one_way") < 0.5:
+            return (
+                "The capture has no ACK or CTS and no radio clock, as from a card that is not in monitor mode. "
+                f"{effect} Record in monitor mode, with no capture filter."
+            )
+        return f"The time stamps are too coarse for slots. {effect} A radiotap capture with TSFT has exact times."
+    if tally.share("clock_jumps") > _JUMPING:
+        return f"The radio's clock jumps or is missing {tally['clock_jumps']:,} times. The gaps there are guessed."
+    return None
+
+
+def _false_rate(counter: SlotCounter) -> str | None:
+    if counter.calibration.false_bits:
+        return "The driver gives many frames a rate too slow to fit between their neighbours. That rate is ignored."
+    return None
+
+
+def _missed_requests(counter: SlotCounter) -> str | None:
+    missed = min(counter.tally.share("orphans", "answered"), 1)
+    if missed <= _MISSED or counter.tally["orphans"] < _FEWEST_MISSED or counter.calibration.complete:
+        return None
+    cause = (
+        "It may lack the network's standard, width or streams, or have a filter for control frames"
+        if missed > _MOSTLY_MISSED
+        else "It may be too far from some stations, or lack their width or streams"
+    )
+    return (
+        f"The sniffer missed the frame before {missed:.0%} of the responses. Those still name the senders, but the "
+        f"lengths are estimated, so the airtime and the slot counts can be off either way. {cause}."
+    )
+
+
+def _missed_exchanges(counter: SlotCounter) -> str | None:
+    late = counter.tally.share("late_beacons", "awaited_beacons")
+    if late > _LATE_BEACONS and counter.tally["late_beacons"] >= _FEWEST_LATE:
+        return (
+            f"{late:.0%} of the beacons that follow a silence are late, so the access point hears the channel busy "
+            "when the sniffer records nothing: multi-user frames, a network out of range, or interference. The count "
+            "and the airtime read low. Capture at the access point."
+        )
+    return None
+
+
+def _airtime(counter: SlotCounter) -> str | None:
+    unknown = counter.tally.counts["unknown_airtime"][0]
+    if unknown.sum() <= _UNTIMED * counter.transmissions:
+        return None
+    if (family := int(unknown.argmax())) == f.LATER_PHY:
+        cause, remedy = "they are of a PHY after 802.11be, which wifiest does not know", ""
+    elif family in _FAMILY_NAMES:
+        cause, remedy = f"the trace does not give the whole mode of these {_FAMILY_NAMES[family]} frames", ""
+    else:
+        cause = "the trace does not give their rate"
+        remedy = " Record with radiotap headers (in ns-3, DLT_IEEE802_11_RADIO), or give a fixed rate with --rate."
+    return (
+        f"{unknown.sum():,} of {counter.transmissions:,} frames have an unknown airtime: {cause}. It is estimated from "
+        f"their neighbours, so the airtime and the slot counts can be off either way.{remedy}"
+    )
+
+
+def _names(counter: SlotCounter) -> str | None:
+    if (anonymous := counter.tally.share("anonymous")) <= _ANONYMOUS:
+        return None
+    cause, remedy = "the frames are cut or damaged before it", "Capture at least 128 bytes of each packet"
+    if counter.format == "ns-3":
+        cause, remedy = "ns-3 before 3.44 prints none for QoS data", "Give the run's pcap instead"
+    return (
+        f"{anonymous:.0%} of the exchanges name no sender ({cause}), so there the estimate rests on slot counts alone "
+        f"and is much rougher. {remedy}."
+    )
