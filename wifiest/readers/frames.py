@@ -38,6 +38,7 @@ FRAME = np.dtype(
         ("mpdus", "i4"),
         ("flags", "u4"),
         ("frequency", "u2"),  # MHz, or 0
+        ("queued", "i2"),  # what its sender says that it still holds, in units of 256 bytes, or NONE
         ("kind", "u1"),
         ("family", "u1"),
         ("mcs", "i1"),  # or NONE
@@ -195,7 +196,7 @@ def clear(frame: Record, time: int, resolution: int) -> None:
 @inner
 def garble(frame: Record) -> None:
     """Forget all that the MAC header said."""
-    frame.sender = frame.receiver = frame.bssid = frame.sequence = frame.priority = NONE
+    frame.sender = frame.receiver = frame.bssid = frame.sequence = frame.priority = frame.queued = NONE
     frame.nav = frame.detail = 0
     frame.flags &= ~HEADER_FLAGS
     frame.kind = GARBLED

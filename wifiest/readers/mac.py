@@ -18,10 +18,11 @@ _CONTROL_KINDS[[2, 8, 9, 11, 12]] = f.TRIGGER, f.BLOCK_ACK_REQUEST, f.BLOCK_ACK,
 _CONTROL_KINDS[[13, 14, 15]] = f.ACK, f.CF_END, f.CF_END
 
 # The second byte.
-TO_DS, _FROM_DS, BOTH_DS, RETRY, PROTECTED, _HT_CONTROL = 1, 2, 3, 8, 0x40, 0x80
+TO_DS, _FROM_DS, BOTH_DS, RETRY, _MORE_DATA, PROTECTED, _HT_CONTROL = 1, 2, 3, 8, 0x20, 0x40, 0x80
 
 # The first byte of QoS Control.
-_PRIORITY, _ACK_POLICY, AMSDU = 7, 0x60, 0x80
+_PRIORITY, _HAS_QUEUE_SIZE, _ACK_POLICY, AMSDU = 7, 0x10, 0x60, 0x80
+_UNKNOWN_SIZE = 255  # in the second byte
 
 _ACK_BYTES = 14
 _BANDWIDTH_SIGNAL = 1 << 40  # VHT sets the group bit of a control frame's sender
@@ -97,6 +98,9 @@ def read_header(data: Bytes, at: int, end: int, frame: Record) -> int:
                 quality = quality_control(data, at, end)
                 frame.flags |= f.QOS | (f.NO_ACK if quality & _ACK_POLICY else 0)
                 frame.priority = quality & _PRIORITY
+                if direction == TO_DS and quality & _HAS_QUEUE_SIZE and at + 26 <= end:
+                    frame.queued = NONE if u8(data, at + 25) == _UNKNOWN_SIZE else u8(data, at + 25)
+            frame.queued = max(frame.queued, 1) if bits & _MORE_DATA else frame.queued
     frame.nav = duration * 1000 if duration < 0x8000 else 0
     frame.receiver = _address(data, at + 4, end)
     return header_size(data, at)

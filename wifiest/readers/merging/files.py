@@ -105,5 +105,5 @@ def _as_recorded_by(member: _Member, source: Iterator[Records]) -> Iterator[Reco
     for frames, senders in with_responders(source):
         frames["node"] = member.node
         if member.device is not None:
-            frames["flags"][senders == member.device] |= np.uint16(f.SENT)
+            frames["flags"][senders == member.device] |= np.uint32(f.SENT)
         yield frames

@@ -25,9 +25,9 @@ def begin(frame: Record, memory: Record, tally: Record) -> None:
     settings, state, span, exchange = memory.settings[0], memory.state[0], memory.span[0], memory.group[0]
     known_before = state.written and not state.away
     exchange.sender, exchange.receiver = frame.sender, NONE
-    exchange.retry = exchange.category = NONE
+    exchange.retry = exchange.category = exchange.sequence = exchange.queued = NONE
     exchange.outcome, exchange.flags = x.DELIVERED, settings.flags | (x.TIMED if span.timed else 0)
-    exchange.idle = exchange.unseen = exchange.unseen_airtime = exchange.mpdus = exchange.airtime = 0
+    exchange.idle = exchange.unseen = exchange.unseen_airtime = exchange.mpdus = exchange.bytes = exchange.airtime = 0
     state.open, state.followers, state.frames, state.solicited = True, 0, 0, NO_TIME
     state.answered = state.carried = state.ours = state.collided = state.legacy = False
     state.garbled = frame.kind == f.GARBLED
@@ -158,12 +158,15 @@ def _absorb(frame: Record, memory: Record) -> None:
 
 @inner
 def _note_contents(frame: Record, state: Record, exchange: Record) -> None:
-    exchange.mpdus += frame.mpdus
+    exchange.mpdus, exchange.bytes = exchange.mpdus + frame.mpdus, exchange.bytes + frame.length
+    exchange.queued = frame.queued
     if exchange.sender == NONE:
         exchange.sender = frame.sender
     if state.carried:
         return
     state.carried, state.legacy = True, frame.kind == f.DATA and not frame.flags & f.QOS
+    exchange.flags |= 0 if frame.kind == f.DATA else x.MANAGEMENT
+    exchange.sequence = frame.sequence if frame.kind == f.DATA and frame.flags & f.HAS_RETRY else NONE
     if exchange.category == NONE and not frame.flags & f.QOS:  # QoS stations send management frames as voice
         exchange.category = VOICE if exchange.flags & x.EDCA and frame.kind != f.DATA else BEST_EFFORT
     if not state.expecting:
@@ -259,7 +262,8 @@ def add_part(frame: Record, memory: Record) -> None:
         state.reserved, state.end = state.reserved + span.end - state.end, span.end
     if frame.kind == f.TRIGGER and frame.detail:
         state.solicited, state.expecting = state.end + memory.settings[0].sifs + frame.detail, True
-    exchange.mpdus += frame.mpdus if frame.kind == f.DATA else 0
+    if frame.kind == f.DATA:
+        exchange.mpdus, exchange.bytes = exchange.mpdus + frame.mpdus, exchange.bytes + frame.length
     exchange.flags = exchange.flags & ~x.ONE_WAY | x.MULTI_USER
     state.expecting |= f.is_request(frame.kind) and not frame.flags & f.NO_ACK
 
@@ -273,7 +277,8 @@ def add_collider(frame: Record, memory: Record, tally: Record) -> None:
         if state.followers < MAX_FOLLOWERS:
             state.followers += 1
             partner: Record = memory.group[state.followers]
-            partner.sender, partner.outcome, partner.mpdus = frame.sender, x.PARTNER, 0
+            partner.sender, partner.outcome, partner.queued = frame.sender, x.PARTNER, NONE
+            partner.mpdus = partner.bytes = 0
             partner.category = NONE if frame.priority == NONE else CATEGORY_OF_PRIORITY[frame.priority]
     if span.start < state.start:  # the longer frame of a collision can be stamped later and yet have started first
         exchange.gap -= state.start - span.start

@@ -80,7 +80,7 @@ def _write_member(member: int, memory: Record, out: Records, tally: Record) -> N
         written.outcome, written.category, written.mpdus = own.outcome, own.category, own.mpdus
         written.receiver = NONE if own.outcome == x.PARTNER else memory.group[0].sender
         written.retry, written.gap, written.flags = NONE, 0, written.flags & ~x.SURVIVED
-        written.airtime = 0
+        written.airtime, written.bytes, written.queued, written.sequence = 0, own.bytes, own.queued, NONE
     rules = CHANNEL_RULES if written.category == NONE else written.category
     rules = LEGACY_RULES if state.legacy and not member else rules
     written.own_aifsn, written.own_cw_min = settings.rules[rules, 0], settings.rules[rules, 1]
@@ -143,7 +143,7 @@ def _write_time(outcome: int, length: int, memory: Record, out: Records) -> None
     state.count, state.written_until = state.count + 1, state.written_until + length
     record.time, record.gap, record.outcome = state.written_until, length, outcome
     record.flags = memory.settings[0].flags & x.EDCA | (x.MISSING if outcome == x.UNOBSERVED else 0)
-    record.sender = record.receiver = record.retry = record.category = NONE
-    record.busy = record.airtime = record.opening = record.uncertainty = record.mpdus = 0
+    record.sender = record.receiver = record.retry = record.category = record.sequence = record.queued = NONE
+    record.busy = record.airtime = record.opening = record.uncertainty = record.mpdus = record.bytes = 0
     record.idle = record.unseen = record.unseen_airtime = record.own_aifsn = record.own_cw_min = record.own_cw_max = 0
     _set_channel_rules(record, memory.settings[0])

@@ -39,8 +39,10 @@ def add_solicited(frame: Record, memory: Record) -> None:
         return
     member: Record = memory.group[place]
     if frame.kind == f.DATA and not frame.flags & f.EMPTY:
-        member.outcome, member.mpdus = x.JOINED, member.mpdus + frame.mpdus
-        member.category = NONE if frame.priority == NONE else CATEGORY_OF_PRIORITY[frame.priority]
+        member.outcome, member.mpdus, member.bytes = x.JOINED, member.mpdus + frame.mpdus, member.bytes + frame.length
+    # An empty frame reports on one queue, and there may be one for each.
+    if frame.kind == f.DATA and frame.priority != NONE and (frame.queued >= member.queued or not frame.flags & f.EMPTY):
+        member.category, member.queued = CATEGORY_OF_PRIORITY[frame.priority], frame.queued
     memory.group_aids[place] = 0  # it is taken
 
 
@@ -81,7 +83,8 @@ def _add(address: int, memory: Record) -> int:
         return 0
     state.followers += 1
     member: Record = memory.group[state.followers]
-    member.sender, member.outcome, member.mpdus, member.category = address, x.INVITED, 0, NONE
+    member.sender, member.outcome, member.mpdus, member.bytes = address, x.INVITED, 0, 0
+    member.category = member.queued = NONE
     memory.group_aids[state.followers] = 0
     return state.followers
 

@@ -24,14 +24,17 @@ EXCHANGE = np.dtype(
         ("unseen", "i4"),  # collisions inferred in the gap
         ("unseen_airtime", "i4"),  # the part of the gap with something on the air
         ("mpdus", "i4"),  # frames that it carried or, if those were missed, that were acknowledged
-        ("slot", "i4"),  # with the next two, the channel's rules of access as they were understood at the time
-        ("cw_min", "i2"),
+        ("bytes", "i4"),  # of the frames that were recorded
+        ("slot", "i4"),
+        ("flags", "u4"),
+        ("sequence", "i2"),  # the number of its first data frame, or NONE
+        ("queued", "i2"),  # what its sender says that it still holds, in units of 256 bytes, or NONE
+        ("cw_min", "i2"),  # with the next, the channel's contention window as it was understood at the time
         ("cw_max", "i2"),
         ("own_cw_min", "i2"),  # with the next two, the rules of its own category
         ("own_cw_max", "i2"),
         ("own_aifsn", "i1"),
         ("category", "i1"),  # one of dcf.categories, or NONE if nothing shows it
-        ("flags", "u2"),
         ("outcome", "u1"),
         ("retry", "i1"),  # 1, 0, or NONE if unknown
     ],
@@ -61,6 +64,7 @@ PREPARES = 4096  # a BlockAck request, after which its sender has frames to repe
 FRAMELESS = 8192  # a lone CTS-to-self, which shows no frame waiting
 MULTI_USER = 16384
 LATE = 32768  # a beacon that came well after its time
+MANAGEMENT = 65536  # its first frame with a header was no data
 
 TICK = 200_000_000  # ns between the QUIET records of a silent channel, and so between its rows
 

@@ -174,6 +174,7 @@ def _add_subframe(first: Record, frame: Record, state: Record) -> None:
         first.kind, first.nav, first.sequence, first.priority = frame.kind, frame.nav, frame.sequence, frame.priority
         first.sender, first.receiver, first.bssid = frame.sender, frame.receiver, frame.bssid
         first.flags = frame.flags | first.flags & f.AFTER_LOSS
+    first.queued = first.queued if is_bad else frame.queued
     if not is_bad and not frame.flags & f.EMPTY:
         first.flags &= ~f.EMPTY
     # Some drivers give the mode or the clock with one subframe only.

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from wifiest._support.errors import InputError, SettingError
-from wifiest._support.records import Records
+from wifiest._support.records import NONE, Records
 from wifiest.dcf.phy import MAX_CW, Phy, phy_named
 from wifiest.readers.frames import ReadLog
 from wifiest.readers.stream import ByteStream
@@ -167,7 +167,7 @@ class LogReader:
         # The slots after a hole are known and go into windows, but what the senders did during it is not.
         after_hole = exchanges["flags"] & x.MISSING != 0
         after_hole[0], self._begun = after_hole[0] or not self._begun, True
-        exchanges["flags"] &= ~np.uint16(x.MISSING)
+        exchanges["flags"] &= ~np.uint32(x.MISSING)
         windows = self._windows.feed(exchanges)
         exchanges["flags"][after_hole] |= x.MISSING
         return Counts(exchanges, windows)
