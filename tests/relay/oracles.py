@@ -1,6 +1,13 @@
 """Likelihoods from dense Gaussian algebra and quadrature, which share no code with the filters."""
 
+from functools import cache
+
 import numpy as np
+from scipy.linalg import toeplitz
+from scipy.optimize import brentq
+from scipy.special import j0
+
+from wifiest.relay._fading import system
 
 
 def fading_covariance(coefficient, symbols):
@@ -56,3 +63,16 @@ def two_symbol_likelihood(frame, model, alpha, beta, points=40):
 
 def soft_limiter(heard):
     return heard / np.sqrt(1 + abs(heard) ** 2)
+
+
+def jakes_correlation(alpha, beta, lags):
+    """Of h and of g, for a moving source and relay and a destination at rest."""
+    source, onward = (brentq(lambda x, c=c: j0(x) - c, 0, 2.41) for c in (alpha / beta, beta))
+    return np.array([j0(source * lags) * j0(onward * lags), j0(onward * lags)])
+
+
+@cache
+def system_covariances(fading, alpha, beta, symbols, noise=0.0):
+    """Of h and of g, as the filters' linear system has them."""
+    transitions = system(fading, alpha, beta, noise).transition
+    return np.array([toeplitz([np.linalg.matrix_power(one, k)[0, 0] for k in range(symbols)]) for one in transitions])

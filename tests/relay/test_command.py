@@ -88,6 +88,18 @@ def test_simulate_then_estimate_with_every_output(cli, tmp_path):
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_jakes_fading_is_warned_of_and_gives_its_speed_when_nothing_is_stated(cli):
+    cli("relay", "simulate", "--snr", 15, "--speeds", 80, 100, "--fading", "jakes", "-o", "f.csv")
+    assert "Use --fading jakes" in cli("relay", "estimate", "f.csv", "--snr", 15, "--method", "ekf").err
+    radio = ("--symbol-rate", 1e4, "--carrier", 6e9)
+    result = cli("relay", "estimate", "f.csv", *QUICK[2:], *radio, "--bounds", "--channels", "c.csv")
+    assert "does not fit" not in result.err
+    found = pd.read_csv(io.StringIO(result.out)).set_index("parameter").estimate
+    assert found.jakes_chance > 0.9
+    assert [found.snr_db, found.speed_kmh] == pytest.approx([15, np.sqrt(80**2 + 2 * 100**2)], rel=0.15)
+    assert pd.read_csv("c.csv").h_bound.between(0, 0.1).all()
+
+
 def test_detect_with_a_users_relay_function(cli, tmp_path):
     (tmp_path / "own.py").write_text("def limit(r):\n    return r / (1 + abs(r))\n")
     shared = ("--noise", 0.01, 0.005, "--relay-function", "own.py:limit", "--alpha", 0.99, "--beta", 0.98)
@@ -100,7 +112,16 @@ def test_detect_with_a_users_relay_function(cli, tmp_path):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (["estimate", "f.csv"], "--snr"),
+        (["simulate"], "--snr"),
+        (["estimate", "f.csv", "--snr", 9, "--noise", 1, 1], "not both"),
+        (["estimate", "f.csv", "--fading", "rice"], "ar1, jakes, auto"),
+        (["estimate", "f.csv", "--fading", "jakes", "--method", "gibbs"], "pmcmc"),
+        (["estimate", "f.csv", "--carrier", 6e9], "--symbol-rate"),
+        (["estimate", "f.csv", "--symbol-rate", 0], "symbol rate"),
+        (
+            ["detect", "f.csv", "--snr", 9, "--alpha", 1, "--beta", 1, "--fading", "jakes", "--tracker", "ekf"],
+            "particles",
+        ),
         (["estimate", "f.csv", "--snr", 9, "-o", "f.csv"], "also an input"),
         (["estimate", "f.csv", "--snr", 9, "--method", "ekf", "--bounds"], "need a posterior"),
         (["estimate", "f.csv", "--snr", 9, "--plot", "p.txt"], "picture format"),

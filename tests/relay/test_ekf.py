@@ -10,7 +10,7 @@ from wifiest.relay._ekf import Filters
 def test_in_a_linear_model_it_is_the_exact_smoother_at_the_exact_maximum():
     model = relay.RelayModel.from_snr(8, relay_function=lambda heard: np.full(heard.shape, 0.8j))
     frame = relay.simulate(model, alpha=0.5, beta=0.9, symbols=80, pilots=50, pilot_every=4, seed=1).frame
-    found = relay.estimate(frame, model, method="ekf", seed=0)
+    found = relay.estimate(frame, model, method="ekf", check_fit=False, seed=0)
     seen, grid = np.where(frame.known, frame.received[0], np.nan), np.linspace(0.5, 1, 2001)
     best = grid[oracles.kalman_log_likelihood(seen, 0.8j, grid, model.destination_noise).argmax()]
     assert found.beta[0] == pytest.approx(best, abs=0.002)
@@ -51,7 +51,7 @@ def test_one_update_matches_the_matrix_form():
 def test_it_tracks_the_cascade_and_claims_no_posterior():
     model = relay.RelayModel.from_snr(15)
     run = relay.simulate(model, alpha=0.98, beta=0.95, relays=8, seed=2)
-    found = relay.estimate(run.frame, model, method="ekf", seed=0)
+    found = relay.estimate(run.frame, model, method="ekf", check_fit=False, seed=0)
     assert np.mean(abs(found.channels.cascade - run.channels.cascade) ** 2) < 0.08
     assert np.mean(found.alpha * found.beta) == pytest.approx(0.931, abs=0.03)
     assert found.coefficients[["low", "high", "map", "ess", "r_hat"]].isna().all(axis=None)

@@ -11,14 +11,14 @@ from wifiest import InputError, SettingError, WifiestWarning, relay
 from wifiest.relay import _gibbs, _paths, _pmmh
 from wifiest.relay._chain import Effort, prior_shapes
 from wifiest.relay._diagnostics import effective_sample_size, r_hat
+from wifiest.relay._fading import complex_normal
 from wifiest.relay._link import make_link
 from wifiest.relay._modes import most_probable_coefficients
-from wifiest.relay.frame import complex_normal
 
 pytestmark = pytest.mark.filterwarnings("ignore::wifiest.WifiestWarning")
 
 MODEL = relay.RelayModel.from_snr(12)
-QUICK = {"particles": 64, "iterations": 200, "chains": 2}
+QUICK = {"particles": 64, "iterations": 200, "chains": 2, "check_fit": False}
 
 
 def test_paths_are_drawn_from_the_dense_gaussian_posterior():
@@ -92,7 +92,7 @@ def test_posterior_means_match_quadrature(method, particles):
 
 def test_each_relay_gets_its_own_coefficients_and_honest_deviations():
     run = relay.simulate(MODEL, alpha=[0.99, 0.8], beta=[0.98, 0.9], relays=2, symbols=300, seed=6)
-    found = relay.estimate(run.frame, MODEL, particles=256, iterations=500, chains=1, seed=0)
+    found = relay.estimate(run.frame, MODEL, particles=256, iterations=500, chains=1, check_fit=False, seed=0)
     products = found.coefficients.query("parameter == 'product'")
     np.testing.assert_allclose(products.estimate, [0.97, 0.72], rtol=0.08)
     assert products.low[2] > products.high[5]
@@ -106,7 +106,7 @@ def test_each_relay_gets_its_own_coefficients_and_honest_deviations():
 def test_a_relay_that_breaks_the_phase_symmetry_is_not_anchored():
     model = relay.RelayModel.from_snr(20, relay_function=lambda heard: 1 + 0.05 * heard)
     run = relay.simulate(model, alpha=0.9, beta=0.9, symbols=40, seed=1)
-    found = relay.estimate(run.frame, model, seed=0, particles=32, iterations=120, chains=1)
+    found = relay.estimate(run.frame, model, seed=0, particles=32, iterations=120, chains=1, check_fit=False)
     assert not found.anchored
     assert np.mean(abs(found.channels.g - run.channels.g) ** 2) < 0.02
 
@@ -158,9 +158,9 @@ def test_unsettled_chains_and_faint_samples_are_announced():
     frame = relay.simulate(MODEL, alpha=0.98, beta=0.95, seed=0).frame
     with pytest.warns(WifiestWarning, match="have not settled"):
         relay.estimate(frame, MODEL, seed=0, particles=4, iterations=60)
-    with pytest.warns(WifiestWarning, match="under 1%"):
+    with pytest.warns(WifiestWarning, match="under 0.2%"):
         relay.estimate(
-            relay.Frame(frame.pilots, frame.received / 30), relay.RelayModel.from_snr(60), method="ekf", seed=0
+            relay.Frame(frame.pilots, frame.received / 40), relay.RelayModel.from_snr(60), method="ekf", seed=0
         )
 
 

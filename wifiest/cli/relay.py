@@ -26,6 +26,7 @@ RelayFunction = Annotated[
 Coefficient = Annotated[list[float] | None, option("Fading coefficient, once or once for each relay.", "X")]
 Prior = Annotated[tuple[float, float], option("The shapes of a Beta prior.", "A B")]
 Modulation = Annotated[str, option("bpsk or qpsk.", "NAME")]
+Fading = Annotated[str, option("ar1 (first-order Gauss-Markov) or jakes (Jakes' spectrum).", "NAME")]
 Particles = Annotated[int, option("Particles of the filter.", "N")]
 
 
@@ -42,6 +43,7 @@ def simulate(
     speeds: Annotated[tuple[float, float] | None, option("Instead of alpha and beta: km/h.", "SOURCE RELAY")] = None,
     carrier: Annotated[float, option("For --speeds, in Hz.", "HZ")] = 6e9,
     symbol_rate: Annotated[float, option("For --speeds, in Hz.", "HZ")] = 1e4,
+    fading: Fading = "ar1",
     relays: Annotated[int, option("Number of relays.", "N")] = 1,
     symbols: Annotated[int, option("Length of the frame.", "N")] = 100,
     pilots: Annotated[int | None, option("Only this many first symbols are pilots.  [default: all]", "N")] = None,
@@ -54,16 +56,17 @@ def simulate(
     from wifiest.relay import files
 
     check_outputs([output, truth], [_script(relay_function)])
-    fading: tuple[Any, Any] = alpha or 0.98, beta or 0.95
+    hops: tuple[Any, Any] = alpha or 0.98, beta or 0.95
     if speeds is not None:
         if alpha or beta:
             raise SettingError("Give --speeds, or --alpha and --beta, not both.")
-        fading = relay.jakes_coefficients(speeds[0] / 3.6, speeds[1] / 3.6, carrier=carrier, symbol_rate=symbol_rate)
-        say(f"These speeds give alpha {fading[0]:.5g} and beta {fading[1]:.5g}.")
+        hops = relay.jakes_coefficients(speeds[0] / 3.6, speeds[1] / 3.6, carrier=carrier, symbol_rate=symbol_rate)
+        say(f"These speeds give alpha {hops[0]:.5g} and beta {hops[1]:.5g}.")
     run = relay.simulate(
         _model(snr, noise, gain, relay_function),
-        alpha=fading[0],
-        beta=fading[1],
+        alpha=hops[0],
+        beta=hops[1],
+        fading=fading,
         relays=relays,
         symbols=symbols,
         pilots=pilots,
@@ -87,6 +90,11 @@ def estimate(
     channels: Annotated[Path | None, option("Also write the channels at each symbol, as CSV.", "FILE")] = None,
     plot: Plot = None,
     bounds: Annotated[bool, switch("Add the Cramer-Rao bounds to both tables.", "--bounds")] = False,
+    fading: Annotated[
+        str | None, option("ar1, jakes, or auto to weigh both.  [default: ar1; auto without a noise level]", "NAME")
+    ] = None,
+    symbol_rate: Annotated[float | None, option("Add the Doppler shifts, for this symbol rate in Hz.", "HZ")] = None,
+    carrier: Annotated[float | None, option("Add the speeds too, for this carrier in Hz.", "HZ")] = None,
     snr: Snr = None,
     noise: Noise = None,
     gain: Gain = None,
@@ -94,25 +102,29 @@ def estimate(
     alpha_prior: Prior = (1.0, 0.5),
     beta_prior: Prior = (1.0, 0.5),
     method: Annotated[str, option("pmcmc, or the baselines gibbs and ekf.", "NAME")] = "pmcmc",
-    particles: Particles = 512,
+    particles: Annotated[int | None, option("Particles of the filter.  [default: as needed]", "N")] = None,
     iterations: Annotated[int, option("Length of each chain.", "N")] = 2000,
     burn_in: Annotated[int | None, option("Iterations to drop.  [default: a quarter]", "N")] = None,
     chains: Annotated[int, option("Chains for each relay.", "N")] = 4,
     workers: Annotated[int | None, option("Threads.  [default: one a core]", "N")] = None,
     seed: Seed = 0,
 ) -> None:
-    """Estimate fading coefficients and channels from pilots."""
+    """Estimate channels, fading and Doppler shifts from pilots.
+
+    Without --snr or --noise, the SNR is estimated too.
+    """
     from wifiest import relay
     from wifiest.relay import _report
 
     check_outputs([output, channels, plot], [file, _script(relay_function)])
-    _report.check_wishes(method, plot=plot, bounds=bounds)
+    _report.check_wishes(method, plot=plot, bounds=bounds, symbol_rate=symbol_rate, carrier=carrier)
     model = _model(snr, noise, gain, relay_function, alpha_prior=alpha_prior, beta_prior=beta_prior)
     frame = relay.read_frame(file)
     with progress_bar("Sampling") as progress:
         result = relay.estimate(
             frame,
             model,
+            fading=fading,
             method=method,
             particles=particles,
             iterations=iterations,
@@ -122,8 +134,14 @@ def estimate(
             seed=seed,
             progress=progress,
         )
-    table = _report.coefficients(result, bounds=bounds)
-    deliver(table, output, lambda: print_table(_report.for_reading(table)))
+    table = _report.coefficients(result, bounds=bounds, symbol_rate=symbol_rate, carrier=carrier)
+
+    def show() -> None:
+        print_table(_report.for_reading(table))
+        if symbol_rate is None:
+            say("--symbol-rate HZ adds the Doppler shifts, and --carrier HZ the speeds.")
+
+    deliver(table, output, show)
     if channels is not None:
         save_csv(_report.channels(result, frame, model, bounds=bounds), channels)
     if plot is not None:
@@ -141,6 +159,7 @@ def detect(
     relay_function: RelayFunction = None,
     alpha: Coefficient = None,
     beta: Coefficient = None,
+    fading: Fading = "ar1",
     modulation: Modulation = "bpsk",
     tracker: Annotated[str, option("particles or ekf.", "NAME")] = "particles",
     particles: Particles = 512,
@@ -159,7 +178,15 @@ def detect(
     model, frame = _model(snr, noise, gain, relay_function), relay.read_frame(file)
     sent = None if truth is None else files.read_sent(truth)
     decided = relay.track_and_detect(
-        frame, model, alpha=alpha, beta=beta, modulation=modulation, tracker=tracker, particles=particles, seed=seed
+        frame,
+        model,
+        alpha=alpha,
+        beta=beta,
+        fading=fading,
+        modulation=modulation,
+        tracker=tracker,
+        particles=particles,
+        seed=seed,
     )
     table = results.long_table({"decided": decided[None], "is_pilot": frame.known}).drop(columns="relay")
     deliver(table, output, lambda: print_table(table.head(10), f"The first of {len(table)} symbols"))
@@ -177,11 +204,13 @@ def _model(
     from wifiest.relay import RelayModel
 
     options: dict[str, Any] = {"gain": gain, "relay_function": None if function is None else _load(function)} | priors
-    if snr is not None and noise is None:
+    if snr is not None and noise is not None:
+        raise SettingError("Give the noise level as --snr DB or as --noise RELAY DESTINATION, not both.")
+    if snr is not None:
         return RelayModel.from_snr(snr, **options)
-    if noise is not None and snr is None:
+    if noise is not None:
         return RelayModel(relay_noise=noise[0], destination_noise=noise[1], **options)
-    raise SettingError("Give the noise level, either as --snr DB or as --noise RELAY DESTINATION.")
+    return RelayModel(**options)
 
 
 def _script(reference: str | None) -> str | None:

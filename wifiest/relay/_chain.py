@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
 from wifiest.relay._vector import vectorised
 from wifiest.relay.model import RelayModel
@@ -30,11 +31,29 @@ class Effort:
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """Draws after the burn-in: `coefficients[iteration]` is (alpha, beta), and `paths[kept]` is (h, g)."""
+    """Draws after the burn-in: `coefficients[iteration]` is (alpha, beta), and `paths[kept]` is (h, g).
+    `snrs[iteration]` is in dB, if the noise was sampled too. `log_evidence` is the log-likelihood of the
+    whole model, up to a constant that all fadings share."""
 
     coefficients: np.ndarray
     paths: np.ndarray
     acceptance: float
+    snrs: np.ndarray | None = None
+    log_evidence: float = math.nan
+    jakes_chance: float = math.nan
+
+
+def blend(ar1: Chain, jakes: Chain, rng: np.random.Generator) -> Chain:
+    """Draws for a fading that may be either, with even odds before the samples are seen."""
+    chance = float(expit(np.nan_to_num(jakes.log_evidence - ar1.log_evidence)))
+
+    def pick(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return np.where(rng.random(len(first)) < chance, second.T, first.T).T
+
+    snrs = None if ar1.snrs is None or jakes.snrs is None else pick(ar1.snrs, jakes.snrs)
+    acceptance = ar1.acceptance + chance * (jakes.acceptance - ar1.acceptance)
+    coefficients, paths = pick(ar1.coefficients, jakes.coefficients), pick(ar1.paths, jakes.paths)
+    return Chain(coefficients, paths, acceptance, snrs, jakes_chance=chance)
 
 
 def starting_speeds(model: RelayModel, rng: np.random.Generator) -> np.ndarray:

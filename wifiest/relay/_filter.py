@@ -4,10 +4,13 @@ A particle is a history of what the relay heard, r = s h + w. Given that, h and 
 each particle carries a Kalman filter for each. The variance of h is the same for all particles.
 """
 
+import copy
 import math
 
 import numpy as np
 
+from wifiest.relay import _states
+from wifiest.relay._fading import system
 from wifiest.relay._link import Link
 from wifiest.relay._vector import exp_of_negative, fill_normal, maximum, uniform_pair, vectorised
 from wifiest.relay.model import RelayModel
@@ -20,65 +23,72 @@ _STATE_ROWS, _ROWS = 5, 9
 GUIDE_CAUTION = 2.0
 
 
-def new_cloud(particles: int) -> np.ndarray:
-    cloud = np.zeros((_ROWS, particles))
-    cloud[_G_VARIANCE] = 1.0
-    cloud[_WEIGHT] = 1 / particles
-    return cloud
+class Swarm:
+    """The particles of one relay, before its first symbol or after the last that they took in."""
+
+    def __init__(self, particles: int, model: RelayModel, fading: str, alpha: float, beta: float) -> None:
+        self.cloud, self._h_variance = np.zeros((_ROWS, particles)), 1.0
+        self.cloud[_G_VARIANCE], self.cloud[_WEIGHT] = 1.0, 1 / particles
+        self._model, self._memories, self._states = model, (float(alpha), float(beta)), None
+        if fading == "jakes":  # the states do the predicting, so the cloud is to stand still
+            self._memories, self._states = (1.0, 1.0), _states.new_states(particles)
+            self._motion = _states.motion(system(fading, alpha, beta, max(model.relay_noise, model.destination_noise)))
+
+    def copy(self) -> "Swarm":
+        twin = copy.copy(self)
+        twin.cloud = self.cloud.copy()
+        if (states := self._states) is not None:  # the other parts hold nothing between symbols
+            twin._states = states._replace(current=states.current.copy(), h_covariance=states.h_covariance.copy())
+        return twin
+
+    def run(self, link: Link, key: int, heard: np.ndarray, parents: np.ndarray) -> float:
+        """Take in a whole frame, and leave its history in `heard` and `parents`."""
+        if self._model.relay_function is not None:
+            steps = enumerate(zip(link.pilots, link.received, link.known, strict=True))
+            stride = parents.shape[1] + 1
+            return sum(self.advance(*seen, key + n * stride, heard[n], parents[n]) for n, seen in steps)
+        if self._states is None:
+            return _run_amplifier(self.cloud, link, *self._memories, key, heard, parents)
+        return _run_jakes_amplifier(self.cloud, link, self._states, self._motion, key, heard, parents)
+
+    def advance(
+        self, pilot: complex, sample: complex, known: float, key: int, heard: np.ndarray, parents: np.ndarray
+    ) -> float:
+        """Take in one symbol, for any relay function. Returns log p(sample | past)."""
+        cloud, model = self.cloud, self._model
+        noises = float(model.relay_noise), float(model.destination_noise)
+        if self._states is not None:
+            self._h_variance = _states.predict(self._states, self._motion, cloud)
+        gain = known * model.amplification
+        self._h_variance = _propose(cloud, self._h_variance, pilot, sample, gain, *noises, *self._memories, key, heard)
+        if known and model.relay_function is not None:
+            sent = model.forward(heard[0] + 1j * heard[1])
+            cloud[_SENT_REAL], cloud[_SENT_IMAG] = sent.real, sent.imag
+        term = _weigh(cloud, sample, noises[1], key + parents.size, parents)
+        if self._states is not None:
+            _states.correct(self._states, cloud, self._h_variance, parents)
+        return term
 
 
 class ParticleFilter:
-    """The filter of one relay's frame, with the memory that its runs share."""
+    """The filter of frames of one length, with the memory that its runs share."""
 
-    def __init__(self, link: Link, model: RelayModel, particles: int) -> None:
-        self._link, self._model = link, model
-        self._heard = np.empty((link.pilots.size, 2, particles))
-        self._parents = np.empty((link.pilots.size, particles), np.int32)
-        self._cloud = new_cloud(particles)
-        self._unknown_symbols = float(np.sum(1 - link.known))
+    def __init__(self, symbols: int, particles: int) -> None:
+        self._heard = np.empty((symbols, 2, particles))
+        self._parents = np.empty((symbols, particles), np.int32)
+        self._weights = np.ones(particles)
 
-    def run(self, alpha: float, beta: float, key: int) -> float:
+    def run(self, link: Link, model: RelayModel, fading: str, alpha: float, beta: float, key: int) -> float:
         """The log of an unbiased estimate of p(samples of the known symbols | alpha, beta)."""
-        link, cloud = self._link, new_cloud(self._cloud.shape[1])
-        self._cloud = cloud
-        if self._model.relay_function is None:
-            total = _run_amplifier(cloud, link, alpha, beta, key, self._heard, self._parents)
-        else:
-            total, h_variance = 0.0, 1.0
-            for n, (heard, parents) in enumerate(zip(self._heard, self._parents, strict=True)):
-                seen = link.pilots[n], link.received[n], link.known[n]
-                place = key + n * (parents.size + 1)
-                term, h_variance = advance(cloud, h_variance, *seen, self._model, alpha, beta, place, heard, parents)
-                total += term
-        return total + self._unknown_symbols * math.log(math.pi * link.destination_noise)
+        swarm = Swarm(self._weights.size, model, fading, alpha, beta)
+        total = swarm.run(link, key, self._heard, self._parents)
+        self._weights = swarm.cloud[_WEIGHT]
+        return total + float(link.known.size - link.known.sum()) * math.log(math.pi * link.destination_noise)
 
     def draw_heard(self, uniform: float) -> np.ndarray:
         """One particle's history from the last run, chosen by weight."""
-        cumulative = np.cumsum(self._cloud[_WEIGHT])
+        cumulative = np.cumsum(self._weights)
         return _trace_back(self._heard, self._parents, int(np.searchsorted(cumulative, uniform * cumulative[-1])))
-
-
-def advance(
-    cloud: np.ndarray,
-    h_variance: float,
-    pilot: complex,
-    sample: complex,
-    known: float,
-    model: RelayModel,
-    alpha: float,
-    beta: float,
-    key: int,
-    heard: np.ndarray,
-    parents: np.ndarray,
-) -> tuple[float, float]:
-    """Take in one symbol, for any relay function. Returns log p(sample | past) and the new variance of h."""
-    relay_noise, noise = float(model.relay_noise), float(model.destination_noise)
-    gain = known * model.amplification
-    h_variance = _propose(cloud, h_variance, pilot, sample, gain, relay_noise, noise, alpha, beta, key, heard)
-    if known and model.relay_function is not None:
-        sent = model.forward(heard[0] + 1j * heard[1])
-        cloud[_SENT_REAL], cloud[_SENT_IMAG] = sent.real, sent.imag
-    return _weigh(cloud, sample, noise, key + parents.size, parents), h_variance
 
 
 @vectorised
@@ -91,6 +101,28 @@ def _run_amplifier(
         pilot, sample, gain = link.pilots[n], link.received[n], link.known[n] * link.gain
         h_variance = _propose(cloud, h_variance, pilot, sample, gain, relay_noise, noise, alpha, beta, key, heard[n])
         total += _weigh(cloud, sample, noise, key + particles, parents[n])
+        key += particles + 1
+    return total
+
+
+@vectorised
+def _run_jakes_amplifier(
+    cloud: np.ndarray,
+    link: Link,
+    states: _states.States,
+    motion: _states.Motion,
+    key: int,
+    heard: np.ndarray,
+    parents: np.ndarray,
+) -> float:
+    total, particles = 0.0, cloud.shape[1]
+    relay_noise, noise = link.relay_noise, link.destination_noise
+    for n in range(link.pilots.size):
+        pilot, sample, gain = link.pilots[n], link.received[n], link.known[n] * link.gain
+        h_variance = _states.predict(states, motion, cloud)
+        h_variance = _propose(cloud, h_variance, pilot, sample, gain, relay_noise, noise, 1.0, 1.0, key, heard[n])
+        total += _weigh(cloud, sample, noise, key + particles, parents[n])
+        _states.correct(states, cloud, h_variance, parents[n])
         key += particles + 1
     return total
 

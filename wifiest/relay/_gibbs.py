@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from wifiest.relay._chain import Chain, Effort, log_prior, prior_shapes, starting_speeds
+from wifiest.relay._fading import complex_normal
 from wifiest.relay._link import Link
 from wifiest.relay._paths import draw_path
 from wifiest.relay._vector import fill_normal, new_key, uniform_pair, vectorised
-from wifiest.relay.frame import complex_normal
 from wifiest.relay.model import RelayModel
 
 # A sweep takes as long as filtering 3 to 4 particles (see benchmarks/relay.py). The baseline gets the benefit.

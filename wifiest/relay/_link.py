@@ -20,5 +20,13 @@ class Link(NamedTuple):
 
 def make_link(pilots: np.ndarray, received: np.ndarray, model: RelayModel) -> Link:
     known = ~np.isnan(pilots)
-    noises = float(model.relay_noise), float(model.destination_noise)
-    return Link(np.where(known, pilots, 0j), np.where(known, received, 0j), known * 1.0, model.amplification, *noises)
+    return Link(np.where(known, pilots, 0j), np.where(known, received, 0j), known * 1.0, *_levels(model))
+
+
+def relink(link: Link, model: RelayModel) -> Link:
+    """The same observations under another model."""
+    return Link(link.pilots, link.received, link.known, *_levels(model))
+
+
+def _levels(model: RelayModel) -> tuple[float, float, float]:
+    return model.amplification, float(model.relay_noise), float(model.destination_noise)

@@ -5,16 +5,23 @@ import pandas as pd
 
 from wifiest._support.errors import InputError, SettingError, warn
 from wifiest._support.output import PathLike
+from wifiest.relay._fading import FADINGS
 from wifiest.relay._modes import thinned
 from wifiest.relay.bounds import channel_bound, doppler_bound
 from wifiest.relay.frame import Frame
-from wifiest.relay.model import RelayModel
-from wifiest.relay.results import Estimate
+from wifiest.relay.model import RelayModel, at_snr, check_radio, knows_noise
+from wifiest.relay.results import PARAMETERS, Estimate
 
 _MOST_PLOTTED = 8
 
 
-def check_wishes(method: str, *, plot: PathLike | None, bounds: bool) -> None:
+def check_wishes(
+    method: str, *, plot: PathLike | None, bounds: bool, symbol_rate: float | None, carrier: float | None
+) -> None:
+    if symbol_rate is not None:
+        check_radio(symbol_rate, carrier)
+    elif carrier is not None:
+        raise SettingError("Speeds need the symbol rate as well as the carrier. Add --symbol-rate.")
     if bounds and method == "ekf":
         raise SettingError("The bounds need a posterior, which ekf does not give. Use --method pmcmc or gibbs.")
     if plot is not None:
@@ -23,10 +30,14 @@ def check_wishes(method: str, *, plot: PathLike | None, bounds: bool) -> None:
         check_picture_name(plot)
 
 
-def coefficients(estimate: Estimate, *, bounds: bool) -> pd.DataFrame:
-    if not bounds:
-        return estimate.coefficients
-    return estimate.coefficients.assign(bound=np.concatenate([_doppler_bounds(draws) for draws in estimate.draws]))
+def coefficients(estimate: Estimate, *, bounds: bool, symbol_rate: float | None, carrier: float | None) -> pd.DataFrame:
+    table = estimate.coefficients.copy()
+    if bounds:
+        values = np.concatenate([_doppler_bounds(draws) for draws in estimate.draws])
+        table.loc[table.parameter.isin(PARAMETERS), "bound"] = values
+    if symbol_rate is not None:
+        table = pd.concat([table, estimate.doppler(symbol_rate=symbol_rate, carrier=carrier)])
+    return table.sort_values("relay", kind="stable", ignore_index=True)
 
 
 def _doppler_bounds(draws: np.ndarray) -> np.ndarray:
@@ -43,16 +54,26 @@ def _doppler_bounds(draws: np.ndarray) -> np.ndarray:
 def for_reading(table: pd.DataFrame) -> pd.DataFrame:
     """Narrow enough for a terminal, with the decimals that values near 1 need."""
     shown = table.dropna(axis="columns", how="all")
-    forms = dict.fromkeys(["estimate", "low", "high", "map"], "{:.4f}") | {"r_hat": "{:.2f}"}
-    shown = shown.assign(**{name: shown[name].map(form.format) for name, form in forms.items() if name in shown})
-    return shown.rename(columns={"parameter": "", "acceptance": "accepted"})
+    if table.parameter.str.startswith("source_").any():  # these long names leave no room for a column that they lack
+        shown = shown.drop(columns="map")
+    decimals = table.parameter.map(dict.fromkeys(PARAMETERS, 4) | {"jakes_chance": 2}).fillna(1).astype(int)
+    for name in shown.columns.intersection(["estimate", "low", "high", "map", "r_hat"]):
+        each = zip(shown[name], np.full(len(shown), 2) if name == "r_hat" else decimals, strict=True)
+        shown = shown.assign(**{name: ["" if np.isnan(value) else f"{value:.{places}f}" for value, places in each]})
+    return shown.rename(columns={"parameter": "", "acceptance": "accept"})
 
 
 def channels(estimate: Estimate, frame: Frame, model: RelayModel, *, bounds: bool) -> pd.DataFrame:
     table = estimate.channel_table()
     if not bounds:
         return table
-    each = pd.concat(channel_bound(frame.pilots, model, alpha=d[..., 0], beta=d[..., 1]) for d in estimate.draws)
+    bounds_of = []
+    for (_, rows), draws in zip(estimate.coefficients.groupby("relay"), estimate.draws, strict=True):
+        found = rows.set_index("parameter").estimate
+        fitted = model if knows_noise(model) else at_snr(model, found.snr_db)
+        fading = FADINGS[round(found.jakes_chance)] if estimate.fading == "auto" else estimate.fading
+        bounds_of.append(channel_bound(frame.pilots, fitted, alpha=draws[..., 0], beta=draws[..., 1], fading=fading))
+    each = pd.concat(bounds_of)
     return table.assign(h_bound=each.h.to_numpy(), g_bound=each.g.to_numpy())
 
 

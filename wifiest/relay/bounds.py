@@ -6,15 +6,22 @@ from numpy.typing import ArrayLike
 
 from wifiest._support.checks import check_range
 from wifiest._support.errors import InputError, SettingError
+from wifiest.relay._fading import check_fading, system
 from wifiest.relay._modes import densest, thinned
-from wifiest.relay.model import RelayModel, linearise
+from wifiest.relay.model import RelayModel, linearise, require_noise
 
 _MOST_DRAWS, _MOST_BOUND_VALUES = 200, 1 << 20
 _RADII, _ANGLES = 48, 16
 
 
 def channel_bound(
-    pilots: ArrayLike, model: RelayModel, *, alpha: ArrayLike, beta: ArrayLike, smoothed: bool = True
+    pilots: ArrayLike,
+    model: RelayModel,
+    *,
+    alpha: ArrayLike,
+    beta: ArrayLike,
+    smoothed: bool = True,
+    fading: str = "ar1",
 ) -> pd.DataFrame:
     """The Bayesian bound on the mean square errors of `h` and `g` at each symbol (the paper's Theorem 1).
 
@@ -22,19 +29,27 @@ def channel_bound(
     `smoothed` it holds for estimators that see the whole frame, and otherwise for those that see only the past.
     The relay function must be continuous.
     """
+    require_noise(model)
+    check_fading(fading)
     symbols = np.nan_to_num(np.asarray(pilots, complex).ravel())
     if np.size(alpha) != np.size(beta) or not np.size(alpha) or not symbols.size:
         raise SettingError("A bound needs at least one symbol, and as many values of alpha as of beta.")
     draws = np.column_stack([np.ravel(alpha), np.ravel(beta)]).astype(float)
     for extreme in (draws.min(), draws.max()):
         check_range("alpha and beta", extreme, 0, 1)
-    draws = thinned(draws, min(_MOST_DRAWS, max(_MOST_BOUND_VALUES // symbols.size, 1)))
+    order = len(system(fading, 0, 0).transition[0])
+    draws = thinned(draws, min(_MOST_DRAWS, max(_MOST_BOUND_VALUES // (symbols.size * order**2), 1)))
+    # A state holds the real and the imaginary part of each of its entries, and the samples tell of the first entry.
+    transitions = np.kron([system(fading, *pair).transition for pair in draws], np.eye(2))
     distinct, places = np.unique(symbols, return_inverse=True)
-    information = np.array([_information(pilot, model) for pilot in distinct])[places]
-    precision = _predicted_precision(information, draws) + information[:, None]
+    information = np.zeros((symbols.size, 2, 2 * order, 2 * order))
+    information[..., :2, :2] = np.array([_information(pilot, model) for pilot in distinct])[places]
+    precision = _predicted_precision(information, transitions) + information[:, None]
     if smoothed:  # the fading is reversible, so the future informs as the past does; the prior counts once
-        precision += _predicted_precision(information[::-1], draws)[::-1] - 2 * np.eye(2)
-    errors = np.trace(np.linalg.inv(precision), axis1=-2, axis2=-1).mean(axis=1)
+        signs = np.repeat((-1) ** np.arange(order), 2)
+        future = _predicted_precision(information[::-1], transitions)[::-1]
+        precision += future * np.outer(signs, signs) - 2 * np.eye(2 * order)
+    errors = np.trace(np.linalg.inv(precision)[..., :2, :2], axis1=-2, axis2=-1).mean(axis=1)
     return pd.DataFrame({"symbol": np.arange(symbols.size), "h": errors[:, 0], "g": errors[:, 1]})
 
 
@@ -55,14 +70,15 @@ def _information(pilot: complex, model: RelayModel) -> np.ndarray:
     return np.array([product.T @ of_heard @ product, moments[0, 0] * np.eye(2)])
 
 
-def _predicted_precision(information: np.ndarray, draws: np.ndarray) -> np.ndarray:
+def _predicted_precision(information: np.ndarray, transitions: np.ndarray) -> np.ndarray:
     """Tichavsky's recursion: [symbol, draw, hop] is the information from the prior and the earlier samples."""
-    kept = draws[:, :, None, None] ** 2
-    precision = np.empty((len(information), *draws.shape, 2, 2))
-    precision[0] = 2 * np.eye(2)
+    prior, transposed = np.eye(transitions.shape[-1]) / 2, transitions.swapaxes(-1, -2)
+    renewal = prior - transitions @ prior @ transposed
+    precision = np.empty((len(information), *transitions.shape))
+    precision[0] = np.linalg.inv(prior)
     for n in range(1, len(information)):
         covariance = np.linalg.inv(precision[n - 1] + information[n - 1])
-        precision[n] = np.linalg.inv(kept * covariance + (1 - kept) / 2 * np.eye(2))
+        precision[n] = np.linalg.inv(transitions @ covariance @ transposed + renewal)
     return precision
 
 

@@ -8,10 +8,12 @@ from scipy.special import logsumexp
 
 from wifiest._support.checks import Seed, check_count, seeded
 from wifiest._support.errors import InputError, SettingError
-from wifiest.relay import _ekf, _filter
+from wifiest.relay import _ekf
+from wifiest.relay._fading import check_fading
+from wifiest.relay._filter import Swarm
 from wifiest.relay._vector import new_key
 from wifiest.relay.frame import Frame, constellation
-from wifiest.relay.model import RelayModel, for_each_relay
+from wifiest.relay.model import RelayModel, for_each_relay, require_noise
 
 _NOISE_NODES = 24
 _MOST_PARTICLES = 100_000
@@ -19,6 +21,7 @@ _MOST_PARTICLES = 100_000
 
 def detect(frame: Frame, model: RelayModel, *, h: ArrayLike, g: ArrayLike, modulation: str = "bpsk") -> np.ndarray:
     """The most likely symbol at each place, given the channels [relay, symbol]. Pilots are returned as they are."""
+    require_noise(model)
     points, h, g = constellation(modulation), np.atleast_2d(h), np.atleast_2d(g)
     if not h.shape == g.shape == frame.received.shape or not np.isfinite([h, g]).all():
         raise InputError(f"h and g must be finite and have the shape of the samples, {frame.received.shape}.")
@@ -49,18 +52,25 @@ def track_and_detect(
     modulation: str = "bpsk",
     tracker: str = "particles",
     particles: int = 512,
+    fading: str = "ar1",
 ) -> np.ndarray:
     """Detect without knowing the channels: choose the symbol that makes all relays' samples most likely given the
-    past, and then track the channels as if it were a pilot. `tracker` is "particles" or "ekf"."""
+    past, and then track the channels as if it were a pilot. `tracker` is "particles" or, for "ar1" fading, "ekf"."""
+    require_noise(model)
+    check_fading(fading)
     points, relays = constellation(modulation), len(frame.received)
     coefficients = np.column_stack([for_each_relay("alpha", alpha, relays), for_each_relay("beta", beta, relays)])
     check_count("The number of particles", particles, 2, _MOST_PARTICLES)
     if tracker not in ("particles", "ekf"):
         raise SettingError(f"The tracker must be particles or ekf, not {tracker!r}.")
+    if tracker == "ekf" and fading != "ar1":
+        raise SettingError(f"The tracker ekf is for ar1 fading only. Use particles for {fading}.")
     if not frame.known[0]:
         raise InputError("The frame starts with data, but tracking needs a pilot first. Drop the symbols before it.")
     rng = seeded(seed)
-    channels = _Kalman(coefficients, model) if tracker == "ekf" else _Particles(coefficients, model, particles, rng)
+    channels = (
+        _Kalman(coefficients, model) if tracker == "ekf" else _Particles(coefficients, model, fading, particles, rng)
+    )
     decided = frame.pilots.copy()
     for n, (known, samples) in enumerate(zip(frame.known, frame.received.T.copy(), strict=True)):
         decided[n] = channels.choose(decided[n : n + 1] if known else points, samples)
@@ -68,29 +78,24 @@ def track_and_detect(
 
 
 class _Particles:
-    def __init__(self, coefficients: np.ndarray, model: RelayModel, particles: int, rng: np.random.Generator) -> None:
-        self._coefficients, self._model, self._rng = coefficients.tolist(), model, rng
-        self._states = [(_filter.new_cloud(particles), 1.0) for _ in coefficients]
+    def __init__(
+        self, coefficients: np.ndarray, model: RelayModel, fading: str, particles: int, rng: np.random.Generator
+    ) -> None:
+        self._rng = rng
+        self._swarms = [Swarm(particles, model, fading, alpha, beta) for alpha, beta in coefficients]
         self._scratch = np.empty((2, particles)), np.empty(particles, np.int32)
 
     def choose(self, candidates: np.ndarray, samples: np.ndarray) -> complex:
         keys = [new_key(self._rng) for _ in samples]  # shared, so that chance favours no candidate
         trials = [self._try(symbol, samples, keys) for symbol in candidates.tolist()]
-        _, symbol, self._states = max(trials, key=lambda trial: trial[0])
+        _, symbol, self._swarms = max(trials, key=lambda trial: trial[0])
         return symbol
 
-    def _try(
-        self, symbol: complex, samples: np.ndarray, keys: list[int]
-    ) -> tuple[float, complex, list[tuple[np.ndarray, float]]]:
-        total, states = 0.0, []
-        for relay, (cloud, h_variance) in enumerate(self._states):
-            cloud, (alpha, beta) = cloud.copy(), self._coefficients[relay]
-            term, h_variance = _filter.advance(
-                cloud, h_variance, symbol, samples[relay], 1.0, self._model, alpha, beta, keys[relay], *self._scratch
-            )
-            total += term
-            states.append((cloud, h_variance))
-        return total, symbol, states
+    def _try(self, symbol: complex, samples: np.ndarray, keys: list[int]) -> tuple[float, complex, list[Swarm]]:
+        swarms = [swarm.copy() for swarm in self._swarms]
+        each = zip(swarms, samples, keys, strict=True)
+        total = sum(swarm.advance(symbol, sample, 1.0, key, *self._scratch) for swarm, sample, key in each)
+        return total, symbol, swarms
 
 
 class _Kalman:

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from wifiest._support.checks import Seed, check_count, seeded
 from wifiest._support.errors import InputError, SettingError
-from wifiest.relay.model import RelayModel, for_each_relay
+from wifiest.relay._fading import check_fading, complex_normal, fade
+from wifiest.relay.model import RelayModel, for_each_relay, require_noise
 
 MOST_RELAYS, MOST_SYMBOLS = 64, 100_000
 _LARGEST_VALUE = 1e12
@@ -93,11 +94,14 @@ def simulate(
     pilots: int | None = None,
     pilot_every: int | None = None,
     modulation: str = "bpsk",
+    fading: str = "ar1",
 ) -> Simulation:
     """Send random symbols through fading channels. `alpha` and `beta` are one number, or one for each relay.
 
     The first `pilots` symbols are known to the destination, and so is every `pilot_every`-th. Without either, all are.
+    `fading` is "ar1" (first-order Gauss-Markov) or "jakes" (Jakes' Doppler spectrum, as around moving terminals).
     """
+    check_fading(fading)
     check_count("The number of relays", relays, 1, MOST_RELAYS)
     check_count("The number of symbols", symbols, 1, MOST_SYMBOLS)
     known = np.full(symbols, pilots is None and pilot_every is None)
@@ -108,8 +112,7 @@ def simulate(
         check_count("The spacing of pilots", pilot_every, 1, MOST_SYMBOLS)
         known[::pilot_every] = True
     rng = seeded(seed)
-    h = _fade(for_each_relay("alpha", alpha, relays), symbols, rng)
-    g = _fade(for_each_relay("beta", beta, relays), symbols, rng)
+    h, g = fade(fading, for_each_relay("alpha", alpha, relays), for_each_relay("beta", beta, relays), symbols, rng)
     sent = rng.choice(constellation(modulation), symbols)
     frame = Frame(np.where(known, sent, np.nan), transmit(sent, model, h=h, g=g, seed=rng))
     return Simulation(frame, sent, Channels.of(h, g))
@@ -117,21 +120,7 @@ def simulate(
 
 def transmit(sent: np.ndarray, model: RelayModel, *, h: np.ndarray, g: np.ndarray, seed: Seed) -> np.ndarray:
     """The destination's samples of your own symbols over given channels, with fresh noise."""
+    require_noise(model)
     rng = seeded(seed)
     heard = sent * h + model.relay_noise**0.5 * complex_normal(rng, h.shape)
     return model.forward(heard) * g + model.destination_noise**0.5 * complex_normal(rng, h.shape)
-
-
-def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-    return rng.normal(scale=0.5**0.5, size=(*shape, 2)).view(complex)[..., 0]
-
-
-def _fade(coefficients: np.ndarray, symbols: int, rng: np.random.Generator) -> np.ndarray:
-    paths = complex_normal(rng, (coefficients.size, symbols))
-    paths[:, 1:] *= np.sqrt(1 - coefficients**2)[:, None]
-    # The recursion by doubling: each pass adds the shocks from twice as far back.
-    lag, memory = 1, coefficients[:, None]
-    while lag < symbols:
-        paths[:, lag:] += memory * paths[:, :-lag]
-        lag, memory = 2 * lag, memory**2
-    return paths

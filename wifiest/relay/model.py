@@ -1,40 +1,45 @@
-"""The two-hop channel: y = f(s h + w) g + v, where h and g fade as first-order Gauss-Markov processes."""
+"""The two-hop channel: y = f(s h + w) g + v, where h and g fade."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import j0
 
 from wifiest._support.checks import check_range
 from wifiest._support.errors import SettingError
+from wifiest.relay._fading import FASTEST_SHIFT
 
-_LIGHT_SPEED = 299_792_458.0
-_FIRST_BESSEL_ZERO = 2.404825557695773
+LIGHT_SPEED = 299_792_458.0  # m/s
 _LEAST_NOISE, _MOST_NOISE = 1e-10, 1e6
+# An SNR that is not given is sought between these, in dB. Below them a frame is all noise, and few radios are above.
+LEAST_SNR, MOST_SNR = -10.0, 60.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class RelayModel:
     """What is known of every relay. Both channels have unit power.
 
-    `relay_noise` and `destination_noise` are the variances of w and v. `relay_function` maps an array of complex
-    inputs to the relay's outputs, element by element; without one, the relay amplifies by `gain`. The priors are
-    the two shapes of a Beta distribution, for alpha (source to relay) and beta (relay to destination).
+    `relay_noise` and `destination_noise` are the variances of w and v. Without them, `estimate` finds one SNR for
+    both hops. `relay_function` maps an array of complex inputs to the relay's outputs, element by element; without
+    one, the relay amplifies by `gain`. The priors are the two shapes of a Beta distribution, for alpha (source to
+    relay) and beta (relay to destination).
     """
 
-    relay_noise: float
-    destination_noise: float
+    relay_noise: float = math.nan
+    destination_noise: float = math.nan
     gain: float | None = None
     relay_function: Callable[[np.ndarray], np.ndarray] | None = None
     alpha_prior: tuple[float, float] = (1.0, 0.5)
     beta_prior: tuple[float, float] = (1.0, 0.5)
 
     def __post_init__(self) -> None:
-        check_range("The relay's noise variance", self.relay_noise, _LEAST_NOISE, _MOST_NOISE)
-        check_range("The destination's noise variance", self.destination_noise, _LEAST_NOISE, _MOST_NOISE)
+        if knows_noise(self):
+            check_range("The relay's noise variance", self.relay_noise, _LEAST_NOISE, _MOST_NOISE)
+            check_range("The destination's noise variance", self.destination_noise, _LEAST_NOISE, _MOST_NOISE)
         if self.gain is not None:
             check_range("The gain", self.gain, 1e-6, 1e6)
         if self.gain is not None and self.relay_function is not None:
@@ -74,6 +79,35 @@ class RelayModel:
         return sent.reshape(heard.shape)
 
 
+def knows_noise(model: RelayModel) -> bool:
+    noises = model.relay_noise, model.destination_noise
+    return not all(isinstance(noise, float) and math.isnan(noise) for noise in noises)
+
+
+def require_noise(model: RelayModel) -> None:
+    if not knows_noise(model):
+        raise SettingError(
+            "Only an estimate can do without the noise level. Give --snr DB or --noise RELAY DESTINATION "
+            "(in Python, RelayModel.from_snr or both variances)."
+        )
+
+
+def at_snr(model: RelayModel, snr_db: float) -> RelayModel:
+    noise = 10 ** (-float(snr_db) / 10)
+    return with_noise(model, noise, noise)
+
+
+def snr_of(model: RelayModel) -> float:
+    """In dB, at the destination."""
+    return -10 * math.log10(model.destination_noise)
+
+
+def with_noise(model: RelayModel, *variances: float) -> RelayModel:
+    """The model with the nearest variances of w and v that it can have."""
+    relay_noise, noise = (min(max(variance, _LEAST_NOISE), _MOST_NOISE) for variance in variances)
+    return replace(model, relay_noise=relay_noise, destination_noise=noise)
+
+
 def for_each_relay(name: str, coefficient: ArrayLike, relays: int) -> np.ndarray:
     """A fading coefficient, given once for all relays or once for each."""
     values = np.asarray(coefficient, dtype=float).ravel()
@@ -98,6 +132,12 @@ def keeps_phase(model: RelayModel) -> bool:
     return bool(np.allclose(model.forward(probes * np.exp(1j)), model.forward(probes) * np.exp(1j)))
 
 
+def check_radio(symbol_rate: float, carrier: float | None) -> None:
+    check_range("The symbol rate in Hz", symbol_rate, 1e-3, 1e12)
+    if carrier is not None:
+        check_range("The carrier in Hz", carrier, 1, 1e15)
+
+
 def jakes_coefficients(
     source_speed: float, relay_speed: float, *, carrier: float, symbol_rate: float, as_printed: bool = False
 ) -> tuple[float, float]:
@@ -106,12 +146,9 @@ def jakes_coefficients(
     Each moving end of a hop contributes a factor J0(2 pi Doppler / symbol_rate). So beta depends on the relay's
     speed; `as_printed` gives it the source's, as the paper's equation (1) does.
     """
-    from scipy.special import j0
-
-    check_range("The carrier in Hz", carrier, 1, 1e15)
-    check_range("The symbol rate in Hz", symbol_rate, 1e-3, 1e12)
-    radians = 2 * math.pi * carrier / (_LIGHT_SPEED * symbol_rate)
+    check_radio(symbol_rate, carrier)
+    radians = 2 * math.pi * carrier / (LIGHT_SPEED * symbol_rate)
     for speed in (source_speed, relay_speed):
-        check_range("At this carrier and symbol rate, a speed in m/s", speed, 0, _FIRST_BESSEL_ZERO / radians)
+        check_range("At this carrier and symbol rate, a speed in m/s", speed, 0, FASTEST_SHIFT / radians)
     source, relay = float(j0(radians * source_speed)), float(j0(radians * relay_speed))
     return source * relay, source if as_printed else relay

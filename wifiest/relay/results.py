@@ -7,25 +7,30 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from wifiest._support.errors import SettingError
 from wifiest.relay._chain import Chain
 from wifiest.relay._diagnostics import effective_sample_size, r_hat
+from wifiest.relay._fading import shift_of, terminal_shifts
 from wifiest.relay._modes import most_probable_coefficients
 from wifiest.relay.frame import Channels
+from wifiest.relay.model import LIGHT_SPEED, check_radio
 
 COLUMNS = ["relay", "parameter", "estimate", "low", "high", "map", "ess", "r_hat", "acceptance"]
 PARAMETERS = ("alpha", "beta", "product")
+_KMH = 3.6  # in 1 m/s
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """The fading coefficients and the channels of every relay.
 
-    `coefficients` has a row for each relay's alpha, beta and their product. Its `estimate` is the posterior mean
-    (MMSE), `low` and `high` bound a 90% interval, and `map` is the most probable value. `channels` are posterior
-    means, with standard deviations in `deviations`. If `anchored`, the samples cannot tell h's phase from g's,
-    and both are given as `Channels.anchored` turns them. `draws[relay, chain, iteration]` is (alpha, beta).
+    `coefficients` has a row for each relay's alpha, beta and their product; for its `snr_db` if the model gave no
+    noise; and for its `jakes_chance` if the `fading` is "auto". Its `estimate` is the posterior mean (MMSE), `low`
+    and `high` bound a 90% interval, and `map` is the most probable value. `channels` are posterior means, with
+    standard deviations in `deviations`. If `anchored`, the samples cannot tell h's phase from g's, and both are
+    given as `Channels.anchored` turns them. `draws[relay, chain, iteration]` is (alpha, beta).
 
     The extended Kalman filter gives maximum-likelihood values, no draws, and NaN for what needs a posterior.
     """
@@ -37,6 +42,7 @@ class Estimate:
     deviations: Channels = field(repr=False)
     draws: np.ndarray = field(repr=False)
     _find_map: Callable[[], Channels] | None = field(repr=False)
+    fading: str = "ar1"
 
     @property
     def alpha(self) -> np.ndarray:
@@ -46,9 +52,29 @@ class Estimate:
     def beta(self) -> np.ndarray:
         return self.coefficients.estimate[self.coefficients.parameter == "beta"].to_numpy()
 
+    def doppler(self, *, symbol_rate: float, carrier: float | None = None) -> pd.DataFrame:
+        """Each relay's Doppler shifts in Hz and, given the `carrier` in Hz, its speeds in km/h.
+
+        `doppler_hz` and `speed_kmh` are those of one terminal that alone would fade the cascade as fast, and are
+        what the samples identify. Their split between `source_` and `relay_` takes the destination to be at rest,
+        and is often vague, so it is given only by the methods that have intervals.
+        """
+        check_radio(symbol_rate, carrier)
+        units = {"doppler_hz": symbol_rate / (2 * np.pi)}
+        if carrier is not None:
+            units["speed_kmh"] = units["doppler_hz"] * LIGHT_SPEED / carrier * _KMH
+        rows = []
+        for relay, draws in enumerate(self.draws):
+            shifts = _shifts(draws) if draws.size else {"": shift_of(self.alpha[relay] * self.beta[relay])}
+            for unit, size in units.items():
+                rows += [summary(relay, whose + unit, shift * size) for whose, shift in shifts.items()]
+        return pd.DataFrame(rows, columns=COLUMNS)
+
     @cached_property
     def map_channels(self) -> Channels:
         """The most probable paths, given the estimated coefficients."""
+        if self.fading != "ar1":
+            raise SettingError('The most probable paths need fading="ar1". Otherwise use the means, in `channels`.')
         if self._find_map is None:
             raise SettingError("The extended Kalman filter has no posterior, and so no MAP. Use pmcmc or gibbs.")
         return self._find_map()
@@ -56,8 +82,14 @@ class Estimate:
     def channel_table(self) -> pd.DataFrame:
         """The channels in real columns, with a row for each relay and symbol."""
         deviations = {f"{name}_sd": values for name, values in vars(self.deviations).items()}
-        paths = {f"{name}_map": getattr(self.map_channels, name) for name in ("h", "g") if self.draws.size}
+        paths = {f"{name}_map": getattr(self.map_channels, name) for name in ("h", "g") if self._find_map}
         return long_table(vars(self.channels) | deviations | paths)
+
+
+def _shifts(draws: np.ndarray) -> dict[str, np.ndarray]:
+    """The samples hardly tell which hop is the faster, so its moving end is called the source either way."""
+    source, relay, destination = terminal_shifts(draws[..., 0], draws[..., 1])
+    return {"": shift_of(draws.prod(axis=-1)), "source_": source + destination, "relay_": relay}
 
 
 def long_table(arrays: dict[str, np.ndarray]) -> pd.DataFrame:
@@ -77,15 +109,26 @@ def with_product(pairs: np.ndarray) -> np.ndarray:
     return np.array([pairs[..., 0], pairs[..., 1], pairs.prod(axis=-1)])
 
 
-def coefficient_rows(relay: int, chains: list[Chain]) -> list[tuple[object, ...]]:
+def summary(relay: int, parameter: str, values: ArrayLike) -> dict[str, Any]:
+    """A row of a table, from the draws [chain, iteration] or from one value."""
+    draws = np.asarray(values)
+    row = {"relay": relay, "parameter": parameter, "estimate": draws.mean()}
+    if not draws.ndim:
+        return row
+    low, high = np.quantile(draws, [0.05, 0.95])
+    return row | {"low": low, "high": high, "ess": effective_sample_size(draws), "r_hat": r_hat(draws)}
+
+
+def coefficient_rows(relay: int, chains: list[Chain]) -> list[dict[str, Any]]:
     draws = np.array([chain.coefficients for chain in chains])
     peaks = with_product(most_probable_coefficients(draws.reshape(-1, 2)))
-    acceptance = np.mean([chain.acceptance for chain in chains])
-    rows: list[tuple[object, ...]] = []
-    for name, values, peak in zip(PARAMETERS, with_product(draws), peaks, strict=True):
-        centre_and_ends = values.mean(), *np.quantile(values, [0.05, 0.95])
-        rows.append((relay, name, *centre_and_ends, peak, effective_sample_size(values), r_hat(values), acceptance))
-    return rows
+    each = zip(PARAMETERS, with_product(draws), peaks, strict=True)
+    rows = [summary(relay, name, values) | {"map": peak} for name, values, peak in each]
+    if chains[0].snrs is not None:
+        rows.append(summary(relay, "snr_db", np.array([chain.snrs for chain in chains])))
+    rows = [row | {"acceptance": np.mean([chain.acceptance for chain in chains])} for row in rows]
+    chance = np.mean([chain.jakes_chance for chain in chains])
+    return rows if np.isnan(chance) else [*rows, summary(relay, "jakes_chance", chance)]
 
 
 def path_moments(chains: list[Chain], *, anchored: bool) -> tuple[Channels, Channels]:
