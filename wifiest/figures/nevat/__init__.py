@@ -4,9 +4,10 @@ from typing import Any
 
 from wifiest.figures._item import Item, Paper
 from wifiest.figures.nevat import _claims, _draw
-from wifiest.figures.nevat._experiment import Settings, jobs, rows_of
+from wifiest.figures.nevat._experiment import jobs, rows_of
+from wifiest.figures.nevat._scene import Settings
 
-_FULL = Settings(repeats=10, particles=5000, iterations=20_000, data_frames=200)
+_FULL = Settings(repeats=10, particles=5000, iterations=20_000, data_frames=200, bound_frames=400)
 _SHARED: dict[str, Any] = {"default": Settings(), "full": _FULL, "jobs": jobs, "size": (9.5, 3.9)}
 
 PAPER = Paper(
@@ -23,18 +24,20 @@ PAPER = Paper(
             notes="An amplifier's samples fit (h e^jt, g e^-jt) as well as (h, g), so the plain posterior means are 0, "
             "with an error of 1. Estimate and truth are therefore both turned so that h starts real and positive. "
             "The third panel is ours: the cascade h g, which the samples do identify. The bound is for the whole "
-            "frame, averaged over the posterior of the coefficients.",
+            "frame, at the true coefficients and under the true fading.",
             **_SHARED,
         ),
         Item(
             name="fig3",
             title="Error of the fading coefficients against SNR",
-            tabulate=rows_of("alpha", "beta", "product"),
+            tabulate=rows_of("alpha", "beta", "product", "mean alpha", "mean beta", "mean product"),
             draw=_draw.coefficients,
             claims=_claims.coefficients,
             notes="The third panel is ours: the product, which the samples identify far better than either factor. "
-            "The bound is the paper's (13), the curvature at the posterior's peak; a frame of 100 symbols is too "
-            "short for it to bound the error strictly.",
+            "The bound is the inverse of Fisher's information at the true values, found from the curvature of the "
+            "log-likelihood over other frames, under the true fading. It holds for unbiased estimates, and it is "
+            "approximate, since the particle filter is. The paper's own bound, (13), is the curvature of PMCMC's "
+            "draws at their peak.",
             **_SHARED,
         ),
         Item(
@@ -47,17 +50,20 @@ PAPER = Paper(
             "entirely. Left: each method's coefficients, from an earlier frame of pilots, drive a tracker that "
             "treats its decisions as pilots (the particle filter for both samplers). Middle: the same decisions, "
             "with the bits in the changes of sign. Right: data sent alongside a frame of pilots, as on a "
-            "neighbouring subcarrier, and detected with each method's channel estimate. Points without a single "
-            "error are left out.",
+            "neighbouring subcarrier, and detected with each method's channel estimate. The thin lines detect the "
+            "same data with the true channels. Points without a single error are left out.",
             **_SHARED,
         ),
     ),
-    notes="The paper's text gives no numbers for these figures, so its words are tested. As in its section VI, alpha "
-    "is 0.98, beta is 0.95 and the relay amplifies. Ours are the BPSK symbols, the frames of 100 pilots in Figs. 2 "
-    "and 3, and the SNR, which is that of each hop. Each seed is a frame for each of 8 independent relays, and the "
-    "figures show means over seeds, with bars of one standard error. The Gibbs sampler gets at least the time of "
-    "particle MCMC (PMCMC). The extended Kalman filter (EKF) is smoothed and starts away from 0. The full size has "
-    "the paper's 5,000 particles and 20,000 iterations, and takes about a day of one core.",
-    full_warning="At the full size, nevat takes about a day of one core, in 60 jobs. Until the first of them are done, "
-    "progress pauses and the time left is too low.",
+    notes="The paper's text gives no numbers for these figures, so its words are tested. As in its section VI, the "
+    "channels fade with Jakes' spectrum, alpha is 0.98, beta is 0.95 and the relay amplifies. As there too, all three "
+    "methods take the fading to be of the first order, which puts their coefficients too low: "
+    "[`--fading jakes`](relay.md#fading) does not. `--set fading=ar1` simulates what the methods assume. Ours are the "
+    "BPSK symbols, the frames of 100 pilots in Figs. 2 and 3, and the SNR, which is that of each hop. Each seed is a "
+    "frame for each of 8 independent relays, and the figures show means over seeds, with bars of one standard error. "
+    "The Gibbs sampler gets at least the time of particle MCMC (PMCMC). The extended Kalman filter (EKF) is smoothed "
+    "and starts away from 0. The full size has the paper's 5,000 particles and 20,000 iterations, and takes a day or "
+    "two of one core.",
+    full_warning="At the full size, nevat takes a day or two of one core, in 190 jobs. Until the first of them are "
+    "done, progress pauses and the time left is too low.",
 )

@@ -5,15 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from wifiest.figures._item import Claim, spread
-from wifiest.figures.nevat._experiment import METHODS, Settings
-from wifiest.relay import jakes_coefficients
+from wifiest.figures._item import Claim, Control, spread
+from wifiest.figures.nevat._scene import Settings
+from wifiest.relay import RelayModel, jakes_coefficients
 
 _CLEAR = "by over two standard errors"
-_SPLIT = "The samples show only how h g moves, and hardly which hop moved it."
-_SAME_POSTERIOR = (
-    "Both sample the same posterior, and a Gibbs sampler that draws whole paths mixes well enough for h g."
-)
+_PRIOR = "an estimate that ignores the samples"
+_SCHEMES = {
+    "coherent": "2 pilots, then data",
+    "differential": "the same, coded differentially",
+    "alongside": "data alongside pilots",
+}
 
 
 def _table(data: pd.DataFrame, method: str, quantity: str, relays: int = 1) -> pd.DataFrame:
@@ -34,80 +36,118 @@ def _clearly_positive(values: pd.Series) -> bool:
     return bool(values.mean() > 2 * values.sem())
 
 
+def _over(data: pd.DataFrame, above: str, below: str, quantity: str) -> pd.Series:
+    return _ratio(_table(data, above, quantity), _table(data, below, quantity))
+
+
+def _listed(data: pd.DataFrame, above: str, below: str, *quantities: str) -> str:
+    return ", ".join(f"{name} {spread(_over(data, above, below, name))}" for name in quantities)
+
+
+def _halves(table: pd.DataFrame) -> bool:
+    return bool(table.mean().iloc[-1] < table.mean().iloc[0] / 2)
+
+
 def _near_bound(data: pd.DataFrame, names: tuple[str, str], stated: str, otherwise: str) -> Claim:
-    ratios = {name: _ratio(_table(data, "pmcmc", name), _table(data, "bound", name)) for name in names}
+    ratios = [_over(data, "pmcmc", "bound", name) for name in names]
+    if any(ratio.isna().all() for ratio in ratios):
+        return Claim.not_comparable(stated, "No bound", because="The frames show too little curvature to give one.")
     return Claim.check(
         stated,
-        "Error over bound: " + ", ".join(f"{name} {spread(ratio, digits=2)}" for name, ratio in ratios.items()),
-        all(ratio.mean() < 2 for ratio in ratios.values()),
+        "Error over bound: " + _listed(data, "pmcmc", "bound", *names),
+        all(ratio.mean() < 2 for ratio in ratios),
         rule="within a factor of 2, on average over the SNRs.",
         otherwise=otherwise,
     )
 
 
 def _more_accurate(data: pd.DataFrame, better: str, worse: str, otherwise: str) -> Claim:
-    ratio, gibbs = (_ratio(_table(data, method, better), _table(data, method, worse)) for method in ("pmcmc", "gibbs"))
+    """The paper credits the method, so the lead must not hang on which hop is the faster."""
+    stated, swapped, gibbs = (
+        _ratio(_table(data, method, better), _table(data, method, worse)) for method in ("pmcmc", "swapped", "gibbs")
+    )
     return Claim.check(
-        f"{better} is estimated better than {worse}. (It credits Rao-Blackwellisation, which the Gibbs sampler lacks.)",
-        f"Error of {better} over that of {worse}: {spread(ratio, digits=2)}; "
-        f"by the Gibbs sampler: {spread(gibbs, digits=2)}",
-        _clearly_positive(1 - ratio),
-        rule=f"below 1 {_CLEAR}.",
+        f"{better} is estimated better than {worse}, thanks to Rao-Blackwellisation.",
+        f"Error of {better} over that of {worse}: {spread(stated, digits=2)}; with the true alpha and beta swapped: "
+        f"{spread(swapped, digits=2)}; by the Gibbs sampler, which is not Rao-Blackwellised: {spread(gibbs, digits=2)}",
+        _clearly_positive(1 - stated) and _clearly_positive(1 - swapped),
+        rule=f"below 1 {_CLEAR}, also when swapped.",
         otherwise=otherwise,
     )
 
 
-def _ekf_is_worse(data: pd.DataFrame, quantity: str, what: str, otherwise: str) -> Claim:
-    ekf, pmcmc = _table(data, "ekf", quantity), _table(data, "pmcmc", quantity)
-    return Claim.check(
+def _ekf_is_worse(data: pd.DataFrame, quantity: str, what: str) -> Claim:
+    """The paper's text does not say at which SNRs."""
+    ekf, gibbs = (_table(data, method, quantity) / _table(data, "pmcmc", quantity) for method in ("ekf", "gibbs"))
+
+    def worse(ratios: pd.DataFrame) -> dict[str, bool]:
+        return {
+            f"an SNR of {snr:g} dB": _clearly_positive(np.log(ratios[snr] / 1.1)) for snr in ratios.columns[[0, -1]]
+        }
+
+    return Claim.check_over(
         f"The EKF's estimates of {what} are poorer than PMCMC's.",
-        f"EKF over PMCMC, {quantity}: {_ends(ekf / pmcmc)}",
-        _clearly_positive(np.log(_ratio(ekf, pmcmc))),
-        rule=f"above 1 {_CLEAR}, on average over the SNRs.",
-        otherwise=otherwise,
+        f"EKF over PMCMC, {quantity}: {_ends(ekf)}",
+        worse(ekf),
+        rule=f"above 1.1 {_CLEAR}.",
+        otherwise="The difference is within the spread over seeds.",
+        control=Control("the Gibbs sampler in its place", _ends(gibbs), any(worse(gibbs).values())),
+    )
+
+
+def _ekf_loses_track(data: pd.DataFrame) -> Claim:
+    ekf, pmcmc = (_table(data, method, "cascade") for method in ("ekf", "pmcmc"))
+    snr = ekf.columns[-1]
+    model = RelayModel.from_snr(snr)
+    untracked = model.relay_noise + model.destination_noise / model.amplification**2
+    return Claim.check(
+        "The EKF is unable to track the channels.",
+        f"Its error for the cascade: {_ends(ekf)}",
+        _clearly_positive(ekf[snr] - untracked),
+        rule=f"at the highest SNR, worse {_CLEAR} than taking each sample by itself, which gives {untracked:.2g}.",
+        otherwise="It does better than no tracking at all.",
+        control=Control("PMCMC in its place", spread(pmcmc[snr], digits=2), _clearly_positive(pmcmc[snr] - untracked)),
     )
 
 
 def channels(data: pd.DataFrame, settings: Settings) -> Iterator[Claim]:
     h, g, cascade = (_table(data, "pmcmc", name) for name in ("h", "g", "cascade"))
+    falls, blind = (bool((t.mean().diff().iloc[1:] < 0).all()) for t in (cascade, _table(data, "prior", "cascade")))
     yield Claim.check(
         "The error falls as the SNR rises (for the cascade).",
         _ends(cascade),
-        (cascade.mean().diff().iloc[1:] < 0).all(),
+        falls,
         rule="at every step.",
         otherwise="It does not.",
+        control=Control(_PRIOR, _ends(_table(data, "prior", "cascade")), blind),
     )
+    told = _table(data, "told g", "h")
     yield Claim.check(
         "The error falls as the SNR rises (for h and g).",
         f"h: {_ends(h)}; g: {_ends(g)}",
-        all(table.mean().iloc[-1] < table.mean().iloc[0] / 2 for table in (h, g)),
+        _halves(h) and _halves(g),
         rule="to half, over the whole range.",
-        otherwise=_SPLIT,
+        otherwise=f"The samples hardly show which hop moved h g. Told g, the error of h is {_ends(told)}.",
     )
-    loose = "The bound averages away the coupling of h and g, as if each were known when the other is estimated."
+    loose = (
+        "The bound is about what each channel's error would be if the other were known: told g, the best estimate of "
+        f"h has {spread(_over(data, 'told g', 'bound', 'h'), digits=2)} times the bound."
+    )
     yield _near_bound(data, ("h", "g"), "PMCMC is very close to the bound for both channels.", loose)
-    yield _more_accurate(data, "g", "h", "Rao-Blackwellisation cuts the sampling noise, not the posterior's width.")
+    yield _more_accurate(
+        data, "g", "h", "Neither channel is identified, and the Gibbs sampler has much the same ratio."
+    )
     lead = _table(data, "gibbs", "h") + _table(data, "gibbs", "g") - h - g
     yield Claim.check(
         "PMCMC has a lower error than the Gibbs sampler at every SNR.",
-        "Gibbs over PMCMC: "
-        + ", ".join(
-            f"{name} {spread(_ratio(_table(data, 'gibbs', name), _table(data, 'pmcmc', name)))}"
-            for name in ("h", "g", "cascade")
-        ),
+        "Gibbs over PMCMC: " + _listed(data, "gibbs", "pmcmc", "h", "g", "cascade"),
         all(_clearly_positive(lead[snr]) for snr in lead),
         rule=f"for the errors of h and g summed, {_CLEAR}.",
-        otherwise="Both sample the same posterior, so PMCMC leads only where the Gibbs sampler mixes slowly.",
+        otherwise="Both sample the same posterior. Their summed errors have the ratio "
+        f"{_ends(1 + lead / (h + g))}, so PMCMC leads at high SNRs at most.",
     )
-    yield _ekf_is_worse(data, "cascade", "the channels", "The difference is not clear.")
-    ekf = _table(data, "ekf", "cascade")
-    yield Claim.check(
-        "The EKF is unable to track the channels.",
-        f"Its error for the cascade: {_ends(ekf)}",
-        ekf.mean().iloc[-1] > 0.5,
-        rule="an error above half the power at the highest SNR.",
-        otherwise="It tracks the cascade, provided that it does not start at h = g = 0, where it would stay.",
-    )
+    yield _ekf_is_worse(data, "cascade", "the channels")
+    yield _ekf_loses_track(data)
 
 
 def coefficients(data: pd.DataFrame, settings: Settings) -> Iterator[Claim]:
@@ -118,68 +158,135 @@ def coefficients(data: pd.DataFrame, settings: Settings) -> Iterator[Claim]:
         (round(alpha, 2), round(beta, 2)) == (0.98, 0.95),
         otherwise="The two are swapped.",
     )
-    errors = {name: _table(data, "pmcmc", name) for name in ("alpha", "beta")}
+    names = ("alpha", "beta")
+    errors, blind = ({name: _table(data, method, name) for name in names} for method in ("pmcmc", "prior"))
     yield Claim.check(
         "The estimates improve as the SNR rises.",
         "; ".join(f"{name}: {_ends(table)}" for name, table in errors.items()),
-        all(table.mean().iloc[-1] < table.mean().iloc[0] / 2 for table in errors.values()),
+        all(map(_halves, errors.values())),
         rule="both errors halve over the whole range.",
         otherwise="They do not.",
+        control=Control(_PRIOR, f"alpha: {blind['alpha'].mean(axis=None):.2g}", all(map(_halves, blind.values()))),
     )
-    last_steps = {name: table.iloc[:, -1] / table.iloc[:, -2:].iloc[:, 0] for name, table in errors.items()}
+    last = {name: table.iloc[:, -1] for name, table in errors.items()}
+    halfway = (settings.alpha - settings.beta) ** 2 / 4  # the error of taking both for their mean
+    found, swapped = (
+        " and ".join(f"{_table(data, method, f'mean {name}').mean().iloc[-1]:.3f}" for name in names)
+        for method in ("pmcmc", "swapped")
+    )
+    deaf = (
+        f"The estimates do not follow the truth: at the highest SNR, alpha and beta come out at {found} when they "
+        f"are {settings.alpha:g} and {settings.beta:g}, and at {swapped} when they are swapped."
+    )
     yield Claim.check(
         "They converge to the true values.",
-        "Error at the highest SNR over that at the next: "
-        + ", ".join(f"{name} {spread(step, digits=2)}" for name, step in last_steps.items()),
-        all(step.mean() < 0.7 for step in last_steps.values()),
-        rule="both are below 0.7.",
-        otherwise="The error levels off: even without noise, one frame holds few fades, and alpha can pass for beta.",
+        "Error at the highest SNR: " + ", ".join(f"{name} {spread(error, digits=2)}" for name, error in last.items()),
+        all(error.mean() < halfway for error in last.values()),
+        rule=f"both are below {halfway:.2g}, the error of a guess halfway between the two true values.",
+        otherwise=deaf,
     )
-    yield _more_accurate(data, "beta", "alpha", _SPLIT)
-    wide = "The posterior has a long tail, and a ridge along which alpha and beta trade; its peak shows neither."
-    yield _near_bound(data, ("alpha", "beta"), "PMCMC is close to the bound.", wide)
-    ours, gibbs = (_table(data, method, "alpha") + _table(data, method, "beta") for method in ("pmcmc", "gibbs"))
-    yield Claim.check(
-        "PMCMC outperforms the Gibbs sampler.",
-        f"Gibbs over PMCMC, the two errors summed: {_ends(gibbs / ours)}",
-        _clearly_positive(np.log(gibbs / ours).iloc[:, -1]),
+    yield _more_accurate(data, "beta", "alpha", "The lower true value lies nearer to where both estimates sit.")
+    own = (
+        "Its estimates do not follow the truth, as above. The paper's (13) is the width of PMCMC's own posterior, so "
+        "it grows with the error instead of bounding it. "
+        f"Error over (13): {_listed(data, 'pmcmc', 'own bound', *names)}."
+    )
+    yield _near_bound(data, names, "PMCMC is close to the bound.", own)
+    yield _beats_gibbs(data)
+    yield _ekf_is_worse(data, "product", "the coefficients")
+
+
+def _beats_gibbs(data: pd.DataFrame) -> Claim:
+    ours, gibbs, again = (_table(data, m, "alpha") + _table(data, m, "beta") for m in ("pmcmc", "gibbs", "again"))
+    lead, chance = (np.log(other / ours).iloc[:, -1] for other in (gibbs, again))
+    stated = "PMCMC outperforms the Gibbs sampler."
+    measured = f"Gibbs over PMCMC, the two errors summed: {_ends(gibbs / ours)}"
+    if lead.mean() > 0 and not _clearly_positive(lead):
+        return Claim.not_comparable(
+            stated, measured, because="It leads at the highest SNR, but within the spread over seeds."
+        )
+    return Claim.check(
+        stated,
+        measured,
+        _clearly_positive(lead),
         rule=f"above 1 {_CLEAR} at the highest SNR, where the Gibbs sampler mixes worst.",
-        otherwise="The difference is within the spread over seeds.",
+        otherwise="It does not lead.",
+        control=Control("a second run of PMCMC in its place", spread(np.exp(chance)), _clearly_positive(chance)),
     )
-    prior = "At a low SNR, the prior (mean 2/3) pulls PMCMC away from coefficients near 1; the EKF has no prior."
-    yield _ekf_is_worse(data, "product", "the coefficients", prior)
 
 
 def error_rates(data: pd.DataFrame, settings: Settings) -> Iterator[Claim]:
     sizes = sorted(settings.relays)
-    for quantity, scheme in (("coherent", "2 pilots, then data"), ("alongside", "data alongside pilots")):
-        pmcmc, gibbs, ekf = (
-            pd.concat({size: _table(data, method, quantity, size) for size in sizes}, axis=1) for method in METHODS
-        )
-        overall = pd.DataFrame({size: pmcmc[size].mean(axis=1) for size in sizes})
-        yield Claim.check(
-            f"More relays give spatial diversity ({scheme}).",
-            "PMCMC, mean over the SNRs: " + ", ".join(f"{spread(overall[n], digits=2)} (L = {n})" for n in sizes),
-            len(sizes) > 1 and (overall.mean().diff().iloc[1:] < 0).all(),
-            rule="the rate falls with each increase of L.",
-            otherwise="It does not.",
-        )
-        yield _much_lower(pmcmc, gibbs, f"the Gibbs sampler ({scheme})", _SAME_POSTERIOR)
-        yield _much_lower(pmcmc, ekf, f"the EKF ({scheme})", "Noise and fades cause most errors, not the estimate.")
+    yield _diversity(data, sizes[0], sizes[-1])
+    for method, name in (("gibbs", "the Gibbs sampler"), ("ekf", "the EKF")):
+        yield from (_much_lower(data, sizes, scheme, method, name) for scheme in ("coherent", "alongside"))
 
 
-def _much_lower(ours: pd.DataFrame, theirs: pd.DataFrame, name: str, otherwise: str) -> Claim:
+def _diversity(data: pd.DataFrame, few: int, many: int) -> Claim:
+    """More relays also bring more power, which lowers the rate without any diversity."""
+    stated, snrs = "More relays give spatial diversity.", np.sort(data.snr_db.unique())
+    boost = 10 * np.log10(many / few)
+    if few == many or snrs[0] + boost > snrs[-1]:
+        return Claim.not_comparable(stated, "Nothing", because="It takes several numbers of relays, and more SNRs.")
+    snr = snrs[snrs + boost <= snrs[-1]][-1]
+
+    def compared(method: str, scheme: str) -> tuple[str, bool]:
+        rates = _table(data, method, scheme, many)[snr]
+        boosted = _table(data, method, scheme, few).apply(lambda row: np.interp(snr + boost, snrs, row), axis=1)
+        return f"{spread(rates, digits=2)} against {spread(boosted, digits=2)}", _clearly_positive(boosted - 2 * rates)
+
+    found = {name: compared("pmcmc", scheme) for scheme, name in _SCHEMES.items()}
+    return Claim.check_over(
+        stated,
+        f"PMCMC with L = {many} at {snr:g} dB against L = {few} at {snr + boost:.0f} dB. "
+        + "; ".join(f"{name}: {rates}" for name, (rates, _) in found.items()),
+        {name: holds for name, (_, holds) in found.items()},
+        rule=f"under half the rate of the fewest relays with the same total power, {_CLEAR}.",
+        otherwise="They give no more than their power does.",
+        control=Control("a network whose relays all fade alike", *compared("fading alike", "alongside")),
+    )
+
+
+def _much_lower(data: pd.DataFrame, sizes: list[int], scheme: str, method: str, name: str) -> Claim:
     """The tables have a column for each number of relays and SNR."""
-    stated = f"PMCMC's bit error rate is much lower than that of {name}."
-    ratios = (theirs.mean() / ours.mean()).dropna()
-    if ratios.empty:
+    stated = f"PMCMC's bit error rate is much lower than that of {name} ({_SCHEMES[scheme]})."
+    ours, theirs, gibbs = (
+        pd.concat({size: _table(data, one, scheme, size) for size in sizes}, axis=1)
+        for one in ("pmcmc", method, "gibbs")
+    )
+    if not theirs.any(axis=None):
         return Claim.not_comparable(stated, "No errors", because="The run is too small to show any.")
-    relays, snr = point = ratios.idxmax()
+
+    def leads(other: pd.DataFrame) -> bool:
+        return any(_clearly_positive(other[column] - 2 * ours[column]) for column in ours)
+
+    def at_best(other: pd.DataFrame) -> str:
+        relays, snr = point = (other - 2 * ours).mean()[other.mean() > 0].idxmax()
+        return (
+            f"with L = {relays} at {snr:g} dB, {spread(ours[point], digits=2)} against {spread(other[point], digits=2)}"
+        )
+
+    alike = method != "gibbs" and gibbs.any(axis=None)
     return Claim.check(
         stated,
-        f"At best, with L = {relays} at {snr:g} dB: {spread(ours[point], digits=2)} against "
-        f"{spread(theirs[point], digits=2)}",
-        any(_clearly_positive(theirs[column] - 2 * ours[column]) for column in ours),
+        f"At best, {at_best(theirs)}",
+        leads(theirs),
         rule=f"under half at some point, {_CLEAR}.",
-        otherwise=otherwise,
+        otherwise=_source_of_errors(data, sizes[0], scheme, method),
+        control=Control("the Gibbs sampler in its place", at_best(gibbs), leads(gibbs)) if alike else None,
     )
+
+
+def _source_of_errors(data: pd.DataFrame, relays: int, scheme: str, method: str) -> str:
+    """Whether the true channels would spare most errors, with the fewest relays at the highest SNR."""
+    snr = data.snr_db.max()
+    ours, theirs, true = (_table(data, one, scheme, relays)[snr].mean() for one in ("pmcmc", method, "true channels"))
+    place = f"with L = {relays} at {snr:g} dB"
+    rates = f"{place}, the rates are {ours:.2g} and {theirs:.2g}, against {true:.2g} with the true channels."
+    if true > ours / 2:
+        return f"Noise and fades cause most errors, so no estimate could halve them: {rates}"
+    cause = f"Most errors come from the estimates, and from both alike: {rates}"
+    if scheme != "coherent":
+        return cause
+    turns = _table(data, "pmcmc", "differential", relays)[snr].mean()
+    return f"{cause} Differential coding, which forgives a tracker that loses the channel's sign, gives {turns:.2g}."
