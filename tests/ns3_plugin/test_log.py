@@ -37,32 +37,32 @@ time,event,devices,count,length,senders,frames,notes
 
 # Nodes 4 and 7 have two links. Nodes 5, 8 and 9 are not logged, and 9 is on a channel of its own.
 LOG_2 = b"""# wifiest-ns3-log 2
-time,event,devices,count,length,airtime,senders,receivers,categories,frames,bytes,notes
-0,device,0,,,,,,,,,node=4 interface=0 address=00:00:00:00:00:01 link=0 channel=0 frequency=5180
-0,device,1,,,,,,,,,node=4 interface=0 address=00:00:00:00:00:02 link=1 channel=1 frequency=5955
-0,device,2,,,,,,,,,node=7 interface=0 address=00:00:00:00:00:1a link=0 channel=0 frequency=5180
-0,device,3,,,,,,,,,node=7 interface=0 address=00:00:00:00:00:1b link=1 channel=1 frequency=5955
-0,device,,,,,,,,,,node=8 interface=0 address=00:00:00:00:00:08 link=0 channel=1 frequency=5955
-0,device,,,,,,,,,,node=9 interface=0 address=00:00:00:00:00:09 link=0 channel=2 frequency=5180
-0,rules,0-3,,,,,,,,,slot=9000 cw_min=15 cw_max=1023 edca=1 handicap=5 background=7/15/1023 best_effort=3/15/1023 \
+time,event,devices,count,length,airtime,senders,receivers,categories,frames,bytes,delivered,sequence,queued,notes
+0,device,0,,,,,,,,,,,,node=4 interface=0 address=00:00:00:00:00:01 link=0 channel=0 frequency=5180
+0,device,1,,,,,,,,,,,,node=4 interface=0 address=00:00:00:00:00:02 link=1 channel=1 frequency=5955
+0,device,2,,,,,,,,,,,,node=7 interface=0 address=00:00:00:00:00:1a link=0 channel=0 frequency=5180
+0,device,3,,,,,,,,,,,,node=7 interface=0 address=00:00:00:00:00:1b link=1 channel=1 frequency=5955
+0,device,,,,,,,,,,,,,node=8 interface=0 address=00:00:00:00:00:08 link=0 channel=1 frequency=5955
+0,device,,,,,,,,,,,,,node=9 interface=0 address=00:00:00:00:00:09 link=0 channel=2 frequency=5180
+0,rules,0-3,,,,,,,,,,,,slot=9000 cw_min=15 cw_max=1023 edca=1 handicap=5 background=7/15/1023 best_effort=3/15/1023 \
 video=2/7/15 voice=2/1/3
-0,start,0-3,0,0,0,,,,,,
-0,device,,,,,,,,,,node=5 interface=0 address=00:00:00:00:00:05 link=0 channel=0 frequency=5180
-100000,stations,0 2,1,,,1a,,1,,,
-200000,stations,0 2,1,,,1a,,13,,,
-200000,stations,0 2,2,,,5,,1,,,
-300000,stations,1 3,1,,,8,,2,,,
-500000,success,0 2,20,220000,204000,1a,1,3,1,200,f
-500000,stations,0 2,2,,,1a,,1,,,
-900000,collision,0 2,3,300000,300000,5 1a,1 1,1 1,4 2,0 0,r
-900000,stations,0 2,1,,,5,,,,,
-900000,stations,0 2,2,,,5,,1,,,
-2000000,success,0 2,2,1000000,968000,1 +5 +1a,ffffffffffff 1 1,1 1 -,0 3 0,0 4500 0,m
-2000000,stations,0 2,1,,,5,,,,,
-2500000,success,0 2,9,300000,300000,1,ffffffffffff,-,1,0,ob
-2600000,success,1 3,250,220000,204000,8,2,2,1,1000,f
-3000000,quiet,0-3,7,0,0,,,,,,
-3000000,end,,,,,,,,,,
+0,start,0-3,0,0,0,,,,,,,,,
+0,device,,,,,,,,,,,,,node=5 interface=0 address=00:00:00:00:00:05 link=0 channel=0 frequency=5180
+100000,stations,0 2,1,,,1a,,1,,,,,,
+200000,stations,0 2,1,,,1a,,13,,,,,,
+200000,stations,0 2,2,,,5,,1,,,,,,
+300000,stations,1 3,1,,,8,,2,,,,,,
+500000,success,0 2,20,220000,204000,1a,1,3,1,230,200,17,-,f
+500000,stations,0 2,2,,,1a,,1,,,,,,
+900000,collision,0 2,3,300000,300000,5 1a,1 1,1 1,4 2,6000 3000,0 0,4095 8,- -,r
+900000,stations,0 2,1,,,5,,,,,,,,
+900000,stations,0 2,2,,,5,,1,,,,,,
+2000000,success,0 2,2,1000000,968000,1 +5 +1a,ffffffffffff 1 1,1 1 -,0 3 0,0 4590 0,0 4500 0,- 4095 -,- 6 0,m
+2000000,stations,0 2,1,,,5,,,,,,,,
+2500000,success,0 2,9,300000,300000,1,ffffffffffff,-,1,180,0,-,-,obg
+2600000,success,1 3,250,220000,204000,8,2,2,1,1028,1000,0,-,fl
+3000000,quiet,0-3,7,0,0,,,,,,,,,
+3000000,end,,,,,,,,,,,,,
 """
 
 
@@ -77,6 +77,35 @@ def test_rows_become_exchanges():
     assert exchanges["gap"].tolist() == [934_000, 79_000, 124_000, 0, 97_000]
     assert exchanges["retry"].tolist() == [0, 1, -1, -1, -1]
     assert exchanges["cw_min"].tolist() == [15, 15, 31, 31, 31]
+
+
+def test_each_sender_has_its_category_receiver_and_load():
+    exchanges = read(LOG_2).exchanges
+    fields = ["outcome", "sender", "receiver", "category", "mpdus", "bytes", "sequence", "queued", "airtime"]
+    assert exchanges[fields].tolist() == [
+        (x.DELIVERED, 26, 1, 3, 1, 230, 17, -1, 204_000),
+        (x.COLLIDED, 5, 1, 1, 4, 6000, 4095, -1, 300_000),
+        (x.PARTNER, 26, 1, 1, 2, 3000, 8, -1, 0),
+        (x.DELIVERED, 1, -1, 1, 0, 0, -1, -1, 968_000),
+        (x.JOINED, 5, 1, 1, 3, 4590, 4095, 6, 0),
+        (x.INVITED, 26, 1, -1, 0, 0, -1, 0, 0),
+        (x.DELIVERED, 1, -1, -1, 1, 180, -1, -1, 300_000),
+        (x.QUIET, -1, -1, -1, 0, 0, -1, -1, 0),
+    ]
+    assert np.flatnonzero(exchanges["flags"] & x.MULTI_USER).tolist() == [3, 4, 5]
+    assert np.flatnonzero(exchanges["flags"] & x.MANAGEMENT).tolist() == [6]
+
+
+def test_each_exchange_has_the_rules_of_its_category():
+    rules = ["own_aifsn", "own_cw_min", "own_cw_max"]
+    assert read(LOG_2).exchanges[rules][[0, 1, 6]].tolist() == [(2, 1, 3), (3, 15, 1023), (3, 15, 1023)]
+    assert read(LOG_2, observer="00:00:00:00:00:02").exchanges[rules][0].tolist() == (2, 15, 1023)  # without QoS
+
+
+def test_sleep_is_time_that_was_not_observed():
+    asleep = LOG.replace(b"3082000,quiet,0-3,7,0,,0,", b"53000000,start,0,0,0,,0,\n53254000,success,0,0,220000,3,1,f")
+    assert read(asleep).exchanges[["outcome", "gap"]][-2:].tolist() == [(x.UNOBSERVED, 50_015_000), (0, 34_000)]
+    assert read(asleep).windows["unobserved"].sum() == 50_015_000
 
 
 def test_windows_hold_every_slot():
@@ -141,7 +170,7 @@ def test_times_of_years_keep_their_nanoseconds():
     ("text", "options", "complaint"),
     [
         (LOG.replace(b"log 1", b"log 3"), {}, "version 3, but this wifiest reads versions 1 to 2"),
-        (LOG.replace(b"log 1", b"log 2"), {}, "line 2: the columns must be .*,bytes,notes"),
+        (LOG.replace(b"log 1", b"log 2"), {}, "line 2: the columns must be .*,queued,notes"),
         (LOG.replace(b"log 1", b"log"), {}, "no version"),
         (LOG.replace(b"count,length", b"length,count"), {}, "line 2: the columns must be"),
         (LOG[:100], {}, "ends before its first counts"),
@@ -215,13 +244,13 @@ def test_a_truth_that_is_not_there_gets_cause_and_remedy(text, options, complain
 def test_tables_of_senders_show_nodes_and_bytes(tmp_path, cli):
     (log := tmp_path / "run.csv").write_bytes(LOG_2)
     stations = wifiest.analyse(log).stations.set_index("address")
-    assert stations.loc[["00:00:00:00:00:05", "00:00:00:00:00:1a"], ["node", "bytes"]].to_numpy().tolist() == [
+    assert stations.loc[["00:00:00:00:00:05", "00:00:00:00:00:1a"], ["node", "delivered"]].to_numpy().tolist() == [
         [5, 4500],
         [7, 200],
     ]
-    assert wifiest.analyse(log, end=0.001).stations["bytes"].sum() == 200
+    assert wifiest.analyse(log, end=0.001).stations["delivered"].sum() == 200
     assert " node " in cli("estimate", log, "--summary", "--stations", tmp_path / "stations.csv").out
-    assert (tmp_path / "stations.csv").read_text().splitlines()[0].endswith(",node,bytes")
+    assert (tmp_path / "stations.csv").read_text().splitlines()[0].endswith(",node,delivered")
     quick = {"method": "addresses", "window": 20}  # so short a log gives auto a single row
     assert "node 7, 00:00:00:00:00:1a" in wifiest.report(log, **quick).html
     assert "00:1a" not in wifiest.report(log, anonymise=True, **quick).html

@@ -9,8 +9,9 @@ import pandas as pd
 import pytest
 
 import wifiest
-from tests.ns3_plugin.programs import run_logged_network
+from tests.ns3_plugin.programs import counts_of, run_logged_network
 from tests.peers import Flow, Network, Station, run_network
+from wifiest.slots.exchanges import record as x
 
 STATIONS = [Station(1 + 0.3 * index, 0.2 * index) for index in range(4)]
 MIXED = [
@@ -102,7 +103,7 @@ def test_exchanges_hold_every_transmission_with_its_category_and_receiver(simula
     assert on_air.groupby(sent["time"]).sum().tolist() == exchanges["airtime"].tolist()
 
     parts, data = parts_of(exchanges), sent[~sent["kind"].str.contains("CTL|NULL")]
-    assert parts["frames"].sum() == data["mpdus"].sum()
+    assert parts[["frames", "bytes"]].sum().tolist() == data[["mpdus", "size"]].sum().tolist()
     # A node's first address is its device's; those of its links follow.
     addresses = 3 * data["sender"] + 2 + network.sniffed_link if network.second_band else data["sender"] + 1
     first = data.assign(senders=addresses.map("{:x}".format)).drop_duplicates(["time", "senders"])
@@ -118,6 +119,19 @@ def test_exchanges_hold_every_transmission_with_its_category_and_receiver(simula
     )
 
 
+@pytest.mark.parametrize("name", ["dcf", "categories"])
+def test_the_log_and_the_capture_give_the_same_records(simulation, name):
+    run, log, _ = simulation(name)
+    fields = ["sender", "sequence", "category", "receiver", "mpdus", "own_aifsn", "own_cw_min", "own_cw_max"]
+    logged, captured = (counts_of(source, start=run.start).exchanges for source in (log, run.pcap))
+    logged, captured = (
+        set(part[(part["outcome"] == x.DELIVERED) & (part["sequence"] >= 0)][fields].tolist())
+        for part in (logged, captured)
+    )
+    assert len(logged) > 80
+    assert len(logged & captured) > 0.95 * len(logged)
+
+
 def test_stations_that_answer_a_trigger_do_not_collide(simulation):
     exchanges = exchanges_at_the_access_point(simulation("uplink ofdma")[1], 0)
     shared = exchanges[exchanges["senders"].str.match(r"1( \+\w+){2,}$")]
@@ -131,7 +145,7 @@ def test_the_bytes_delivered_are_those_that_the_applications_received(simulation
     run, log, access_point = simulation(name)
     links = [access_point, "00:00:00:00:00:03"] if name == "first link" else [access_point]
     stations = pd.concat(wifiest.analyse(log, observer=link).stations for link in links)
-    delivered = stations.groupby("node")["bytes"].sum()[[1, 2, 3, 4]]
+    delivered = stations.groupby("node")["delivered"].sum()[[1, 2, 3, 4]]
     received = np.array(run.flow_throughputs) * 1e6 / 8 * (run.end - run.start)
     # The run ends in the middle of an exchange.
     np.testing.assert_allclose(delivered * 1400 / (1400 + HEADERS), received, rtol=0, atol=2 * 1400)

@@ -30,7 +30,7 @@ def test_tiny_scenes_give_the_counts_worked_out_by_hand(release, tmp_path):
     words = [built(DRIVER, release), "--suite=wifiest", "--verbose", f"--tempdir={tmp_path}"]
     done = subprocess.run(words, env={"PLUGIN_RUN": "suite"}, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.count("  PASS") == 8
+    assert done.stdout.count("  PASS") == 9
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import numpy as np
 from wifiest._support.deferred import pd
 from wifiest._support.errors import InputError
 from wifiest._support.records import NONE, Records
+from wifiest.dcf.categories import CATEGORIES
 from wifiest.readers.detect import BLOCK_BYTES
 from wifiest.readers.frames import ReadLog, address_text
 from wifiest.readers.stream import ByteStream
@@ -15,15 +16,13 @@ from wifiest.slots.tables.plugin_devices import Origin
 from wifiest.slots.tables.plugin_log import LogReader
 from wifiest.slots.tables.plugin_rows import CHANGE
 
-CATEGORIES = ("background", "best_effort", "video", "voice")
-
 
 def with_nodes(senders: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
-    """A table with the column `address` gains `node` and `bytes`, as far as the trace tells them."""
-    for name, known in (("node", log.nodes), ("bytes", log.delivered)):
+    """A table with the column `address` gains `node` and `delivered`, as far as the trace tells them."""
+    for name, known in (("node", log.nodes), ("delivered", log.delivered)):
         if known:
             by_text = {address_text(address): value for address, value in known.items() if address != NONE}
-            cells = [by_text.get(address, 0 if name == "bytes" else None) for address in senders["address"]]
+            cells = [by_text.get(address, None if name == "node" else 0) for address in senders["address"]]
             senders = senders.assign(**{name: pd.array(cells, "Int64")})
     return senders
 

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from wifiest._support.errors import InputError, SettingError
-from wifiest._support.records import NONE, Records
+from wifiest._support.records import Records
+from wifiest.dcf.categories import CATEGORIES, Rules, default_rules
 from wifiest.dcf.phy import MAX_CW, Phy, phy_named
 from wifiest.readers.frames import ReadLog
 from wifiest.readers.stream import ByteStream
@@ -15,7 +16,7 @@ from wifiest.readers.text import MAX_LINE
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.tables.plugin_devices import Device, Origin, observer_among, witness_among
-from wifiest.slots.tables.plugin_rows import CHANGE, COLUMNS, PART, STATE, layout_of, parse
+from wifiest.slots.tables.plugin_rows import CHANGE, COLUMNS, PART, SHARED, STATE, layout_of, parse
 from wifiest.slots.tables.windows import Windows
 from wifiest.slots.tabulator import Counts
 
@@ -25,6 +26,9 @@ _RULES = re.compile(
     rb".*,slot=([1-9]\d{0,6}) cw_min=(\d{1,5}) cw_max=(\d{1,5}) edca=([01]) handicap=(-?\d{1,3})"
     rb"(?: [a-z_]+=\d{1,3}/\d{1,5}/\d{1,5})*\s*"
 )
+_CATEGORY_RULES = [re.compile(rb" %s=(\d+)/(\d+)/(\d+)" % name.encode()) for name in CATEGORIES]
+_DCF_AIFSN, _LARGEST_AIFSN = 2, 15
+_LEGACY = len(CATEGORIES)  # the rules come by category, then those of DCF, and last the observer's, which NONE picks
 
 
 def is_plugin_log(stream: ByteStream) -> bool:
@@ -52,6 +56,7 @@ class LogReader:
         self._layout = np.empty(0, np.int64)
         self._rest = b""
         self._phy: Phy | None = None
+        self._rules = np.empty((0, len(Rules._fields)), np.int64)
         self._begun = False
         self._windows = Windows(options.window, observed=options.observer is not None)
 
@@ -151,6 +156,7 @@ class LogReader:
         cw_min, cw_max = self._options.contention_window(phy.cw_min, phy.cw_max)
         self._phy = replace(phy, slot=slot, cw_min=cw_min, cw_max=cw_max)
         self._windows.configure(self._phy, handicap)
+        self._rules = np.array(_rules_by_category(line, self._phy, self._options))
 
     def _count(self, parts: Records) -> Counts:
         start, end = self._options.start, self._options.end
@@ -162,7 +168,7 @@ class LogReader:
             return Counts.joined([])
         if not self._phy:
             raise InputError(f"{self._name} has counts before any rules row. Give the file as the plugin wrote it.")
-        self._add_bytes(parts[parts["bytes"] > 0])
+        self._add_bytes(parts[parts["delivered"] > 0])
         exchanges = self._exchanges(parts, self._phy)
         # The slots after a hole are known and go into windows, but what the senders did during it is not.
         after_hole = exchanges["flags"] & x.MISSING != 0
@@ -174,21 +180,29 @@ class LogReader:
 
     def _add_bytes(self, parts: Records) -> None:
         senders, which = np.unique(parts["sender"], return_inverse=True)
-        totals = np.bincount(which, parts["bytes"]).astype(np.int64)
+        totals = np.bincount(which, parts["delivered"]).astype(np.int64)
         self._log.delivered.update(dict(zip(senders.tolist(), totals.tolist(), strict=True)))
 
     def _exchanges(self, parts: Records, phy: Phy) -> Records:
         exchanges = np.zeros(len(parts), x.EXCHANGE)
-        for name in ("time", "gap", "sender", "receiver", "busy", "idle", "category", "flags", "outcome", "retry"):
+        for name in SHARED:
             exchanges[name] = parts[name]
-        exchanges["outcome"][parts["triggered"]] = x.JOINED
-        exchanges["airtime"] = np.where(parts["airtime"] > 0, parts["airtime"], parts["busy"])
-        exchanges["airtime"] *= x.is_access(exchanges["outcome"])
-        exchanges["bytes"], exchanges["sequence"], exchanges["queued"] = np.maximum(parts["bytes"], 0), NONE, NONE
-        exchanges["own_aifsn"], exchanges["own_cw_min"], exchanges["own_cw_max"] = phy.aifsn, phy.cw_min, phy.cw_max
-        exchanges["opening"], exchanges["mpdus"] = parts["busy"], np.maximum(parts["mpdus"], 0)
+        exchanges["opening"] = parts["busy"]
+        rules = self._rules[np.where(parts["legacy"], _LEGACY, parts["category"])]
+        exchanges["own_aifsn"], exchanges["own_cw_min"], exchanges["own_cw_max"] = rules.T
         exchanges["slot"], exchanges["cw_min"], exchanges["cw_max"] = phy.slot, phy.cw_min, phy.cw_max
         exchanges["flags"] |= x.EDCA * phy.edca
         if self.observer and self._options.observer is not None:
             exchanges["flags"][parts["sender"] == self.observer.address] |= x.OWN
         return exchanges
+
+
+def _rules_by_category(row: bytes, phy: Phy, options: TraceOptions) -> list[Rules]:
+    """An observer without QoS knows no categories, so those of its neighbours are the standard's."""
+    stated = [pattern.search(row) for pattern in _CATEGORY_RULES]
+    rules = [
+        Rules(min(int(own[1]), _LARGEST_AIFSN), *(min(int(cw), MAX_CW) for cw in (own[2], own[3]))) if own else usual
+        for own, usual in zip(stated, default_rules(phy), strict=True)
+    ]
+    rules = [Rules(own.aifsn, *options.contention_window(own.cw_min, max(own.cw_min, own.cw_max))) for own in rules]
+    return [*rules, Rules(_DCF_AIFSN, phy.cw_min, phy.cw_max), Rules(phy.aifsn, phy.cw_min, phy.cw_max)]

@@ -5,45 +5,46 @@ from numpy.typing import NDArray
 
 from wifiest._support.compiled import inner, kernel
 from wifiest._support.records import NONE, Record, Records
-from wifiest.readers.frames import Bytes
+from wifiest.dcf.categories import CATEGORIES
+from wifiest.readers.frames import Bytes, is_group
 from wifiest.readers.text import NEWLINE, SPACE, find_byte, integer
 from wifiest.slots.exchanges import record as x
 
 COLUMNS = {  # by version
     1: "time,event,devices,count,length,senders,frames,notes",
-    2: "time,event,devices,count,length,airtime,senders,receivers,categories,frames,bytes,notes",
+    2: "time,event,devices,count,length,airtime,senders,receivers,categories,frames,bytes,delivered,"
+    "sequence,queued,notes",
 }
 _TIME, _EVENT, _DEVICES, _COUNT, _LENGTH, _AIRTIME = range(6)
-_SENDERS, _RECEIVERS, _CATEGORIES, _FRAMES, _BYTES, _NOTES = range(6, 12)
+_SENDERS, _RECEIVERS, _CATEGORIES, _FRAMES, _BYTES, _DELIVERED, _SEQUENCE, _QUEUED, _NOTES = range(6, 15)
 
-# One sender's part in an exchange. Fields that EXCHANGE has too mean the same.
-PART = np.dtype(
-    [(name, "i8") for name in ("time", "gap", "sender", "receiver", "bytes")]
-    + [(name, "i4") for name in ("busy", "airtime", "idle", "mpdus")]
-    + [("flags", "u2"), ("outcome", "u1"), ("retry", "i1"), ("category", "i1"), ("triggered", "?")],
-    align=True,
+# One sender's part in an exchange. Its fields are those of EXCHANGE, and the last two.
+SHARED = (
+    *("time", "gap", "sender", "receiver", "busy", "airtime", "idle", "mpdus", "bytes"),
+    *("flags", "sequence", "queued", "category", "outcome", "retry"),
 )
+PART = np.dtype([*((name, x.EXCHANGE[name]) for name in SHARED), ("delivered", "i4"), ("legacy", "?")], align=True)
 # A change of the truth: the device at `address` now competes in `categories`, a bit for each. Version 1 names none.
 CHANGE = np.dtype([(name, "i8") for name in ("time", "stations", "address", "categories")])
 STATE = np.dtype(
     [(name, "i8") for name in ("device", "parts", "changes", "rows", "damaged", "previous", "latest")]
     + [("fields", "i8", (_NOTES + 1, 2))]  # where each begins and ends in this row; empty if the version lacks it
-    + [("after_hole", "?"), ("ended", "?")],
+    + [("started", "?"), ("after_hole", "?"), ("ended", "?")],
     align=True,
 )
 
 _COMMA, _DASH, _PLUS, _ZERO = b",-+0"
 _LARGEST = (1 << 31) - 1  # of a 32-bit field
 _MOST_DIGITS = 18  # that always fit 64 bits
-_ADDRESSES = 1 << 48
+_ADDRESSES, _SEQUENCES, _QUEUE_SIZES = 1 << 48, 1 << 12, 1 << 8  # how many of each there are
 
 # An event is known by its first seven letters, read as a number.
 _SUCCESS, _UNANSWERED, _COLLISION, _QUIET, _START, _STATIONS, _RULES, _DEVICE, _END = (
     int.from_bytes(name[:7]) for name in b"success unanswered collision quiet start stations rules device end".split()
 )
-_NOTE_FLAGS = np.zeros(256, np.uint16)
-_NOTE_FLAGS[list(b"obqsh")] = x.ONE_WAY, x.BEACON, x.PREPARES, x.SURVIVED, x.ORPHAN
-_FIRST_TRY, _RETRY = b"fr"
+_NOTE_FLAGS = np.zeros(256, np.int64)
+_NOTE_FLAGS[list(b"obqshmg")] = x.ONE_WAY, x.BEACON, x.PREPARES, x.SURVIVED, x.ORPHAN, x.MULTI_USER, x.MANAGEMENT
+_FIRST_TRY, _RETRY, _LEGACY = b"frl"
 
 
 def layout_of(version: int) -> NDArray[np.int64]:
@@ -71,7 +72,7 @@ def parse(data: Bytes, at: int, layout: NDArray[np.int64], states: Records, part
         if sound and event == _END:
             state.ended = True
         elif ours and event == _START:
-            state.previous, state.after_hole = time, True
+            _start(time, state, parts)
         elif ours and count == NONE:
             sound = False
         elif ours and event == _STATIONS:
@@ -133,6 +134,18 @@ def _covers(data: Bytes, at: int, stop: int, device: int) -> bool:
 
 
 @inner
+def _start(time: int, state: Record, parts: Records) -> None:
+    """If counting had started before, the device has slept or changed its channel."""
+    if state.started and time > state.previous:
+        hole: Record = parts[state.parts]
+        hole.time, hole.gap, hole.outcome, hole.flags = time, time - state.previous, x.UNOBSERVED, x.MISSING
+        hole.sender = hole.receiver = hole.category = hole.sequence = hole.queued = hole.retry = NONE
+        hole.busy = hole.airtime = hole.idle = hole.mpdus = hole.bytes = hole.delivered = hole.legacy = 0
+        state.parts += 1
+    state.previous, state.started, state.after_hole = time, True, True
+
+
+@inner
 def _read_change(data: Bytes, fields: NDArray[np.int64], time: int, stations: int, change: Record) -> None:
     change.time, change.stations, change.categories = time, stations, 0
     change.address = _next(data, fields, _SENDERS, 16, _ADDRESSES)
@@ -149,24 +162,25 @@ def _read_exchange(
     known = event in (_SUCCESS, _UNANSWERED, _COLLISION, _QUIET)
     if not known or length == NONE or (time <= state.previous and not state.after_hole):
         return False
-    flags, retry = x.TIMED, NONE
+    flags, retry, legacy = x.TIMED, NONE, False
     for place in range(fields[_NOTES, 0], fields[_NOTES, 1]):
         flags |= _NOTE_FLAGS[data[place]]
         retry = 0 if data[place] == _FIRST_TRY else 1 if data[place] == _RETRY else retry
+        legacy |= data[place] == _LEGACY
     flags |= 0 if flags & x.ORPHAN else x.COMPLETE  # a hidden sender's failures go unseen
+    if event != _QUIET and not 0 <= data[fields[_FRAMES, 0]] - _ZERO <= 9:
+        return False
     count = state.parts
     while count == state.parts or fields[_SENDERS, 0] < fields[_SENDERS, 1]:
         part: Record = parts[count]
         _read_part(data, fields, part)
-        part.time, part.busy, part.flags = time, min(length, _LARGEST), flags & ~x.SURVIVED
-        part.outcome, part.retry, part.gap, part.idle, part.airtime = x.PARTNER, NONE, 0, 0, 0
+        part.time, part.busy, part.flags = time, min(length, _LARGEST), flags & ~(x.SURVIVED | x.MANAGEMENT)
+        part.retry, part.gap, part.idle, part.airtime, part.legacy = NONE, 0, 0, 0, False
         count += 1
     head: Record = parts[state.parts]
-    if head.mpdus == NONE and event != _QUIET:
-        return False
     head.gap, head.idle = max(time - length - state.previous, 0), min(idle, _LARGEST)
     head.airtime = head.busy if airtime == NONE else min(airtime, head.busy)
-    head.flags, head.retry, head.triggered = flags | (x.MISSING if state.after_hole else 0), retry, False
+    head.flags, head.retry, head.legacy = flags | (x.MISSING if state.after_hole else 0), retry, legacy
     head.outcome = x.DELIVERED if event == _SUCCESS else x.UNANSWERED if event == _UNANSWERED else x.COLLIDED
     if event == _QUIET:
         head.outcome = x.QUIET
@@ -176,10 +190,15 @@ def _read_exchange(
 
 @inner
 def _read_part(data: Bytes, fields: NDArray[np.int64], part: Record) -> None:
-    part.triggered = data[fields[_SENDERS, 0]] == _PLUS
-    fields[_SENDERS, 0] += part.triggered
+    triggered = data[fields[_SENDERS, 0]] == _PLUS
+    fields[_SENDERS, 0] += triggered
     part.sender = _next(data, fields, _SENDERS, 16, _ADDRESSES)
-    part.receiver = _next(data, fields, _RECEIVERS, 16, _ADDRESSES)
-    part.category = _next(data, fields, _CATEGORIES, 10, 4)
-    part.mpdus = _next(data, fields, _FRAMES, 10, _LARGEST)
+    receiver = _next(data, fields, _RECEIVERS, 16, _ADDRESSES)
+    part.receiver = NONE if is_group(receiver) else receiver
+    part.category = _next(data, fields, _CATEGORIES, 10, len(CATEGORIES))
+    part.mpdus = max(_next(data, fields, _FRAMES, 10, _LARGEST), 0)
     part.bytes = max(_next(data, fields, _BYTES, 10, _LARGEST), 0)
+    part.delivered = max(_next(data, fields, _DELIVERED, 10, _LARGEST), 0)
+    part.sequence = _next(data, fields, _SEQUENCE, 10, _SEQUENCES)
+    part.queued = _next(data, fields, _QUEUED, 10, _QUEUE_SIZES)
+    part.outcome = x.PARTNER if not triggered else x.JOINED if part.mpdus else x.INVITED

@@ -47,6 +47,23 @@ struct Rules
     }
 };
 
+/// What frames carried.
+struct Load
+{
+    uint32_t frames{0};    //!< MPDUs of data or management
+    uint32_t bytes{0};     //!< In the PSDUs that hold those
+    uint32_t delivered{0}; //!< Bytes in the bodies of data frames that were acknowledged
+    int16_t sequence{-1};  //!< The number of the first data frame, or -1
+    int16_t queued{-1};    //!< The queue size that a station reported, in 256 bytes, or -1
+
+    /// @return whether all fields are the same
+    bool operator==(const Load& other) const
+    {
+        return std::tie(frames, bytes, delivered, sequence, queued) ==
+               std::tie(other.frames, other.bytes, other.delivered, other.sequence, other.queued);
+    }
+};
+
 /// What one sender did in an exchange.
 struct Part
 {
@@ -54,13 +71,12 @@ struct Part
     Mac48Address receiver;          //!< Of its first data, or else of its first frame
     Category category{NO_CATEGORY}; //!< That won the channel, or of the data that was triggered
     bool isTriggered{false};        //!< Whether it sent in answer to a trigger, without contention
-    uint32_t frames{0};             //!< Its MPDUs of data or management
-    uint32_t bytes{0};              //!< In the bodies of its data frames that were acknowledged
+    Load load{};                    //!< Of all its frames
 
     /// @return whether all fields are the same
     bool operator==(const Part& other) const
     {
-        return bytes == other.bytes && frames == other.frames && category == other.category &&
+        return load == other.load && category == other.category &&
                isTriggered == other.isTriggered && sender == other.sender &&
                receiver == other.receiver;
     }
@@ -80,7 +96,7 @@ struct Exchange
     };
 
     /// Details, as bits of `notes`.
-    enum Note : uint8_t
+    enum Note : uint16_t
     {
         FIRST_TRY = 1,          //!< The Retry bit is clear, and no RTS can have failed before
         RETRY = 2,              //!< The Retry bit is set
@@ -90,6 +106,8 @@ struct Exchange
         SURVIVED = 32,          //!< The first sender was answered in spite of the collision
         HIDDEN = 64,            //!< Only the response was within earshot
         MULTI_USER = 128,       //!< It holds a trigger, or a frame to several receivers
+        MANAGEMENT = 256,       //!< The first frame that is no control frame is of management
+        LEGACY = 512,           //!< That frame is data without QoS
     };
 
     Outcome outcome{START};            //!< What became of it
@@ -97,7 +115,7 @@ struct Exchange
     Time length;                       //!< From its first frame to its last
     uint64_t idleSlots{0};             //!< Idle slots since the one before
     uint32_t frames{0};                //!< MPDUs of data or management from the first sender
-    uint8_t notes{0};                  //!< Bits of Note
+    uint16_t notes{0};                 //!< Bits of Note
     std::vector<Mac48Address> senders; //!< Who accessed the channel
     std::vector<Part> parts;           //!< Of the senders in that order, then of those triggered
     Time airtime;                      //!< The part of `length` with a frame on the air

@@ -30,11 +30,12 @@ constexpr size_t BLOCK_BYTES = 16384;
 
 constexpr const char* HEAD =
     "# wifiest-ns3-log 2\n"
-    "time,event,devices,count,length,airtime,senders,receivers,categories,frames,bytes,notes\n";
-constexpr const char* UP_TO_NOTES = ",,,,,,,,"; // from the column `count`
+    "time,event,devices,count,length,airtime,senders,receivers,categories,frames,bytes,delivered,"
+    "sequence,queued,notes\n";
+constexpr const char* UP_TO_NOTES = ",,,,,,,,,,,"; // from the column `count`
 constexpr const char* OUTCOMES[] = {"success", "unanswered", "collision", "quiet", "start"};
 constexpr const char* CATEGORY_NAMES[] = {"background", "best_effort", "video", "voice"};
-constexpr const char* NOTE_LETTERS = "frobqshm"; // in the order of Exchange::Note
+constexpr const char* NOTE_LETTERS = "frobqshmgl"; // in the order of Exchange::Note
 
 /// Append a number.
 void
@@ -42,6 +43,13 @@ AppendNumber(std::string& text, int64_t number, int base = 10)
 {
     char digits[24];
     text.append(digits, std::to_chars(digits, digits + sizeof(digits), number, base).ptr - digits);
+}
+
+/// Append a number, or a dash in place of a negative one.
+void
+AppendIfKnown(std::string& text, int64_t number)
+{
+    number < 0 ? text.push_back('-') : AppendNumber(text, number);
 }
 
 /// Append numbers as ranges, such as "0-4 7".
@@ -98,8 +106,11 @@ AppendExchange(std::string& text, const Exchange& exchange)
     });
     appendColumn([&](auto& part) { AppendAddress(text, part.receiver); });
     appendColumn([&](auto& part) { text += "0123-"[part.category]; });
-    appendColumn([&](auto& part) { AppendNumber(text, part.frames); });
-    appendColumn([&](auto& part) { AppendNumber(text, part.bytes); });
+    appendColumn([&](auto& part) { AppendNumber(text, part.load.frames); });
+    appendColumn([&](auto& part) { AppendNumber(text, part.load.bytes); });
+    appendColumn([&](auto& part) { AppendNumber(text, part.load.delivered); });
+    appendColumn([&](auto& part) { AppendIfKnown(text, part.load.sequence); });
+    appendColumn([&](auto& part) { AppendIfKnown(text, part.load.queued); });
     text += ',';
     for (int bit = 0; NOTE_LETTERS[bit]; bit++)
     {
@@ -136,7 +147,7 @@ AppendChange(std::string& text, const Change& change)
     {
         text.append(change.categories >> category & 1, '0' + category);
     }
-    text += ",,,";
+    text += ",,,,,,";
 }
 
 /// @return the row that names one PHY of a device, which has a number only if it is logged

@@ -22,6 +22,8 @@ namespace wifiest
 namespace
 {
 
+constexpr uint8_t UNKNOWN_QUEUE_SIZE = 255;
+
 /// @return a callback without the wrapper of Callback's constructor, which copies each argument
 /// again
 template <typename... Arguments, typename Function>
@@ -43,11 +45,23 @@ GetTuning(const WifiPhy& phy)
     return static_cast<uint16_t>(phy.GetPhyBand()) << 8 | phy.GetChannelNumber();
 }
 
-/// @return whether the frame is a data frame with a body, or a management frame
-bool
-IsCounted(const WifiMacHeader& header)
+/// Add what an MPDU carries, but for its bytes.
+void
+AddLoad(Load& load, const WifiMpdu& mpdu)
 {
-    return header.HasData() || header.IsMgt();
+    const WifiMacHeader& header = mpdu.GetHeader();
+    const bool hasData = header.HasData();
+    if (hasData || header.IsMgt())
+    {
+        load.sequence = hasData && load.frames == 0 ? header.GetSequenceNumber() : load.sequence;
+        load.frames++;
+    }
+    // Towards an access point, the bit EOSP says that a queue size follows.
+    if (header.IsToDs() && header.IsQosData() && header.IsQosEosp() &&
+        header.GetQosQueueSize() != UNKNOWN_QUEUE_SIZE)
+    {
+        load.queued = std::max<int16_t>(load.queued, header.GetQosQueueSize());
+    }
 }
 
 /// @return whether the sender of a frame waits for an answer to it
@@ -59,18 +73,21 @@ AsksForResponse(const WifiMacHeader& header)
 }
 
 /// @return what the header of a frame that opens an exchange tells, as bits of Exchange::Note
-uint8_t
+uint16_t
 GetNotes(const WifiMacHeader& header)
 {
     if (header.IsCtl())
     {
         return header.IsBlockAckReq() ? Exchange::BLOCK_ACK_REQUEST : 0;
     }
+    const uint16_t kind = header.IsMgt()       ? Exchange::MANAGEMENT
+                          : header.IsQosData() ? 0
+                                               : Exchange::LEGACY;
     if (header.GetAddr1().IsGroup() || (header.IsQosData() && header.IsQosNoAck()))
     {
-        return Exchange::ONE_WAY | (header.IsBeacon() ? Exchange::BEACON : 0);
+        return kind | Exchange::ONE_WAY | (header.IsBeacon() ? Exchange::BEACON : 0);
     }
-    return header.IsRetry() ? Exchange::RETRY : Exchange::FIRST_TRY;
+    return kind | (header.IsRetry() ? Exchange::RETRY : Exchange::FIRST_TRY);
 }
 
 } // namespace
@@ -155,24 +172,11 @@ Medium::Attach(Ptr<WifiNetDevice> device, uint8_t index)
     radio.phy->GetState()->TraceConnectWithoutContext("State", onState);
     device->GetMac()->TraceConnectWithoutContext("AckedMpdu", onAcknowledged);
 
-    // No trace source gives the access status. A request follows a new frame, and a release draws
-    // a backoff or ends a TXOP. Whatever else changes it is noticed at the next transmission.
-    const auto stir = [&radio](auto&&...) { radio.Stir(); };
     for (uint8_t category = 0; category < CATEGORIES; category++)
     {
-        const auto onQueue = [&radio, category](uint32_t before, uint32_t after) {
-            if (radio.competing >> category & 1 ? after == 0 : after > before)
-            {
-                radio.Stir();
-            }
-        };
         if (Txop* function = radio.access.GetFunctions()[category])
         {
-            function->GetWifiMacQueue()->TraceConnectWithoutContext(
-                "PacketsInQueue",
-                MakeSink<uint32_t, uint32_t>(onQueue));
-            function->TraceConnectWithoutContext("BackoffTrace", MakeSink<uint32_t, uint8_t>(stir));
-            function->TraceConnectWithoutContext("TxopTrace", MakeSink<Time, Time, uint8_t>(stir));
+            radio.Watch(*function, static_cast<Category>(category));
         }
     }
     radio.Look();
@@ -286,6 +290,30 @@ Medium::SetCompeting(Radio& radio, uint8_t categories)
 }
 
 void
+Medium::Radio::Watch(Txop& function, Category category)
+{
+    // No trace source gives the access status. A request follows a new frame, and a release draws
+    // a backoff or ends a TXOP. Whatever else changes it is noticed at the next transmission.
+    const auto onQueue = [this, category](uint32_t before, uint32_t after) {
+        if (competing >> category & 1 ? after == 0 : after > before)
+        {
+            Stir();
+        }
+    };
+    const QueueBase* queue = PeekPointer(function.GetWifiMacQueue());
+    const auto onRelease = [this, queue, isDcf = !function.IsQosTxop()](auto&&...) {
+        if (!(isDcf && competing && !queue->IsEmpty())) // or else it asks again at once
+        {
+            Stir();
+        }
+    };
+    function.GetWifiMacQueue()->TraceConnectWithoutContext("PacketsInQueue",
+                                                           MakeSink<uint32_t, uint32_t>(onQueue));
+    function.TraceConnectWithoutContext("BackoffTrace", MakeSink<uint32_t, uint8_t>(onRelease));
+    function.TraceConnectWithoutContext("TxopTrace", MakeSink<Time, Time, uint8_t>(onRelease));
+}
+
+void
 Medium::Radio::Stir()
 {
     medium->m_isSettled = false;
@@ -310,7 +338,8 @@ Medium::Radio::Look()
     {
         sending.from = access.GetAddress(); // a script may have set it
     }
-    medium->SetCompeting(*this, access.GetCompeting());
+    // The request of a device that is switched off can stand for ever.
+    medium->SetCompeting(*this, phy->IsStateOff() ? 0 : access.GetCompeting());
 }
 
 void
@@ -323,9 +352,8 @@ Medium::Radio::Poll()
     isPolled = asksUnprompted || access.MayHaveNothing(competing);
     if (isPolled) // no backoff ends while the PHY is busy
     {
-        const bool isCounting = asksUnprompted || !(phy->IsStateRx() || phy->IsStateTx() ||
-                                                    phy->IsStateCcaBusy());
-        const Time wait = isCounting ? Time() : phy->GetDelayUntilIdle();
+        const bool isBusy = phy->IsStateRx() || phy->IsStateTx() || phy->IsStateCcaBusy();
+        const Time wait = isBusy && !asksUnprompted ? phy->GetDelayUntilIdle() : Time();
         Simulator::Schedule(wait + phy->GetSlot(), &Radio::Poll, this);
     }
 }
@@ -348,14 +376,27 @@ Medium::Radio::NotifySending(const WifiConstPsduMap& psdus, const WifiTxVector& 
     sending.category = sending.isTriggered ? GetCategory(header.GetQosTid()) : access.GetHolder();
     sending.notes = GetNotes(header);
     sending.notes |= header.IsTrigger() || txVector.IsMu() ? Exchange::MULTI_USER : 0;
-    sending.frames = 0;
+    sending.load = {};
     sending.expectsResponse = false;
-    for (const auto& [station, psdu] : psdus)
-    {
-        for (const auto& mpdu : *psdu)
+    const auto add = [this](const WifiPsdu& psdu) {
+        const uint32_t before = sending.load.frames;
+        for (const auto& mpdu : psdu)
         {
-            sending.frames += IsCounted(mpdu->GetHeader());
-            sending.expectsResponse |= !sending.isResponse && AsksForResponse(mpdu->GetHeader());
+            AddLoad(sending.load, *mpdu);
+            sending.expectsResponse = sending.expectsResponse ||
+                                      (!sending.isResponse && AsksForResponse(mpdu->GetHeader()));
+        }
+        sending.load.bytes += sending.load.frames > before ? psdu.GetSize() : 0;
+    };
+    if (!isAnswer)
+    {
+        add(*first->second);
+    }
+    for (auto other = psdus.begin(); other != psdus.end(); other++)
+    {
+        if (other != first)
+        {
+            add(*other->second);
         }
     }
 }
@@ -366,7 +407,7 @@ Medium::Radio::NotifyAcknowledged(const WifiMpdu& mpdu)
     const bool isRemembered = sent && sent->radio == sending.radio;
     if (isRemembered && mpdu.GetHeader().HasData() && access.HasJustReceived())
     {
-        sent->bytes += mpdu.GetPacketSize();
+        sent->load.delivered += mpdu.GetPacketSize();
     }
 }
 

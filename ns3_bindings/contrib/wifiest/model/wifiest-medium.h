@@ -33,10 +33,9 @@ struct Transmission
     uint32_t radio;       //!< Its sender's number on the medium
     Mac48Address from;    //!< Its sender
     Mac48Address to;      //!< Its receiver
-    uint32_t frames;      //!< Its MPDUs of data or management
-    uint32_t bytes;       //!< Of its sender's data, acknowledged before that sends again
+    Load load;            //!< What is delivered counts until its sender sends again
     Category category;    //!< That holds the channel, or else of its data
-    uint8_t notes;        //!< Bits of Exchange::Note
+    uint16_t notes;       //!< Bits of Exchange::Note
     bool isResponse;      //!< Whether it is sent without contention, in answer to another
     bool expectsResponse; //!< Whether its sender waits for an answer
     bool isTriggered;     //!< Whether it is data, or a report of none, in answer to a trigger
@@ -130,6 +129,8 @@ class Medium : public Object
         void NotifyState(const Time& start, const Time& duration, WifiPhyState state);
         /// Sink of AckedMpdu.
         void NotifyAcknowledged(const WifiMpdu& mpdu);
+        /// Connect to what tells that an access function asks for the channel or releases it.
+        void Watch(Txop& function, Category category);
         /// An access function may be about to ask for the channel, or to release it.
         void Stir();
         /// Read who competes, and tell of any change.

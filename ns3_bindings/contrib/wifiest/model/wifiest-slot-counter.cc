@@ -122,7 +122,7 @@ SlotCounter::Extend(const Transmission& transmission)
         m_exchange.notes |= senders.size() > 1 ? Exchange::SURVIVED : 0;
         m_responseLength = transmission.end - transmission.start;
     }
-    else if (transmission.frames > 0 && m_exchange.parts.front().frames == 0)
+    else if (transmission.load.frames > 0 && m_exchange.parts.front().load.frames == 0)
     {
         // After a CTS, a clear Retry bit says nothing of failed RTS frames.
         m_exchange.notes |= transmission.notes & ~Exchange::FIRST_TRY;
@@ -178,12 +178,16 @@ SlotCounter::Credit(const Transmission& transmission)
     {
         return;
     }
-    if (transmission.frames > 0 && part->frames == 0)
+    const Load& load = transmission.load;
+    if (load.frames > 0 && part->load.frames == 0)
     {
+        part->load.sequence = load.sequence;
         part->receiver = transmission.to;
         part->category = part->isTriggered ? transmission.category : part->category;
     }
-    part->frames += transmission.frames;
+    part->load.frames += load.frames;
+    part->load.bytes += load.bytes;
+    part->load.queued = load.queued < 0 ? part->load.queued : load.queued;
     m_credited.push_back(&transmission);
 }
 
@@ -280,10 +284,10 @@ SlotCounter::Close()
         Part* part = FindPart(transmission->from);
         if (part && transmission->start < m_exchange.end) // the history reuses its places
         {
-            part->bytes += transmission->bytes;
+            part->load.delivered += transmission->load.delivered;
         }
     }
-    m_exchange.frames = m_exchange.parts.front().frames;
+    m_exchange.frames = m_exchange.parts.front().load.frames;
     m_exchange.length = m_exchange.end - m_start;
     m_exchange.outcome = collided            ? Exchange::COLLISION
                          : m_expectsResponse ? Exchange::UNANSWERED

@@ -35,7 +35,7 @@ class SlotCounter
     void Start(Time time);
 
     /**
-     * Take the next transmission, which is read again for its bytes when the exchange is over.
+     * Take the next transmission, which is read again at the end for what it delivered.
      * One that was not `heard` can only continue an exchange.
      */
     void Add(const Transmission& transmission, bool heard, bool isOwn);

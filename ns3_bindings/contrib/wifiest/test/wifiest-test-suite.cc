@@ -86,6 +86,14 @@ class Scene
         });
     }
 
+    /// Add each change of the true count to the story of a node, such as "2 compete at 900; ".
+    void TellBacklog(uint32_t node)
+    {
+        Get(node)->GetObject<wifiest::Monitor>()->TraceConnectWithoutContext(
+            "Backlog",
+            MakeBoundCallback(&NoteBacklog, &m_stories[node]));
+    }
+
     /// Put two nodes out of each other's earshot.
     void Separate(uint32_t first, uint32_t second)
     {
@@ -104,6 +112,13 @@ class Scene
     }
 
   private:
+    /// Sink of Backlog.
+    static void NoteBacklog(std::string* story, uint32_t /* before */, uint32_t after)
+    {
+        *story += std::to_string(after) + " compete at " +
+                  std::to_string(Simulator::Now().GetMicroSeconds()) + "; ";
+    }
+
     /// Sink of Exchange.
     static void Note(Scene* scene, uint32_t node, const wifiest::Exchange& exchange)
     {
@@ -269,6 +284,21 @@ class WifiestTestSuite : public TestSuite
                                       2342 + 34 + 9,
                                       {{0, "100 idle, success 1; 133 idle, quiet; "},
                                        {3, "100 idle, success 2; 1 idle, quiet; "}}));
+
+        // Node 1 has its ACK at 1154. Node 2 queues a frame meanwhile, and never sends it.
+        AddTestCase(new SceneTestCase(
+            "A device competes until its ACK, or until it is switched off",
+            [](Scene& scene) {
+                const Ptr<WifiPhy> phy = scene.Get(2)->GetPhy();
+                scene.TellBacklog(3);
+                scene.Send(900, 1, 0);
+                scene.Send(1000, 2, 0);
+                Simulator::Schedule(MicroSeconds(1160), [phy] { phy->SetOffMode(); });
+            },
+            1154 + 34 + 90,
+            {{3,
+              "1 compete at 900; 2 compete at 1000; 1 compete at 1154; 0 compete at 1160; "
+              "100 idle, success 1; 10 idle, quiet; "}}));
 
         // (200000 - 34) / 9 = 22218.4, and (400000 - 34) / 9 = 44440.7.
         AddTestCase(
