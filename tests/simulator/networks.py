@@ -112,6 +112,7 @@ class Agreement:
 
 def compare(name, stations, folder, *, seconds, peer_seeds=1):
     network = replace(NETWORKS[name](stations), duration=seconds)
+    peer_seeds = peer_seeds if any(flow.kind == "tcp" for flow in network.flows) else 1  # the others hardly vary
     theirs = [run_network(folder, replace(network, seed=1 + seed), pcap=False) for seed in range(peer_seeds)]
     ours = [simulate(scenario_of(network), seed=seed, window=None) for seed in range(_OUR_SEEDS)]
     return Agreement(

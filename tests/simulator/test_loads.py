@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wifiest.dcf.simulator import Markov, OnOff, Packets, Poisson, Saturated, Scenario, network, simulate
+from wifiest.dcf.simulator import Markov, OnOff, Packets, Poisson, Saturated, Scenario, epochs, simulate
 
 
 def count_at(run, times):
@@ -48,7 +48,7 @@ def test_on_off_stations_give_a_binomial_count():
 
 @pytest.mark.parametrize("events_an_epoch", [100_000, 50])
 def test_a_markov_chain_of_counts_follows_its_matrix(events_an_epoch, monkeypatch):
-    monkeypatch.setattr(network, "_EVENTS_AN_EPOCH", events_an_epoch)
+    monkeypatch.setattr(epochs, "_EVENTS_AN_EPOCH", events_an_epoch)
     transitions = [[0.7, 0.3, 0], [0.2, 0.3, 0.5], [0.4, 0, 0.6]]
     load = Markov([0, 1, 3], transitions=transitions, step=0.5, start=3)
     counts = count_at(

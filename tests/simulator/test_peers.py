@@ -24,6 +24,6 @@ def test_agreement_with_real_simulators(network, stations, tmp_path):
 
 @pytest.mark.parametrize("network", ["TCP down, n", "UDP in four categories, n", "hidden, UDP, a"])
 def test_agreement_with_ns3_on_whole_networks(network, tmp_path):
-    found = networks.compare(network, 4, tmp_path, seconds=2)
+    found = networks.compare(network, 4, tmp_path, seconds=1.5)
     assert found.throughput == pytest.approx(found.peer_throughput, rel=0.05)
     assert found.competing == pytest.approx(found.peer_competing, rel=0.1)

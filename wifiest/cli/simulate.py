@@ -277,6 +277,7 @@ def _summarise(run: "Simulation", scenario: "Scenario") -> None:
         print("No frame was sent.")
         return
     print(f"Throughput {run.throughput:.4g} Mb/s, collision probability {run.collision_probability:.3f}")
+    print(f"The channel was busy {run.busy['busy'].mean():.0%} of the time")
     print(f"Slots: {run.idle:,} idle, {run.successes:,} successes, {run.collisions:,} collisions")
     if run.records:
         print(f"Capture: {run.records:,} records")

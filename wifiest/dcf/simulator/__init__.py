@@ -3,7 +3,7 @@
 from wifiest.dcf.simulator.applications import Periodic, Probes, Tcp, Video, Voice, Web
 from wifiest.dcf.simulator.equipment import AccessPoint, Sniffer
 from wifiest.dcf.simulator.loads import Markov, OnOff, Packets, Poisson, Saturated
-from wifiest.dcf.simulator.random_scenario import random_scenario
+from wifiest.dcf.simulator.random_networks import random_scenario
 from wifiest.dcf.simulator.results import Simulation
 from wifiest.dcf.simulator.run import simulate
 from wifiest.dcf.simulator.scenario import Scenario

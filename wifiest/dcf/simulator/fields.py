@@ -16,9 +16,6 @@ MAX_SECONDS = 1_000_000
 MIN_PAYLOAD = 4
 MAX_PAYLOAD = 2296  # the largest MSDU, less its LLC header
 
-CATEGORIES = ("background", "best_effort", "video", "voice")
-BACKGROUND, BEST_EFFORT, VIDEO, VOICE = range(4)
-
 
 def as_tuple(value: Any) -> tuple[Any, ...]:
     """The items of a list or array, or a single value as the only item."""

@@ -9,11 +9,11 @@ import numpy as np
 
 from wifiest._support.checks import check_choice, check_count, check_range, check_switch
 from wifiest._support.errors import SettingError
+from wifiest.dcf.categories import CATEGORIES
 from wifiest.dcf.phy import MAX_CW
 from wifiest.dcf.simulator.engine.state import ARRIVE, SECOND, SWITCH_OFF, SWITCH_ON
 from wifiest.dcf.simulator.events import alternation, by_epoch, make_events, nanoseconds, switch_events
 from wifiest.dcf.simulator.fields import (
-    CATEGORIES,
     MAX_AGGREGATE,
     MAX_CELLS,
     MAX_PAYLOAD,

@@ -1,15 +1,15 @@
-"""From a scenario to the engine's starting state and its stream of load events."""
+"""From a scenario to the engine's starting state."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache, partial
-from itertools import accumulate, groupby
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from wifiest._support.errors import SettingError
+from wifiest.dcf.categories import BEST_EFFORT, CATEGORIES, VOICE
 from wifiest.dcf.simulator.applications import Application, Probes, Tcp
 from wifiest.dcf.simulator.capture.elements import announcement
 from wifiest.dcf.simulator.engine.adaptation import error_odds
@@ -37,15 +37,13 @@ from wifiest.dcf.simulator.engine.state import (
     TO_DS,
 )
 from wifiest.dcf.simulator.engine.timers import BEACON_DUE, BUSY_DUE
-from wifiest.dcf.simulator.events import nanoseconds
-from wifiest.dcf.simulator.fields import BEST_EFFORT, CATEGORIES, MAX_AGGREGATE, MAX_ZONES, VOICE, as_tuple
+from wifiest.dcf.simulator.fields import MAX_AGGREGATE, MAX_ZONES, as_tuple
 from wifiest.dcf.simulator.loads import Load, Packets, Poisson
 from wifiest.dcf.simulator.rates import Rate, basic_rate, control_rate, ladder, rate_fields, sensitivity, top_rate
 from wifiest.dcf.simulator.roster import Device, first_stations, list_devices
 from wifiest.dcf.simulator.scenario import Scenario
 from wifiest.dcf.simulator.timing import DCF_AIFSN, Access, data_overhead, edca_access, rules_of
 
-_EVENTS_AN_EPOCH = 100_000
 _BEACONS = len(CATEGORIES)  # their queue ranks above the four categories
 _HEADER_AND_FCS, _QOS_CONTROL, _CCMP = 28, 2, 16  # bytes
 _Row = dict[str, Any]
@@ -95,12 +93,8 @@ class Network:
         """Say what to record. None of it changes the run."""
         net, monitor = self.net, self._views[self._all_zones()]
         sniffer = self.station_count if self.scenario.sniffer.at_access_point else NONE
-        net["observer"], net["sniffer"], net["sniffing"], net["noting_waits"] = (
-            observer,
-            sniffer,
-            sniffing,
-            noting_waits,
-        )
+        net["observer"], net["sniffer"] = observer, sniffer
+        net["sniffing"], net["noting_waits"] = sniffing, noting_waits
         net["observed_view"] = monitor if observer == NONE else self._view_of(observer)
         net["sniffer_view"] = monitor if sniffer == NONE else self._view_of(sniffer)
 
@@ -323,19 +317,3 @@ class Network:
 
 def _window(aggregate: int) -> int:
     return NARROW_WINDOW if aggregate <= NARROW_WINDOW else MAX_AGGREGATE
-
-
-def load_epochs(scenario: Scenario, random: np.random.Generator) -> Iterator[tuple[np.ndarray, int]]:
-    """The load events in time order, a bounded number at a time, each batch with the time at which it ends."""
-    groups = scenario.groups
-    expected = scenario.seconds * sum(group._events_a_second() for group in groups)
-    edges = nanoseconds(np.linspace(0, scenario.seconds, 2 + math.floor(expected / _EVENTS_AN_EPOCH)))
-    streams = [group._flow_stream(own, edges) for group, own in zip(groups, random.spawn(len(groups)), strict=True)]
-    first_flows = [0, *accumulate(group.size * len(group._directions) for group in groups)]
-    first_packets = [0, *accumulate(len(group.times) if isinstance(group, Packets) else 0 for group in groups)]
-    for edge, *batches in zip(edges[1:], *streams, strict=True):
-        for batch, flow, packet in zip(batches, first_flows, first_packets, strict=False):
-            batch["flow"] += flow
-            batch["packet"][batch["packet"] != NONE] += packet
-        events = np.concatenate(batches, dtype=batches[0].dtype)
-        yield events[np.argsort(events["time"], kind="stable")], int(edge)

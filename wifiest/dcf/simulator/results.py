@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from wifiest._support.errors import SettingError
+from wifiest.dcf.categories import CATEGORIES
 from wifiest.dcf.simulator.engine.state import DELIVERED, SECOND, WAITING
-from wifiest.dcf.simulator.fields import CATEGORIES
 from wifiest.dcf.simulator.loads import Packets
 from wifiest.dcf.simulator.network import Network
 from wifiest.dcf.simulator.roster import first_stations

@@ -12,8 +12,9 @@ from wifiest._support.output import PathLike
 from wifiest.dcf.simulator.capture.writer import CaptureWriter, opened_capture
 from wifiest.dcf.simulator.engine.loop import advance
 from wifiest.dcf.simulator.engine.state import NONE, SECOND
+from wifiest.dcf.simulator.epochs import load_epochs
 from wifiest.dcf.simulator.events import nanoseconds
-from wifiest.dcf.simulator.network import Network, load_epochs
+from wifiest.dcf.simulator.network import Network
 from wifiest.dcf.simulator.results import Simulation, flow_table, packet_table, station_table
 from wifiest.dcf.simulator.scenario import Scenario
 from wifiest.dcf.simulator.timing import access_rules
@@ -81,12 +82,13 @@ def simulate(
 def _observer_index(observer: int | str | None, network: Network) -> int:
     if observer is None:
         return NONE
-    senders = sorted({device for device, _ in network.queues})
-    for index in senders:
-        if str(observer).lower() in (str(index + 1), network.devices[index].address.hex(":")):
+    senders = {device for device, _ in network.queues}
+    for index, device in enumerate(network.devices):
+        if str(observer).lower() in (str(index + 1), device.address.hex(":")) and index in senders:
             return index
     raise SettingError(
-        f"observer must be the number (1 to {len(senders)}) or the address of a station that sends, not {observer!r}."
+        f"observer must be the number (1 to {network.station_count}) or the address of a station, and one that has "
+        f"something to send, not {observer!r}."
     )
 
 

@@ -7,11 +7,11 @@ from numbers import Real
 
 from wifiest._support.checks import check_choice, check_count, check_range, check_switch
 from wifiest._support.errors import SettingError
+from wifiest.dcf.categories import CATEGORIES
 from wifiest.dcf.phy import MAX_CW, PHYS, RETRY_LIMIT, Phy, standard_cw
 from wifiest.dcf.simulator.applications import Application, Probes
 from wifiest.dcf.simulator.equipment import AccessPoint, Sniffer
 from wifiest.dcf.simulator.fields import (
-    CATEGORIES,
     MAX_AGGREGATE,
     MAX_CELLS,
     MAX_QUEUE,

@@ -1,20 +1,21 @@
 """A scenario's rules of access, in the nanoseconds that the engine uses."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from wifiest.dcf.categories import BEST_EFFORT, VIDEO, default_rules
 from wifiest.dcf.simulator.engine.state import NEVER, SECOND
-from wifiest.dcf.simulator.fields import BEST_EFFORT, VIDEO, as_tuple
+from wifiest.dcf.simulator.fields import as_tuple
 from wifiest.dcf.simulator.loads import Load
 from wifiest.dcf.simulator.rates import ACK_BYTES, Rate, control_rate, frame_time, mode_of, rate_fields, top_rate
 from wifiest.dcf.simulator.scenario import RATE_CONTROLS, Scenario
 
 DCF_AIFSN = 2
 _SIZES_TRIED = 32
-# WMM's defaults, from background to voice.
-_AIFSN = (7, 3, 2, 2)
+# WMM's limits in seconds, from background to voice.
 _TXOP, _DSSS_TXOP = (0, 0, 0.003008, 0.001504), (0, 0, 0.006016, 0.003264)
 
 
@@ -30,13 +31,11 @@ class Access(NamedTuple):
 def edca_access(scenario: Scenario, category: int, group: Load | None = None, *, priority: bool = False) -> Access:
     """With `priority`, the shorter waits that WMM gives an access point."""
     low, high = scenario._cw_range(group)
-    half, quarter = max(1, (low + 1) // 2 - 1), max(1, (low + 1) // 4 - 1)
-    if priority and category == BEST_EFFORT:
-        high = min(high, 4 * (low + 1) - 1)
-    aifsn = 1 if priority and category >= VIDEO else (scenario.aifsn or _AIFSN)[category]
+    aifsn, cw_min, cw_max = default_rules(replace(scenario._timing, cw_min=low, cw_max=high))[category]
+    aifsn = 1 if priority and category >= VIDEO else scenario.aifsn[category] if scenario.aifsn else aifsn
+    cw_max = min(cw_max, 4 * (cw_min + 1) - 1) if priority and category == BEST_EFFORT else cw_max
     txop = (scenario.txop or (_DSSS_TXOP if scenario.phy == "b" else _TXOP))[category]
-    window = ((low, high), (low, high), (half, low), (quarter, half))[category]
-    return Access(aifsn, *window, round(txop * SECOND))
+    return Access(aifsn, max(1, cw_min), max(1, cw_max), round(txop * SECOND))
 
 
 def data_overhead(scenario: Scenario, qos: bool) -> int:

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from wifiest._support.errors import SettingError
+from wifiest.dcf.categories import CATEGORIES
 from wifiest.dcf.simulator.engine.state import BUSY_STEP, SECOND
 from wifiest.dcf.simulator.events import nanoseconds
-from wifiest.dcf.simulator.fields import CATEGORIES
 from wifiest.dcf.simulator.network import Network
 
 

@@ -2,8 +2,8 @@
 
 import struct
 
+from wifiest.dcf.categories import BACKGROUND, BEST_EFFORT, VIDEO, VOICE
 from wifiest.dcf.simulator.capture.radiotap import channels
-from wifiest.dcf.simulator.fields import BACKGROUND, BEST_EFFORT, VIDEO, VOICE
 from wifiest.dcf.simulator.rates import basic_rate
 from wifiest.dcf.simulator.roster import Device
 from wifiest.dcf.simulator.scenario import Scenario

@@ -1,174 +1,25 @@
-"""Draws a whole network and its sniffer from wide ranges. The weights lean towards what people run today."""
+"""Draws the stations of a random scenario, and what they send."""
 
-import math
-from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from dataclasses import replace
 
 import numpy as np
 
-from wifiest._support.checks import Seed, check_count, check_range, seeded
+from wifiest.dcf.categories import CATEGORIES
 from wifiest.dcf.simulator.applications import Periodic, Probes, Tcp, Video, Voice, Web
-from wifiest.dcf.simulator.equipment import AccessPoint, Sniffer
-from wifiest.dcf.simulator.fields import CATEGORIES, MAX_STATIONS
+from wifiest.dcf.simulator.dice import Dice, Fields, short
 from wifiest.dcf.simulator.loads import Load, OnOff, Poisson, Saturated
 from wifiest.dcf.simulator.rates import Rate, basic_rate, ladder, sensitivity, speed, top_rate
-from wifiest.dcf.simulator.scenario import DSSS_RATES, FORBIDDEN_VHT, HIGHEST_MCS, OFDM_RATES, Scenario
+from wifiest.dcf.simulator.scenario import DSSS_RATES, Scenario
 
-Choice = TypeVar("Choice")
-_Fields = dict[str, Any]
-
-_MOST_STATIONS = 100
-_LONGEST_RUN = 3600  # s
+_MOST_STEPS = 100  # of a schedule
 _MOST_FRAMES = 50_000  # offered in a second by one kind of traffic: beyond the capacity, more only costs time
-_PHYS = {"b": 2, "a": 3, "g": 2, "g-long": 1, "n": 8, "ac": 6, "ax": 6}
 _TRAFFIC = {"tcp": 6, "web": 3, "saturated": 3, "udp": 4, "bursts": 3, "voice": 1.5, "video": 2, "broadcast": 1}
 
 
-def random_scenario(
-    seed: Seed, *, duration: float = 10.0, phy: str | None = None, stations: int | None = None
-) -> Scenario:
-    """The same seed gives the same scenario. `phy` and the number of `stations` are drawn too, unless given."""
-    check_range("duration", duration, 0.01, _LONGEST_RUN)
-    dice = _Dice(seeded(seed))
-    count = int(dice.log_uniform(1.5, _MOST_STATIONS + 1.5) - 0.5)
-    count = count if stations is None else check_count("stations", stations, 1, MAX_STATIONS)
-    scenario = Scenario(duration=duration, phy=dice.pick(_PHYS) if phy is None else phy, varied=True)
-    scenario = _draw_mac(dice, _draw_radio(dice, scenario), count)
-    return replace(scenario, stations=_Population(dice, scenario, count).groups, sniffer=_draw_sniffer(dice, scenario))
-
-
-@dataclass(frozen=True)
-class _Dice:
-    """Draws plain Python values, with few digits so that a saved scenario is easy to read."""
-
-    random: np.random.Generator
-
-    def chance(self, probability: float) -> bool:
-        return bool(self.random.random() < probability)
-
-    def pick(self, weights: dict[Choice, Any]) -> Choice:
-        edges = np.cumsum(list(weights.values()))
-        return list(weights)[int(edges.searchsorted(edges[-1] * self.random.random(), side="right"))]
-
-    def whole(self, low: int, high: int) -> int:
-        return int(self.random.integers(low, high + 1))
-
-    def uniform(self, low: float, high: float) -> float:
-        return _short(self.random.uniform(low, high))
-
-    def log_uniform(self, low: float, high: float) -> float:
-        return _short(math.exp(self.random.uniform(math.log(low), math.log(high))))
-
-    def split(self, count: int, parts: int) -> list[int]:
-        """Unequal parts of at least 1, and fewer of them if `count` is small."""
-        parts = min(parts, count)
-        return (1 + self.random.multinomial(count - parts, self.random.dirichlet([2] * parts))).tolist()
-
-
-def _short(value: float) -> float:
-    return float(f"{value:.3g}")
-
-
-def _draw_radio(dice: _Dice, scenario: Scenario) -> Scenario:
-    phy, control = scenario.phy, dice.pick({"fixed": 3, "ideal": 2, "minstrel": 4, "arf": 1})
-    fixed = control == "fixed"
-    fields: _Fields = {"rate_control": control, "fading": 0.0 if fixed else dice.pick({0.0: 2, 1.5: 2, 4.0: 1})}
-    if scenario._has_mcs:
-        band = 2.4 if phy != "ac" and dice.chance(0.3) else 5
-        widest = 160 if band == 5 and phy != "n" else 40 if band == 5 or dice.chance(0.2) else 20
-        width, streams = (
-            min(dice.pick({20: 8, 40: 5, 80: 4, 160: 0.5}), widest),
-            dice.pick({1: 5, 2: 5, 3: 0.5, 4: 0.3}),
-        )
-        mcs = max(dice.whole(0, HIGHEST_MCS[phy]), dice.whole(0, HIGHEST_MCS[phy])) if fixed else None
-        fields |= {
-            "band": band,
-            "width": width,
-            "streams": streams,
-            "mcs": 5 if phy == "ac" and (mcs, width, streams) in FORBIDDEN_VHT else mcs,
-            "guard": dice.pick({800: 4, 1600: 1, 3200: 1} if phy == "ax" else {800: 1, 400: 1}),
-            "aggregate": dice.pick({1: 1.5, 4: 0.5, 8: 1, 16: 1.5, 32: 2, 64: 5, 256: 4 * (phy == "ax")}),
-            "aggregate_bytes": dice.pick({None: 4, 65_535: 4, 32_767: 1, 8191: 0.5}),
-            "aggregate_time": dice.pick({scenario.aggregate_time: 5, 0.004: 3, 0.002: 1, 0.001: 0.5}),
-            "block_ack_requests": dice.chance(0.5),
-            "partial_collisions": dice.chance(0.8),
-        }
-    elif phy != "fhss":
-        rates = DSSS_RATES if phy == "b" else OFDM_RATES
-        fields["rate"] = rates[dice.whole(0, len(rates) - 1)] if fixed and dice.chance(0.5) else None
-        fields |= {"qos": dice.chance(0.3), "short_preamble": phy == "b" and dice.chance(0.3)}
-    scenario = replace(scenario, **fields)
-    basic = {rate: 1 if rate in (1, 6) else 0.15 for rate in scenario._legacy_rates if rate in (1, 2, 6, 11, 12, 24)}
-    control_rate = dice.pick({None: 6, 6: 1}) if phy not in ("b", "fhss") else None
-    return replace(scenario, basic_rate=dice.pick(basic), control_rate=control_rate)
-
-
-def _draw_mac(dice: _Dice, scenario: Scenario, count: int) -> Scenario:
-    cells = 0 if scenario.phy == "fhss" else min(dice.pick({0: 1.2, 1: 6, 2: 2, 3: 1, 5: 0.4}), count)
-    capture = dice.uniform(4, 14) if dice.chance(0.6) else None
-    fields: _Fields = {
-        "access_points": [_draw_access_point(dice) for _ in range(cells)] or 0,
-        "rts_threshold": dice.pick({None: 12, 0: 3, 500: 1, 1000: 1, 2346: 3}),
-        "retry_limit": dice.pick({7: 8, 4: 1, 10: 1, 15: 1}),
-        "long_retry_limit": dice.pick({4: 1, 7: 1}),
-        "retry_rules": dice.pick({2016: 1, 2020: 1}),
-        "queue_limit": max(scenario.aggregate, dice.pick({32: 0.5, 64: 1, 128: 1, 256: 1, 500: 4, 1000: 2})),
-        "lifetime": dice.pick({None: 4, 0.5: 4, 0.1: 1, 2.0: 1}),
-        "recovery": dice.pick({"standard": 1, "ns-3": 1}),
-        "frame_error": dice.log_uniform(0.003, 0.3) if dice.chance(0.3) else 0.0,
-        "capture_threshold": capture,
-        "isolation": dice.uniform(0, 25) if capture and cells > 1 and dice.chance(0.6) else 0.0,
-    }
-    if scenario._has_qos:
-        fields["txop"] = dice.pick(
-            {None: 5, (0, 0, 0.004096, 0.00208): 4, (0, 0, 0, 0): 0.5, (0, 0.002, 0.003, 0.0015): 1}
-        )
-        fields["reserve_txop"] = dice.chance(0.5)
-    return replace(scenario, **fields)
-
-
-def _draw_access_point(dice: _Dice) -> AccessPoint:
-    return AccessPoint(
-        power=dice.uniform(-65, -25),
-        beacon_interval=dice.pick({0.1024: 9, 0.2048: 1, 0.3072: 0.3}),
-        bss_load=dice.chance(0.4),
-        scheduler=dice.pick({"fifo": 1, "round-robin": 1}),
-        priority=dice.chance(0.35),
-        encrypted=dice.chance(0.6),
-    )
-
-
-def _draw_sniffer(dice: _Dice, scenario: Scenario) -> Sniffer:
-    """A good one half of the time; else one with a fault or two."""
-    fields: _Fields = {
-        "snap": dice.pick({96: 1, 128: 2, 160: 3, 256: 2}),
-        "stamps": dice.pick({"standard": 4, "end": 3, "start": 1, "ns-3": 2}),
-        "tsft_offset": dice.log_uniform(1, 100_000) if dice.chance(0.6) else 0.0,
-        "ampdu_status": dice.chance(0.8),
-        "fcs": dice.chance(0.7),
-        "collisions": dice.chance(0.12),
-        "jitter": dice.log_uniform(3e-7, 3e-6) if dice.chance(0.15) else 0.0,
-    }
-    faults: dict[str, _Fields] = {
-        "lossy": {dice.pick({"loss": 1, "missed": 2}): dice.log_uniform(0.02, 0.5)},
-        "far": {"attenuation": dice.uniform(0, 25)},
-        "no-data": {
-            "fastest": max(1, _short(speed(scenario, top_rate(scenario)) * dice.pick({0.01: 2, 0.3: 1, 0.7: 1})))
-        },
-        "host-clock": {"batch": dice.log_uniform(1e-4, 0.01), "tsft": dice.chance(0.3)},
-        "hopping": {"channels": dice.whole(2, 4), "dwell": dice.log_uniform(0.1, 1), "at_access_point": False},
-        "bare": {"radiotap": False, "collisions": False},
-    }
-    fields["at_access_point"] = dice.chance(0.18)
-    for _ in range(dice.pick({0: 5, 1: 4, 2: 1})):
-        fields |= faults[dice.pick(dict(zip(faults, (3, 1.5, 2, 2.5, 1.2, 0.6), strict=True)))]
-    return Sniffer(**fields)
-
-
-class _Population:
+class Population:
     """Deals the stations to kinds of traffic, cells and zones. Together they offer `load` times the capacity."""
 
-    def __init__(self, dice: _Dice, scenario: Scenario, count: int) -> None:
+    def __init__(self, dice: Dice, scenario: Scenario, count: int) -> None:
         self._dice, self._scenario, self._duration = dice, scenario, scenario.seconds
         self._zones = dice.pick({1: 7.5, 2: 2, 3: 0.5})
         self._zones_follow_cells = dice.chance(0.4)  # or else each cell has stations in every zone
@@ -199,7 +50,7 @@ class _Population:
         )
         for number, size in enumerate(dice.split(count, parts)):
             way = ("up", "down")[number % 2] if direction == "mixed" else direction
-            own = _Dice(np.random.default_rng(habits)) if alike else dice
+            own = Dice(np.random.default_rng(habits)) if alike else dice
             host = self._traffic(own, kind, size, way, self._draw_stations())
             self.groups.append(host)
             if dice.chance(0.15):
@@ -212,10 +63,10 @@ class _Population:
         dice = self._dice
         for size in dice.split(count, dice.whole(1, 3)) if count else ():
             if dice.chance(0.3):
-                scanning: _Fields = {"interval": dice.log_uniform(0.3, 10), "burst": dice.whole(1, 4)}
+                scanning: Fields = {"interval": dice.log_uniform(0.3, 10), "burst": dice.whole(1, 4)}
                 self.groups.append(Probes(size, power=-55, power_spread=30, **scanning))
             else:
-                chatter: _Fields = {
+                chatter: Fields = {
                     "rates": dice.log_uniform(0.2, 20),
                     "payload": (40, dice.pick({150: 2, 600: 1, 1500: 1})),
                 }
@@ -226,12 +77,12 @@ class _Population:
             rate = dice.log_uniform(1, 40)
             self.groups.append(Poisson(1, rates=rate, payload=(28, 400), direction="down", broadcast=True, shares=1))
 
-    def _draw_stations(self) -> _Fields:
+    def _draw_stations(self) -> Fields:
         dice, scenario = self._dice, self._scenario
         cells, self._places = max(1, len(scenario._cells)), self._places + 1
         turn = self._places if self._zones_follow_cells else (self._places - 1) // cells
         zone = turn % self._zones if dice.chance(0.85) else tuple(range(self._zones))
-        fields: _Fields = {"cell": 1 + (self._places - 1) % cells, "zone": zone}
+        fields: Fields = {"cell": 1 + (self._places - 1) % cells, "zone": zone}
         fields["legacy"] = legacy = dice.chance(self._legacy_share)
         fields["power_save"] = dice.log_uniform(0.02, 0.3) if self._savers and dice.chance(0.6) else None
         if self._unequal_devices:
@@ -243,25 +94,25 @@ class _Population:
                 fields["mcs"] = dice.whole(0, 5)
         slowest = ladder(replace(scenario, rate_control="ideal"), top_rate(scenario))[0]
         weakest = max(dice.uniform(-50, -35) - self._reach, sensitivity(scenario, slowest) + 5)
-        return fields | {"power": _short(weakest + self._reach), "power_spread": self._reach}
+        return fields | {"power": short(weakest + self._reach), "power_spread": self._reach}
 
     def _draw_times(self, steps: int) -> list[float]:
         inner = (np.arange(1, steps) + self._dice.random.uniform(-0.4, 0.4, steps - 1)) / steps
         return [0.0, *(inner * self._duration).round(5).tolist()]
 
-    def _draw_schedule(self, size: int, pattern: str) -> _Fields:
+    def _draw_schedule(self, size: int, pattern: str) -> Fields:
         """`counts` with `times`, or with `on` and `off`."""
         dice = self._dice
         if pattern == "alone":
             on = dice.log_uniform(0.05, 4)
-            return {"counts": size, "on": on, "off": _short(on * dice.log_uniform(0.3, 5))}
+            return {"counts": size, "on": on, "off": short(on * dice.log_uniform(0.3, 5))}
         if pattern == "steady":
             return {"counts": size}
         if pattern == "groups":
             times = self._steps or self._draw_times(dice.whole(2, 6))
             counts = np.rint(size * dice.random.random(len(times)) ** 1.5)
         else:  # one at a time: up to all of them, and partly down again
-            counts = np.r_[dice.whole(0, size) : size, size : dice.whole(0, size) : -1, 0][:_MOST_STATIONS]
+            counts = np.r_[dice.whole(0, size) : size, size : dice.whole(0, size) : -1, 0][:_MOST_STEPS]
             times = self._draw_times(len(counts))
         counts[dice.whole(0, len(times) - 1) if pattern == "groups" else counts.argmax()] = size
         return {"counts": counts.astype(int).tolist(), "times": times}
@@ -275,7 +126,7 @@ class _Population:
         return self._share * min(capacity, _MOST_FRAMES / self._load)
 
     def _traffic(
-        self, dice: _Dice, kind: str, size: int, direction: str, fields: _Fields, host: Load | None = None
+        self, dice: Dice, kind: str, size: int, direction: str, fields: Fields, host: Load | None = None
     ) -> Load:
         scenario = self._scenario
         legacy = host.legacy if host else fields["legacy"]
@@ -291,15 +142,15 @@ class _Population:
         frames = self._frames_a_second(rate, sum(payload) / 2, aggregate) / (2 if direction == "both" else 1)
         frames *= dice.pick({1: 1, dice.log_uniform(0.3, 3): 1})
         schedule = self._draw_schedule(size, "alone" if kind == "bursts" and dice.chance(0.6) else self._pattern)
-        megabits = min(max(_short(8e-6 * frames * sum(payload) / 2), 0.02), 1000)
+        megabits = min(max(short(8e-6 * frames * sum(payload) / 2), 0.02), 1000)
         if kind in ("tcp", "web"):
             return self._transfer(dice, kind, megabits, fields | schedule)
         if kind == "voice":
-            call: _Fields = {"interval": dice.pick({0.02: 6, 0.01: 1, 0.03: 1}), "jitter": dice.pick({0.0: 1, 0.1: 1})}
+            call: Fields = {"interval": dice.pick({0.02: 6, 0.01: 1, 0.03: 1}), "jitter": dice.pick({0.0: 1, 0.1: 1})}
             fields["direction"] = "both"
             return Voice(**fields | schedule | call, payload=dice.whole(60, 240))
         if kind == "video":
-            stream: _Fields = {"bitrate": min(megabits, 25), "pictures": dice.pick({15: 1, 25: 1, 30: 4, 60: 1})}
+            stream: Fields = {"bitrate": min(megabits, 25), "pictures": dice.pick({15: 1, 25: 1, 30: 4, 60: 1})}
             return Video(**fields | schedule | stream, payload=dice.whole(1000, 1450))
         fields["payload"] = payload if payload[0] < payload[1] else payload[0]
         if kind == "saturated":
@@ -310,14 +161,14 @@ class _Population:
         burst = dice.pick({1: 2, dice.whole(2, 60): 2}) if kind == "bursts" else 1
         peak = frames * (1 + schedule.get("off", 0) / schedule.get("on", 1))
         if schedule.keys() == {"counts"} and burst == 1 and dice.chance(0.5):
-            return Poisson(size, rates=_short(frames), **fields)
-        timing: _Fields = {
-            "interval": _short(min(max(burst / peak, 2e-5), 5)),
+            return Poisson(size, rates=short(frames), **fields)
+        timing: Fields = {
+            "interval": short(min(max(burst / peak, 2e-5), 5)),
             "jitter": dice.pick({0.0: 1, 0.2: 1, 1.0: 2}),
         }
         return Periodic(**fields | schedule | timing, burst=burst)
 
-    def _transfer(self, dice: _Dice, kind: str, megabits: float, fields: _Fields) -> Load:
+    def _transfer(self, dice: Dice, kind: str, megabits: float, fields: Fields) -> Load:
         fields |= {
             "payload": dice.pick({1500: 5, dice.whole(1200, 1500): 3, 576: 0.5}),
             "window": dice.pick({16_384: 1, 65_535: 2, 131_072: 4, 524_288: 2, 2_097_152: 1}),
@@ -330,4 +181,4 @@ class _Population:
         size = int(dice.log_uniform(5000, 1_000_000))
         fields["direction"] = dice.pick({"down": 6, "up": 1})
         bottleneck = dice.log_uniform(5, 500) if dice.chance(0.3) else None
-        return Web(**fields, object_bytes=size, think=_short(min(8e-6 * size / megabits, 3)), bottleneck=bottleneck)
+        return Web(**fields, object_bytes=size, think=short(min(8e-6 * size / megabits, 3)), bottleneck=bottleneck)
