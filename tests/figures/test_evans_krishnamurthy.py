@@ -6,7 +6,7 @@ YES, NO = Verdict.REPRODUCED, Verdict.DIFFERS
 
 
 def test_simulated_delays_follow_the_mixture_and_move_packets_by_h():
-    made = compute("evans-krishnamurthy-fig2", settings={"repeats": 2, "packets": 20_000})
+    made = compute("evans-krishnamurthy-fig2", settings={"repeats": 2})
     assert [claim.verdict for claim in made.claims] == [Verdict.NOT_COMPARABLE, YES, YES]
     assert len(made.figure().axes[0].lines) == 4
 

@@ -11,21 +11,24 @@ def share_of_h(item):
     return (sums.p / sums.model_p).to_dict()
 
 
-def test_observations_centre_on_h_only_under_the_models_rules():
+def test_observations_centre_on_h_under_the_models_rules_or_by_backoff_steps():
     item = compute("vercauteren-fig1", settings={"repeats": 3})
-    assert share_of_h(item) == pytest.approx({"the model's rules": 1, "ns-2's rules": 0.78}, abs=0.03)
-    assert [claim.verdict for claim in item.claims] == [YES, NO, NO]
-    assert len(item.figure().axes) == 2
+    shares = [share_of_h(item)[rules] for rules in ("the model's rules", "ns-2's rules", "ns-2's rules, backoff steps")]
+    assert shares == pytest.approx([1, 0.78, 1.02], abs=0.03)
+    assert [claim.verdict for claim in item.claims[:2]] == [YES, NO]
+    assert item.claims[1].reason.startswith("Slots are not independent")
+    assert len(item.figure().axes) == 3
 
 
 def test_the_table_sets_the_papers_errors_above_ours():
-    item = compute("vercauteren-table1", settings={"repeats": 2, "seconds": 150})
+    item = compute("vercauteren-table1", settings={"repeats": 2, "seconds": 100})
     errors = item.data.groupby(["rules", "model", "method"]).mse.mean()
     based = errors["model-based", "bianchi"]
     assert based["gibbs"] < based["smc"] < based["ekf"]
-    assert (errors["ns-2's rules", "dcf"] < errors["ns-2's rules", "bianchi"] / 3).all()
-    assert (item.claims[0].verdict, item.claims[-1].verdict) == (OPEN, NO)
-    assert [len(axes.texts) for axes in item.figure().axes] == [29, 29, 23, 23]
+    assert (errors["ns-2's rules", "dcf"] < errors["ns-2's rules", "bianchi"].drop("filtered") / 3).all()
+    assert item.claims[0].verdict == OPEN
+    assert "but not with separate slots" in item.claims[-1].reason
+    assert [len(axes.texts) for axes in item.figure().axes] == [29, 29, 23, 23, 23, 23]
 
 
 def test_real_ns2_agrees_with_the_built_in_simulator(program):
@@ -34,10 +37,11 @@ def test_real_ns2_agrees_with_the_built_in_simulator(program):
         "vercauteren-fig1", settings={"repeats": 1, "simulator": "ns-2", "seconds": 100, "on": 20, "off": 20}
     )
     assert share_of_h(item)["ns-2's rules"] == pytest.approx(0.78, abs=0.04)
+    assert share_of_h(item)["ns-2's rules, merged slots"] == pytest.approx(1.04, abs=0.05)
     counts = item.data[item.data.rules == "ns-2's rules"].stations
     assert counts.mean() == pytest.approx(10.5, abs=2.5)
     assert counts.nunique() > 4
-    assert item.figure().axes[1].get_title("left") == "real ns-2"
+    assert item.figure().axes[1].get_title("left") == "real ns-2, separate slots"
 
 
 def test_a_missing_ns2_is_named_before_any_work(monkeypatch, tmp_path):

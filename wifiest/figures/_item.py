@@ -78,7 +78,8 @@ class Claim:
     ) -> "Claim":
         """As `check`, for each choice of a setting that the paper leaves open: `holds` is like {"B = 10": True}.
 
-        The claim is reproduced if it holds with some choice. If it does not hold with all, the reason says so.
+        The claim is reproduced if it holds with some choice. If it does not hold with all, the reason says so,
+        and `otherwise` says why.
         """
         claim = cls.check(stated, measured, any(holds.values()), otherwise=otherwise, rule=rule, control=control)
         good, bad = ([choice for choice in holds if holds[choice] == wanted] for wanted in (True, False))
@@ -87,7 +88,7 @@ class Claim:
         hangs = (
             f"It hangs on what the paper leaves open: it holds with {'; '.join(good)}, but not with {'; '.join(bad)}."
         )
-        return replace(claim, reason=f"{hangs} {claim.reason}".strip())
+        return replace(claim, reason=" ".join(filter(None, (hangs, otherwise, claim.reason))))
 
     @classmethod
     def not_comparable(cls, stated: str, measured: str, *, because: str) -> "Claim":

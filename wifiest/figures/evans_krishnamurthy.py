@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from wifiest import sensor
 from wifiest._support.drawing import COLOURS, TRUTH_COLOUR
-from wifiest.figures._item import Claim, Item, Paper, repeated, spread
+from wifiest.figures._item import Claim, Control, Item, Paper, repeated, spread
+from wifiest.figures._judging import explained
 
 _LOADS = {"light": (0.0, 0.5), "medium": (0.3, 1.2), "heavy": (0.9, 1.9)}
 _BETA_SHAPE = (2, 3)
@@ -65,8 +66,12 @@ def _draw_delays(figure: Figure, data: pd.DataFrame, settings: DensitySettings) 
 
 
 def _delay_claims(data: pd.DataFrame, settings: DensitySettings) -> list[Claim]:
-    gaps = (data["simulated"] - data["mixture"]) * np.diff(_BIN_EDGES)[0]
-    distances = gaps.groupby(data["repeat"]).agg(lambda gap: gap.cumsum().abs().max())
+    def distances_from(density: pd.Series) -> pd.Series:
+        gaps = (data["simulated"] - density) * np.diff(_BIN_EDGES)[0]
+        return gaps.groupby(data["repeat"]).agg(lambda gap: gap.cumsum().abs().max())
+
+    distances, unweighted = distances_from(data["mixture"]), distances_from(data[list(_LOADS)].mean(axis=1))
+    limit = 3 / np.sqrt(settings.packets)
     bound, moved = data["spread"].max(), data["greatest_move"].max()
     return [
         Claim.not_comparable(
@@ -77,9 +82,10 @@ def _delay_claims(data: pd.DataFrame, settings: DensitySettings) -> list[Claim]:
         Claim.check(
             "The delay has the mixture of these densities, weighted by the chance of each load.",
             f"The distribution functions differ by at most {spread(distances, digits=2)}.",
-            distances.mean() < 3 / np.sqrt(settings.packets),
+            distances.mean() < limit,
             rule="the mean distance is below 3 / sqrt(packets).",
             otherwise="The distance is more than sampling explains.",
+            control=Control("a mixture with equal weights", spread(unweighted, digits=2), unweighted.mean() < limit),
         ),
         Claim.check(
             "H of (17) is the greatest change in a packet's position.",
@@ -100,6 +106,7 @@ def _measure_filters(*, seed: int, noise: float, packets: int, shown: int) -> pd
         "suboptimal": filtered(model, theta=0),
         "centred": filtered(model, theta=0, centred=True),
         "plain": filtered(model.in_order()),
+        "blind": sensor.filter_readings(run["value"][::-1], model.in_order(), check=False),
     }
     at_level = truth == _PLOTTED_LEVEL - 1
     start = int(np.argmax(at_level[shown // 4 :]))  # a stretch that the level never visits would show nothing
@@ -132,18 +139,27 @@ def _path_claims(data: pd.DataFrame, settings: PathSettings) -> list[Claim]:
     scores = data.groupby(["repeat", "filter"])[["error_rate", "log_loss", "roughness", "response"]].first().unstack()
     errors, losses, means = 100 * scores["error_rate"], scores["log_loss"], scores.mean()
 
+    def is_close(name: str) -> bool:
+        return errors[name].mean() <= _CLOSE * errors["optimal"].mean()
+
     def both(score: str) -> str:
         return f"{spread(scores[score, 'suboptimal'])}, against {spread(scores[score, 'optimal'])} for the optimal one"
 
     return [
         Claim.check(
-            "The suboptimal filter performs well, close to the optimal one, at every noise level.",
+            "The suboptimal filter performs well at every noise level (read as close to the optimal one).",
             f"Wrong MAP estimates, in %: optimal {spread(errors['optimal'])}, suboptimal "
             f"{spread(errors['suboptimal'])}, ignoring the reordering {spread(errors['plain'])}.",
-            errors["suboptimal"].mean() <= _CLOSE * errors["optimal"].mean(),
+            is_close("suboptimal"),
             rule=f"at most {_CLOSE} times the optimal filter's errors.",
-            otherwise="With θ = 0 the filter follows packet k + 1, but arrival k is packet k 7 times in 8. Following "
-            f"packet k at the same cost (`centred`) gives {spread(errors['centred'], unit='%')}.",
+            otherwise=explained(
+                "With θ = 0 the filter follows packet k + 1, but arrival k is packet k 7 times in 8.",
+                f"Following packet k at the same cost (`centred`) gives {spread(errors['centred'], unit='%')}.",
+                is_close("centred"),
+            ),
+            control=Control(
+                "a filter that is fed other readings", spread(errors["blind"], unit="%"), is_close("blind")
+            ),
         ),
         Claim.check(
             "The suboptimal filter responds less quickly to the observations.",
@@ -163,7 +179,7 @@ def _path_claims(data: pd.DataFrame, settings: PathSettings) -> list[Claim]:
             f"{spread(losses['suboptimal'])}, ignoring the reordering {spread(losses['plain'])}.",
             means["log_loss"].idxmin() == "optimal",
             rule="no other filter has a lower loss.",
-            otherwise="The runs are too short to tell the filters apart.",
+            otherwise="Another filter has a lower loss.",
         ),
     ]
 

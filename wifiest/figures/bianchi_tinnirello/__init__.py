@@ -1,9 +1,11 @@
 """Bianchi and Tinnirello's Figs. 3 to 8: stations against collisions, and the ARMA and Kalman filters."""
 
 from wifiest.figures._item import Paper
+from wifiest.figures._published import COUNTING_NOTES
 from wifiest.figures.bianchi_tinnirello._arma import FIG4, FIG5
 from wifiest.figures.bianchi_tinnirello._curve import FIG3
-from wifiest.figures.bianchi_tinnirello._kalman import FIG6, FIG7
+from wifiest.figures.bianchi_tinnirello._kalman import FIG7
+from wifiest.figures.bianchi_tinnirello._state_noise import FIG6
 from wifiest.figures.bianchi_tinnirello._unsaturated import FIG8
 
 PAPER = Paper(
@@ -15,7 +17,9 @@ PAPER = Paper(
     "of stations, n = f(p), and h is the inverse of f. W is the smallest contention window, which doubles m times.\n\n"
     "The network is that of Table II, in the [built-in simulator](simulator.md), as station 1 sees it. Backoff "
     "counters tick in busy slots too, as the paper's model assumes. *Frozen* marks the runs in which they stop, as "
-    "in the paper's section II and in real DCF. The paper gives neither W nor B for Figs. 4 to 8: ours are W = 16, "
-    "which goes with Table II's slot time, and B = 100. Tracks show the first seed. A filter has *settled* when it "
+    f"in the paper's section II and in real DCF. {COUNTING_NOTES}\n\n"
+    "The paper gives neither W nor B for Figs. 4 to 8. Each claim is judged with both W of its Fig. 3, 16 and 32, and "
+    "for the Kalman filter with each B in `windows`. The pictures, and values that name no choice, have `cw_min` and "
+    "`window`; we chose those under which most claims hold. Tracks show the first seed. A filter has *settled* when it "
     "first comes within 10% of the new count, and *steady* scores are over the second half of a level.",
 )

@@ -1,6 +1,7 @@
 """Figs. 4 and 5: the ARMA filter's response to a step, and the distribution of its estimates."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,19 +10,24 @@ from matplotlib.figure import Figure
 import wifiest
 from wifiest._support.drawing import COLOURS
 from wifiest.dcf.simulator import Saturated
-from wifiest.figures._item import Claim, Item, repeated, spread
+from wifiest.figures._item import Claim, Item, spread
+from wifiest.figures._judging import judged
 from wifiest.figures.bianchi_tinnirello._tracks import (
     arma,
     arma_name,
+    by_choice,
     draw_truth,
+    first,
     first_track,
     follow,
+    jobs_over_choices,
     level_scores,
     network,
 )
 
 _FILTERS = {arma_name(alpha): arma(alpha) for alpha in (0.999, 0.995)}
 _LONG, _SHORT = _FILTERS
+_SLUGGISH = arma_name(0.9999)
 _COUNT, _WARM_UP = 20, 20.0
 _BIN_EDGES = np.arange(-99, 200, 2)
 _SYMMETRIC = 0.25
@@ -29,7 +35,7 @@ _SYMMETRIC = 0.25
 
 @dataclass(frozen=True)
 class StepSettings:
-    repeats: int = 10
+    repeats: int = 20
     cw_min: int = 16
     step: float = 200.0
 
@@ -47,7 +53,9 @@ def _both(values: pd.DataFrame, *, unit: str = "", digits: int = 3) -> str:
 
 
 def _measure_step(*, seed: int, cw_min: int, step: float) -> pd.DataFrame:
-    return follow(network(Saturated([10, 20], step=step), cw_min=cw_min), _FILTERS, seed=seed)
+    return follow(
+        network(Saturated([10, 20], step=step), cw_min=cw_min), _FILTERS | {_SLUGGISH: arma(0.9999)}, seed=seed
+    )
 
 
 def _draw_step(figure: Figure, data: pd.DataFrame, settings: StepSettings) -> None:
@@ -62,35 +70,51 @@ def _draw_step(figure: Figure, data: pd.DataFrame, settings: StepSettings) -> No
 
 
 def _step_claims(data: pd.DataFrame, settings: StepSettings) -> list[Claim]:
-    ten, twenty = (level_scores(data, start, start + settings.step) for start in (0, settings.step))
-    means = twenty.mean()
+    def on_level(start: float) -> dict[str, pd.DataFrame]:
+        return {choice: level_scores(rows, start, start + settings.step) for choice, rows in by_choice(data).items()}
+
+    ten, twenty = on_level(0), on_level(settings.step)
+    settling = {choice: scores["settling"][list(_FILTERS)] for choice, scores in twenty.items()}
+    deviations = {choice: (ten[choice]["deviation", _LONG], twenty[choice]["deviation", _LONG]) for choice in ten}
     return [
-        Claim.check(
+        judged(
             "With either memory, the estimate adapts rapidly to a sudden change.",
-            f"It settles in {_both(twenty['settling'], unit='s', digits=2)}.",
-            means["settling"].max() <= 20,
+            settling,
+            lambda times: " and ".join(spread(times[name], digits=2, unit="s") for name in times),
+            lambda times: times.mean().max() <= 20,
+            quantity="With the long and the short memory it settles in",
             rule="within 20 s.",
             otherwise="It takes longer.",
+            control=("a memory of 0.9999", first(twenty)["settling"][[_SLUGGISH]]),
         ),
-        Claim.check(
+        judged(
             "The memory trades accuracy against response time.",
-            f"The steady RMS error at 20 stations is {_both(twenty['rms'], unit='%', digits=2)}.",
-            means["rms", _LONG] < means["rms", _SHORT] and means["settling", _LONG] > means["settling", _SHORT],
+            twenty,
+            lambda scores: _both(scores["rms"], unit="%", digits=2),
+            lambda scores: (
+                (means := scores.mean())["rms", _LONG] < means["rms", _SHORT]
+                and means["settling", _LONG] > means["settling", _SHORT]
+            ),
+            quantity="The steady RMS error at 20 stations is",
             otherwise="One memory is better in both.",
         ),
-        Claim.check(
+        judged(
             "Accuracy degrades as the number of stations grows.",
-            f"With the long memory the steady deviation is {spread(ten['deviation', _LONG], digits=2)} at 10 stations "
-            f"and {spread(twenty['deviation', _LONG], digits=2)} at 20.",
-            (means["deviation"] > ten["deviation"].mean()).all(),
+            deviations,
+            lambda pair: "{} at 10 stations and {} at 20".format(*(spread(each, digits=2) for each in pair)),
+            lambda pair: pair[1].mean() > pair[0].mean(),
+            quantity="With the long memory the steady deviation is",
             otherwise="The deviation does not grow.",
         ),
-        Claim.check(
+        judged(
             "The mean estimate is clearly above the true count with the short memory.",
-            f"The steady mean at 20 stations is {_both(twenty['mean'])}.",
-            means["mean", _SHORT] - 20 > twenty["mean", _SHORT].std(),
-            rule="by more than the deviation between runs.",
-            otherwise="The bias that the curvature of f causes (see Fig. 5) is too small to show in one run.",
+            {choice: scores["mean", _SHORT] for choice, scores in twenty.items()},
+            spread,
+            lambda means: means.mean() - 20 > 2 * means.sem(),
+            quantity="The steady mean at 20 stations is",
+            rule="by over two standard errors.",
+            otherwise="The bias that Fig. 5 shows is too small to stand out in these runs.",
+            control=("a memory of 0.9999", first(twenty)["mean", _SLUGGISH]),
         ),
     ]
 
@@ -113,7 +137,7 @@ def _measure_densities(*, seed: int, cw_min: int, seconds: float) -> pd.DataFram
 
 
 def _draw_densities(figure: Figure, data: pd.DataFrame, settings: DensitySettings) -> None:
-    densities = data.groupby(["quantity", "filter", "percent"])["density"].mean()
+    densities = first(by_choice(data)).groupby(["quantity", "filter", "percent"])["density"].mean()
     panels = {"p": ("collision probability", (-30, 30)), "n": ("competing stations", (-75, 125))}
     for axes, (quantity, (title, limits)) in zip(figure.subplots(1, 2), panels.items(), strict=True):
         for name in _FILTERS:
@@ -124,34 +148,47 @@ def _draw_densities(figure: Figure, data: pd.DataFrame, settings: DensitySetting
 
 
 def _density_claims(data: pd.DataFrame, settings: DensitySettings) -> list[Claim]:
-    scores = data.groupby(["quantity", "repeat", "filter"])[["bias", "skewness", "excess"]].first().unstack()
-    p, n = scores.loc["p"], scores.loc["n"]
-    skewness, excess = n["skewness"].mean(), n["excess"].mean()
+    def of(quantity: str, score: str) -> dict[str, pd.DataFrame]:
+        own = by_choice(data[data["quantity"] == quantity])
+        return {choice: rows.groupby(["repeat", "filter"])[score].first().unstack() for choice, rows in own.items()}
+
+    percents, plain = partial(_both, unit="%", digits=2), partial(_both, digits=2)
     return [
-        Claim.check(
+        judged(
             "The estimate of p has only a little bias.",
-            f"Its bias is {_both(p['bias'], unit='%', digits=2)}.",
-            p["bias"].mean().abs().max() <= 3,
+            of("p", "bias"),
+            percents,
+            lambda bias: bias.mean().abs().max() <= 3,
+            quantity="Its bias is",
             rule="within the 3% of Fig. 3.",
             otherwise="The bias is larger.",
+            control=("the estimate of n", first(of("n", "bias"))),
         ),
-        Claim.check(
+        judged(
             "Its distribution is almost symmetric.",
-            f"Its skewness is {_both(p['skewness'], digits=2)}.",
-            p["skewness"].mean().abs().max() < _SYMMETRIC,
+            of("p", "skewness"),
+            plain,
+            lambda skewness: skewness.mean().abs().max() < _SYMMETRIC,
+            quantity="Its skewness is",
             rule=f"a skewness below {_SYMMETRIC}.",
             otherwise="It is more skewed.",
+            control=("the estimate of n", first(of("n", "skewness"))),
         ),
-        Claim.check(
+        judged(
             "The distribution of the estimate of n is distorted, and more so with a shorter memory.",
-            f"Its skewness is {_both(n['skewness'], digits=2)}.",
-            skewness[_SHORT] > max(skewness[_LONG], _SYMMETRIC),
+            of("n", "skewness"),
+            plain,
+            lambda skewness: skewness[_SHORT].mean() > max(skewness[_LONG].mean(), _SYMMETRIC),
+            quantity="Its skewness is",
             otherwise="The short memory's is not the more skewed.",
+            control=("the estimate of p", first(of("p", "skewness"))),
         ),
-        Claim.check(
+        judged(
             "The estimate of n is biased, because E[f(p)] is not f(E[p]).",
-            f"E[f(p)] exceeds f(E[p]) by {_both(n['excess'], unit='%', digits=2)}.",
-            excess[_SHORT] > excess[_LONG] > 0,
+            of("n", "excess"),
+            percents,
+            lambda excess: excess[_SHORT].mean() > excess[_LONG].mean() > 0,
+            quantity="E[f(p)] exceeds f(E[p]) by",
             otherwise="The excess does not grow with the spread.",
         ),
     ]
@@ -162,7 +199,7 @@ FIG4 = Item(
     title="ARMA estimates when 10 stations become 20",
     default=StepSettings(),
     full=StepSettings(repeats=100),
-    jobs=repeated(_measure_step),
+    jobs=jobs_over_choices(_measure_step),
     draw=_draw_step,
     claims=_step_claims,
     notes="Both filters see the same run, with q = 10. The long memory is 0.999 and the short one 0.995. The paper "
@@ -175,7 +212,7 @@ FIG5 = Item(
     title="Densities of the ARMA estimates of p and n, with 20 stations",
     default=DensitySettings(),
     full=DensitySettings(repeats=50),
-    jobs=repeated(_measure_densities),
+    jobs=jobs_over_choices(_measure_densities),
     draw=_draw_densities,
     claims=_density_claims,
     notes="The densities pool all the seeds.",

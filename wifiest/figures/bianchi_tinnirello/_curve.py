@@ -9,14 +9,18 @@ from matplotlib.figure import Figure
 
 import wifiest
 from wifiest._support.drawing import COLOURS
-from wifiest.figures._item import Claim, Item, Job, spread
-from wifiest.figures._published import backoff_label, measured_p
+from wifiest.figures._item import Claim, Control, Item, Job, spread
+from wifiest.figures._judging import explained, judged
+from wifiest.figures._published import COUNTINGS, MERGED, SEPARATE, STEPS, backoff_label, measured_p, recounted
 from wifiest.figures.bianchi_tinnirello._tracks import network
 
 _RULES: dict[str, dict[str, Any]] = {"model": {}, "rts": {"rts_threshold": 0}, "frozen": {"countdown": "standard"}}
 _WINDOWS = (16, 32)
 _WARM_UP = 10.0
 _STATED_PERCENT = 3
+_FROZEN = {SEPARATE: "frozen"} | {counting: f"frozen, {counting}" for counting in (MERGED, STEPS)}
+_FEW = 5  # stations; the least that the paper's text names
+_WINDOW = 100
 _FOOTNOTE_COUNTS = (5, 25)
 
 
@@ -31,15 +35,18 @@ def _measure(*, seed: int, rules: str, cw_min: int, counts: tuple[int, ...], sec
     rows = []
     for count in counts:
         scenario = network(count, cw_min=cw_min, duration=_WARM_UP + seconds, **_RULES[rules])
-        run = wifiest.simulate(scenario, seed=seed, observer=1)
-        slots = run.slots[run.slots["time"] > _WARM_UP]
-        if slots.empty:
-            raise wifiest.SettingError("The run ends before its first window. Raise seconds.")
-        slot_ms = 1000 * (slots["time"].diff() / slots["slots"]).mean()
-        rows.append((count, measured_p(slots).mean(), run.collision_probability, slot_ms))
-    table = pd.DataFrame(rows, columns=["stations", "p", "failed_attempts", "slot_ms"])
+        run = wifiest.simulate(scenario, seed=seed, observer=1, window=1 if rules == "frozen" else _WINDOW)
+        late, views = run.slots[run.slots["time"] > _WARM_UP], {}
+        for counting in COUNTINGS if rules == "frozen" else ():
+            views[_FROZEN[counting]] = recounted(late, counting, _WINDOW)
+        for name, slots in (views or {rules: late}).items():
+            if slots.empty:
+                raise wifiest.SettingError("The run ends before its first window. Raise seconds.")
+            slot_ms = 1000 * (slots["time"].diff() / slots["slots"]).mean()
+            rows.append((name, count, measured_p(slots).mean(), run.collision_probability, slot_ms))
+    table = pd.DataFrame(rows, columns=["rules", "stations", "p", "failed_attempts", "slot_ms"])
     return table.assign(
-        model_p=wifiest.bianchi_contention(counts, cw_min=cw_min).failures,
+        model_p=wifiest.bianchi_contention(table["stations"], cw_min=cw_min).failures,
         model_stations=wifiest.bianchi_stations(table["p"], cw_min=cw_min),
     )
 
@@ -57,63 +64,93 @@ def _draw(figure: Figure, data: pd.DataFrame, settings: Settings) -> None:
     axes, means = figure.subplots(), data.groupby(["cw_min", "rules", "stations"])["p"].mean()
     counts = np.linspace(1, 1.04 * max(settings.counts), 300)
     for cw_min, colour in zip(_WINDOWS, COLOURS, strict=False):
-        model, frozen = means[cw_min, "model"], means[cw_min, "frozen"]
-        chances = wifiest.bianchi_contention(counts, cw_min=cw_min).failures
+        chances, model = wifiest.bianchi_contention(counts, cw_min=cw_min).failures, means[cw_min, "model"]
         axes.plot(chances, counts, color=colour, label=f"{backoff_label(cw_min)}: equation (3)")
         axes.plot(model, model.index, "o", color=colour, label="simulated")
-        axes.plot(frozen, frozen.index, "s:", color=colour, fillstyle="none", label="simulated, frozen counters")
+        for (counting, rules), style in zip(_FROZEN.items(), ("s:", "^", "x"), strict=True):
+            frozen = means[cw_min, rules]
+            axes.plot(frozen, frozen.index, style, color=colour, fillstyle="none", label=f"frozen, {counting}")
     axes.set(xlabel="conditional collision probability p, measured by (4)", ylabel="competing stations n")
     axes.set(xlim=(0, None), ylim=(0, None))
     axes.legend(loc="upper left")
 
 
+def _percent(measured: pd.Series, expected: Any) -> pd.DataFrame:
+    """The difference at each W and count (rows), for each seed (columns)."""
+    return (100 * (measured / expected - 1)).unstack("repeat")
+
+
+def _worst(percent: pd.DataFrame) -> str:
+    cw_min, count = worst = percent.mean(axis=1).abs().idxmax()
+    return f"{spread(percent.loc[worst], digits=2)}% (W = {cw_min}, n = {count})"
+
+
+def _is_near(percent: pd.DataFrame) -> bool:
+    return percent.mean(axis=1).abs().max() <= _STATED_PERCENT
+
+
 def _claims(data: pd.DataFrame, settings: Settings) -> list[Claim]:
     table = data.set_index(["rules", "cw_min", "stations", "repeat"]).sort_index()
-    model, rts, frozen = (table.loc[rules] for rules in _RULES)
+    model, counts = table.loc["model"], table.loc["model"].index.get_level_values("stations")
+    swapped = model.rename(index=dict(zip(_WINDOWS, reversed(_WINDOWS), strict=True)), level="cw_min").sort_index()
 
-    def gap(measured: pd.Series, expected: Any) -> tuple[str, bool]:
-        """The point whose mean over the seeds is furthest off, and whether it is within the stated bound."""
-        percent = (100 * (measured / expected - 1)).unstack("repeat")
-        cw_min, count = worst = percent.mean(axis=1).abs().idxmax()
-        text = f"{spread(percent.loc[worst], digits=2)}% (W = {cw_min}, n = {count})"
-        return text, abs(percent.loc[worst].mean()) <= _STATED_PERCENT
+    def near(stated: str, quantity: str, percent: pd.DataFrame, with_other_window: pd.DataFrame) -> Claim:
+        return Claim.check(
+            stated,
+            f"The largest difference {quantity} is {_worst(percent)}.",
+            _is_near(percent),
+            otherwise=f"It is over {_STATED_PERCENT}%.",
+            control=Control("the network with the other W", _worst(with_other_window), _is_near(with_other_window)),
+        )
 
-    in_p, p_holds = gap(model["p"], model["model_p"])
-    in_n, n_holds = gap(model["model_stations"], model.index.get_level_values("stations"))
-    with_rts, rts_holds = gap(rts["p"], model["p"])
-    when_frozen, frozen_holds = gap(frozen["p"], frozen["model_p"])
-    most = max(settings.counts)
+    with_other_window = _percent(swapped["p"], model["model_p"])
+    read_with_other_window = (
+        swapped["p"].groupby("cw_min").transform(lambda p: wifiest.bianchi_stations(p, cw_min=p.name))
+    )
     return [
-        Claim.check(
+        near(
             "Simulation and analysis never differ by more than 3% (read as a difference in p).",
-            f"The largest difference is {in_p}.",
-            p_holds,
-            otherwise="The model takes the stations' attempts as independent, which fits worst when they are few.",
+            "in p",
+            _percent(model["p"], model["model_p"]),
+            with_other_window,
         ),
-        Claim.check(
+        near(
             "The same, read as a difference in n.",
-            f"The largest difference between f(p) and n is {in_n}.",
-            n_holds,
-            otherwise="f is steep, so it magnifies small differences in p, the noise of these runs among them.",
+            "between f(p) and n",
+            _percent(model["model_stations"], counts),
+            _percent(read_with_other_window, counts),
         ),
-        Claim.check(
-            "RTS/CTS gives the same curve.",
-            f"The largest difference from basic access, in p, is {with_rts}.",
-            rts_holds,
-            rule="within 3%.",
-            otherwise="The runs may be too short.",
+        near(
+            "RTS/CTS gives the same curve (read as within 3%).",
+            "from basic access, in p,",
+            _percent(table.loc["rts", "p"], model["p"]),
+            with_other_window,
         ),
-        Claim.check(
-            "This agreement holds for DCF in all its details, in which counters freeze while the channel is busy.",
-            f"With frozen counters p differs by up to {when_frozen}, and (3) reads {most} stations as "
-            f"{spread(frozen.loc[(_WINDOWS[0], most), 'model_stations'])} (W = {_WINDOWS[0]}). The share of attempts "
-            f"that fail differs from the model by at most {gap(frozen['failed_attempts'], frozen['model_p'])[0]}.",
-            frozen_holds,
-            otherwise="Frozen counters put an idle slot after nearly every busy one, so (4) no longer measures the "
-            "collision probability. wifiest's default model, `dcf`, allows for this.",
-        ),
+        _frozen_claim(table),
         *_slot_claims(model["slot_ms"], settings),
     ]
+
+
+def _frozen_claim(table: pd.DataFrame) -> Claim:
+    gaps = {
+        counting: _percent(table.loc[rules, "p"], table.loc[rules, "model_p"]) for counting, rules in _FROZEN.items()
+    }
+    many = gaps[STEPS].index.get_level_values("stations") >= _FEW
+    cases = gaps | ({f"{STEPS} and at least {_FEW} stations": gaps[STEPS][many]} if 0 < many.sum() < len(many) else {})
+    attempts = _percent(table.loc["frozen", "failed_attempts"], table.loc["frozen", "model_p"])
+    return judged(
+        "This agreement holds for DCF in all its details, in which counters freeze while the channel is busy.",
+        cases,
+        _worst,
+        _is_near,
+        quantity="With frozen counters, p differs by up to",
+        every=True,
+        otherwise=explained(
+            "The large difference lies in the counting of slots, not in the model's collisions.",
+            f"The share of attempts that fail differs from the model by at most {_worst(attempts)}.",
+            attempts.mean(axis=1).abs().max() < gaps[SEPARATE].mean(axis=1).abs().max() / 3,
+        ),
+    )
 
 
 def _slot_claims(slot_ms: pd.Series, settings: Settings) -> list[Claim]:
@@ -137,5 +174,7 @@ FIG3 = Item(
     jobs=_jobs,
     draw=_draw,
     claims=_claims,
-    notes="Each point is the mean over the seeds of runs with 10 s of warm-up. The counts are ours.",
+    size=(8.0, 4.8),
+    notes="Each point is the mean over the seeds of runs with 10 s of warm-up. The counts are ours; the paper "
+    "does not list its own.",
 )

@@ -1,4 +1,4 @@
-"""Figs. 6 and 7: the Kalman filter with a constant state noise, and with change detection."""
+"""Fig. 7: the Kalman filter with change detection."""
 
 import math
 from dataclasses import dataclass
@@ -10,107 +10,53 @@ from matplotlib.figure import Figure
 from wifiest._support.drawing import COLOURS
 from wifiest.dcf.phy import RETRY_LIMIT
 from wifiest.dcf.simulator import Saturated
-from wifiest.figures._item import Claim, Item, repeated, spread
+from wifiest.figures._item import Claim, Item, spread
+from wifiest.figures._judging import explained, judged
+from wifiest.figures._published import COUNTINGS, SEPARATE
 from wifiest.figures.bianchi_tinnirello._tracks import (
+    ACCURATE_PERCENT,
+    REDRAWN,
     arma,
     arma_name,
+    by_choice,
     draw_truth,
+    first,
     first_track,
     follow,
+    jobs_over_choices,
     kalman,
     legend_above,
     level_scores,
     network,
 )
 
-_CONSTANT = {f"Q = {noise:g}": kalman(state_noise=noise, threshold=math.inf) for noise in (0.1, 0.001, 0)}
-_LARGE, _SMALL, _ZERO = _CONSTANT
-_FEW_SECONDS = 10
-
 _COUNTS, _EDGES = (1, 2, 3, 5, 10, 25, 15), (0, 50, 100, 150, 250, 350, 450, 550)
 _ARMAS = {arma_name(alpha): arma(alpha) for alpha in (0.999, 0.9995)}
 _QUICK, _SLOW = _ARMAS
 _OTHER_NOISES = {f"Kalman, Q = {noise}": kalman(alarm_noise=noise) for noise in (1, 25)}
-_ACCURATE_PERCENT = 5
-
-
-@dataclass(frozen=True)
-class NoiseSettings:
-    repeats: int = 10
-    cw_min: int = 16
-    window: int = 100
-    step: float = 200.0
+_TINY_NOISE, _DEAF, _REDRAWN = "Kalman, Q = 0.05", "Kalman, no alarms", "Kalman, redrawn"
+_CONTROLS = {_TINY_NOISE: kalman(alarm_noise=0.05), _DEAF: kalman(threshold=math.inf), _REDRAWN: kalman(view=REDRAWN)}
+_FROZEN = {counting: "Kalman, frozen" + f", {counting}" * (counting != SEPARATE) for counting in COUNTINGS}
+_DCF = "Kalman, frozen, dcf"
+_REAL_PERCENT = 10
 
 
 @dataclass(frozen=True)
 class StairSettings:
     repeats: int = 10
-    cw_min: int = 16
-    window: int = 100
-
-
-def _measure_noises(*, seed: int, cw_min: int, window: int, step: float) -> pd.DataFrame:
-    return follow(network(Saturated([10, 20], step=step), cw_min=cw_min), _CONSTANT, seed=seed, window=window)
-
-
-def _draw_noises(figure: Figure, data: pd.DataFrame, settings: NoiseSettings) -> None:
-    axes = figure.subplots()
-    for name, width in zip(_CONSTANT, (0.9, 1.6, 1.6), strict=True):
-        axes.plot(first_track(data, name)["stations"], linewidth=width, label=name)
-    draw_truth(axes, first_track(data, _ZERO))
-    axes.set_ylim(bottom=0)
-    legend_above(axes)
-
-
-def _noise_claims(data: pd.DataFrame, settings: NoiseSettings) -> list[Claim]:
-    ten, twenty = (level_scores(data, start, start + settings.step) for start in (0, settings.step))
-    means = twenty.mean()
-
-    def each(score: str, unit: str) -> str:
-        return " and ".join(f"{spread(twenty[score, q], digits=2, unit=unit)} with {q}" for q in (_LARGE, _SMALL))
-
-    return [
-        Claim.check(
-            "A high Q reacts quickly but is less accurate; a low Q is slow.",
-            f"The steady deviation at 20 stations is {each('deviation', '')}.",
-            means["settling", _LARGE] < means["settling", _SMALL]
-            and means["deviation", _LARGE] > means["deviation", _SMALL],
-            otherwise="One value is better in both.",
-        ),
-        Claim.check(
-            "Only Q = 0.001 keeps the transient to a few seconds, at the price of errors of about 20%.",
-            f"It settles in {each('settling', 's')} (at most the level's length). The largest steady error at 20 "
-            f"stations is {each('worst', '%')}.",
-            means["settling", _SMALL] <= _FEW_SECONDS < means["settling", _LARGE],
-            rule=f"a few seconds are at most {_FEW_SECONDS}.",
-            otherwise="The description fits Q = 0.1 better. The larger Q is the quicker, so this may be a misprint.",
-        ),
-        Claim.check(
-            "With Q = 0 the estimate of a constant count is impressively accurate.",
-            f"The steady mean at 10 stations is {spread(ten['mean', _ZERO])}.",
-            ten["rms", _ZERO].mean() <= _ACCURATE_PERCENT,
-            rule=f"the RMS error is at most {_ACCURATE_PERCENT}%.",
-            otherwise="At the paper's start of n = 1, h is steep and R is near zero, so the first step collapses the "
-            "variance far from the truth. The start does matter, unless an alarm or a Q above 0 restores the variance.",
-        ),
-        Claim.check(
-            "With Q = 0 the estimate stays stuck when the count changes.",
-            f"The steady mean at 20 stations is {spread(twenty['mean', _ZERO])}.",
-            means["mean", _ZERO] < 15,
-            rule="the estimate stays nearer to 10 than to 20.",
-            otherwise="It moves further.",
-        ),
-    ]
+    cw_min: int = 32
+    window: int = 10
+    windows: tuple[int, ...] = (10, 100)
 
 
 def _measure_stairs(*, seed: int, cw_min: int, window: int) -> pd.DataFrame:
     stations = Saturated(_COUNTS, times=_EDGES[:-1])
     ticking = network(stations, cw_min=cw_min)
     frozen = network(stations, cw_min=cw_min, countdown="standard", retry_limit=RETRY_LIMIT)
-    on_frozen = {"Kalman, frozen": kalman(), "Kalman, frozen, dcf": kalman(model="dcf")}
+    on_frozen = {name: kalman(view=counting) for counting, name in _FROZEN.items()} | {_DCF: kalman(model="dcf")}
     return pd.concat(
         [
-            follow(ticking, {"Kalman": kalman()} | _OTHER_NOISES | _ARMAS, seed=seed, window=window),
+            follow(ticking, {"Kalman": kalman()} | _OTHER_NOISES | _CONTROLS | _ARMAS, seed=seed, window=window),
             follow(frozen, on_frozen, seed=seed, window=window),
         ]
     )
@@ -127,85 +73,97 @@ def _draw_stairs(figure: Figure, data: pd.DataFrame, settings: StairSettings) ->
     legend_above(axes)
 
 
-def _stair_claims(data: pd.DataFrame, settings: StairSettings) -> list[Claim]:
-    levels = {count: level_scores(data, *edges) for count, edges in zip(_COUNTS, pairwise(_EDGES), strict=True)}
-    changes = pd.concat([levels[count] for count in _COUNTS[1:]]).groupby("repeat").mean()
-    rms, settling, crowded = changes["rms"], changes["settling"], levels[25]
-    mse = ((data["stations"] - data["true"]) ** 2).groupby([data["repeat"], data["filter"]]).mean().unstack()
-    by_noise = mse[["Kalman", *_OTHER_NOISES]]
-    alarms = crowded["alarms", "Kalman"], levels[15]["alarms", "Kalman"]
+@dataclass(frozen=True)
+class _Scores:
+    """For each seed and filter: the scores on each level, their means over the changes, and the MSE of the whole."""
 
-    def against_kalman(scores: pd.DataFrame, name: str, unit: str) -> str:
-        ours, theirs = (spread(scores[column], digits=2, unit=unit) for column in ("Kalman", name))
-        return f"{theirs}, against {ours} for the Kalman filter"
+    levels: dict[int, pd.DataFrame]
+    changes: pd.DataFrame
+    mse: pd.DataFrame
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame) -> "_Scores":
+        levels = {count: level_scores(rows, *edges) for count, edges in zip(_COUNTS, pairwise(_EDGES), strict=True)}
+        mse = ((rows["stations"] - rows["true"]) ** 2).groupby([rows["repeat"], rows["filter"]]).mean().unstack()
+        return cls(levels, pd.concat([levels[count] for count in _COUNTS[1:]]).groupby("repeat").mean(), mse)
+
+
+def _stair_claims(data: pd.DataFrame, settings: StairSettings) -> list[Claim]:
+    scores = {choice: _Scores.of(rows) for choice, rows in by_choice(data).items()}
+    errors = {choice: each.changes["rms"] for choice, each in scores.items()}
+    worst = max(errors, key=lambda choice: errors[choice]["Kalman"].mean())
+
+    def against_kalman(stated: str, name: str, score: str, quantity: str, unit: str) -> Claim:
+        return judged(
+            stated,
+            {choice: each.changes[score] for choice, each in scores.items()},
+            lambda values: " and ".join(spread(values[column], digits=2, unit=unit) for column in (name, "Kalman")),
+            lambda values: values[name].mean() > values["Kalman"].mean(),
+            quantity=f"For ARMA and for the Kalman filter, {quantity} is",
+            otherwise="It does at least as well.",
+        )
 
     return [
-        Claim.check(
+        judged(
             "The Kalman filter tracks abrupt changes and keeps a very high accuracy.",
-            f"Over the six changes, it settles in {spread(settling['Kalman'], digits=2, unit='s')} and its steady RMS "
-            f"error is {spread(rms['Kalman'], digits=2, unit='%')}.",
-            rms["Kalman"].mean() <= _ACCURATE_PERCENT,
-            rule=f"an RMS error of at most {_ACCURATE_PERCENT}%.",
-            otherwise="Slots are not independent, so bursts raise false alarms. Between alarms Q is 0, and an error "
-            "fades only slowly.",
-        ),
-        Claim.check(
-            "Q = 5 can be too small for the steps to 25 and to 15 stations, and then a second alarm follows.",
-            f"There are {spread(alarms[0], digits=2)} and {spread(alarms[1], digits=2)} alarms on these levels.",
-            max(count.max() for count in alarms) > 1,
-            otherwise="One alarm was always enough.",
-        ),
-        Claim.check(
-            "The value of Q is not very critical.",
-            "The MSE of a whole run is {} with Q = 5, {} with Q = 1 and {} with Q = 25.".format(
-                *(spread(by_noise[name]) for name in by_noise)
+            {choice: rms["Kalman"] for choice, rms in errors.items()},
+            lambda rms: spread(rms, digits=2, unit="%"),
+            lambda rms: rms.mean() <= ACCURATE_PERCENT,
+            quantity="Over the six changes, its steady RMS error is",
+            rule=f"at most {ACCURATE_PERCENT}%.",
+            otherwise=explained(
+                "Real slots come in bursts, which the filter takes for changes.",
+                f"On independent windows, the error with {worst} is "
+                f"{spread(errors[worst][_REDRAWN], digits=2, unit='%')}.",
+                errors[worst][_REDRAWN].mean() <= ACCURATE_PERCENT,
             ),
-            by_noise.mean().max() <= 2 * by_noise["Kalman"].mean(),
+            control=("the filter without alarms", first(errors)[_DEAF]),
+        ),
+        judged(
+            "Q = 5 can be too small for the steps to 25 and to 15 stations, and then a second alarm follows.",
+            {choice: each.levels[25]["alarms"][["Kalman", "Kalman, Q = 25"]] for choice, each in scores.items()},
+            lambda counts: "{}, against {} with Q = 25".format(*(spread(counts[name], digits=2) for name in counts)),
+            lambda counts: counts["Kalman"].mean() > max(counts["Kalman, Q = 25"].mean(), 1),
+            quantity="The alarms at 25 stations number",
+            rule="more than one, and more than with the larger Q.",
+            otherwise="A larger Q spares no alarm.",
+        ),
+        judged(
+            "The value of Q is not very critical.",
+            {choice: each.mse[["Kalman", *_OTHER_NOISES]] for choice, each in scores.items()},
+            lambda mse: ", ".join(spread(mse[name], digits=2) for name in mse),
+            lambda mse: mse.mean().max() <= 2 * mse["Kalman"].mean(),
+            quantity="With Q = 5, 1 and 25, the MSE of a whole run is",
             rule="a fivefold change at most doubles the MSE.",
             otherwise="The MSE changes by more.",
+            control=("a change from 5 to 0.05", first(scores).mse[["Kalman", _TINY_NOISE]]),
         ),
-        Claim.check(
-            "ARMA with a memory of 0.9995 tracks less well.",
-            f"It settles in {against_kalman(settling, _SLOW, 's')}.",
-            settling[_SLOW].mean() > settling["Kalman"].mean(),
-            otherwise="The Kalman filter waits for an alarm, and after a large step for a second one.",
-        ),
-        Claim.check(
-            "ARMA with a memory of 0.999 is less accurate.",
-            f"Its steady RMS error is {against_kalman(rms, _QUICK, '%')}.",
-            rms[_QUICK].mean() > rms["Kalman"].mean(),
-            otherwise="It is at least as accurate.",
-        ),
-        Claim.check(
-            "The filter estimates the stations of a real DCF network.",
-            "With frozen counters and the standard's retry limit, it reads 25 stations as "
-            f"{spread(crowded['mean', 'Kalman, frozen'])}.",
-            crowded["rms", "Kalman, frozen"].mean() <= 10,
-            rule="within 10%.",
-            otherwise="The cause is the one under Fig. 3. With wifiest's default model, `dcf`, the same filter reads "
-            f"{spread(crowded['mean', 'Kalman, frozen, dcf'])}.",
-        ),
+        against_kalman("ARMA with a memory of 0.9995 tracks less well.", _SLOW, "settling", "the time to settle", "s"),
+        against_kalman("ARMA with a memory of 0.999 is less accurate.", _QUICK, "rms", "the steady RMS error", "%"),
+        _real_claim(scores),
     ]
 
 
-FIG6 = Item(
-    name="fig6",
-    title="Kalman estimates with a constant state noise Q",
-    default=NoiseSettings(),
-    full=NoiseSettings(repeats=100),
-    jobs=repeated(_measure_noises),
-    draw=_draw_noises,
-    claims=_noise_claims,
-    notes="The filter starts from n = 1 with a variance of 100, as in the paper. The paper's measurement variance R is "
-    "zero there, so ours has a floor.",
-)
+def _real_claim(scores: dict[str, _Scores]) -> Claim:
+    readings = {choice: each.levels[25]["mean"] for choice, each in scores.items()}
+    return judged(
+        "The filter estimates the stations of a real DCF network.",
+        {counting: first(readings)[name] for counting, name in _FROZEN.items()},
+        spread,
+        lambda means: abs(means.mean() / 25 - 1) <= _REAL_PERCENT / 100,
+        quantity="With frozen counters and the standard's retry limit, it reads 25 stations as",
+        rule=f"within {_REAL_PERCENT}%.",
+        otherwise="The cause is the one under Fig. 3. wifiest's default model, `dcf`, is made for separate slots, and "
+        f"with it the same filter reads {spread(first(readings)[_DCF])}.",
+    )
+
 
 FIG7 = Item(
     name="fig7",
     title="Kalman and ARMA estimates in a saturated network",
     default=StairSettings(),
     full=StairSettings(repeats=100),
-    jobs=repeated(_measure_stairs),
+    jobs=jobs_over_choices(_measure_stairs),
     draw=_draw_stairs,
     claims=_stair_claims,
     notes="The change detector has a drift v of 0.5 and a threshold of 10, and an alarm sets Q = 5. Its lower sum is "

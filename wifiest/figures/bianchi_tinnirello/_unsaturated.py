@@ -6,19 +6,26 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from wifiest._support.drawing import COLOURS, TRUTH_COLOUR
+from wifiest._support.errors import SettingError
 from wifiest.dcf.simulator import Poisson
-from wifiest.figures._item import Claim, Item, repeated, spread
+from wifiest.figures._item import Claim, Item, spread
+from wifiest.figures._judging import explained, judged
 from wifiest.figures.bianchi_tinnirello._tracks import (
     arma,
     arma_name,
+    by_choice,
+    first,
     first_track,
     follow,
+    jobs_over_choices,
     kalman,
     legend_above,
     network,
 )
 
 _STATIONS = 20
+_READABLE = 2  # stations; the observer counts itself, so a constant 1 would do for a lighter load
+_NEAR_PERCENT = 20
 _ARMA = arma_name(0.999)
 _FILTERS = {"Kalman": kalman(), _ARMA: arma(0.999)}
 
@@ -26,10 +33,11 @@ _FILTERS = {"Kalman": kalman(), _ARMA: arma(0.999)}
 @dataclass(frozen=True)
 class Settings:
     repeats: int = 10
-    cw_min: int = 16
+    cw_min: int = 32
     window: int = 100
     step: float = 100.0
-    rates: tuple[float, ...] = (2.5, 3.0, 3.5, 4.0, 4.5, 5.0)
+    rates: tuple[float, ...] = (2.5, 3.5, 4.0, 4.5, 5.0, 6.0)
+    windows: tuple[int, ...] = (10, 100)
 
 
 def _measure(*, seed: int, cw_min: int, window: int, step: float, rates: tuple[float, ...]) -> pd.DataFrame:
@@ -40,7 +48,7 @@ def _measure(*, seed: int, cw_min: int, window: int, step: float, rates: tuple[f
 
 def _draw(figure: Figure, data: pd.DataFrame, settings: Settings) -> None:
     axes, track = figure.subplots(), first_track(data, "Kalman")
-    axes.plot(track["stations"], color=COLOURS[0], linewidth=1.8, label="Kalman", zorder=2.5)
+    axes.plot(track["stations"], color=COLOURS[0], linewidth=1.2, label="Kalman", zorder=2.5)
     axes.plot(first_track(data, _ARMA)["stations"], color=COLOURS[1], linewidth=0.9, label=_ARMA)
     axes.plot(track["true"], color="#BBBBBB", linewidth=0.6, label="true", zorder=1.5)
     means = track.groupby("level")["true"].transform("mean")
@@ -51,47 +59,63 @@ def _draw(figure: Figure, data: pd.DataFrame, settings: Settings) -> None:
 
 
 def _claims(data: pd.DataFrame, settings: Settings) -> list[Claim]:
-    means = data[data["filter"] == "Kalman"].groupby(["level", "repeat"])[["true", "stations"]].mean()
-    true, estimated = means["true"].unstack(), means["stations"].unstack()
-    misses = (estimated - true).mean(axis=1).abs() > (0.2 * true.mean(axis=1)).clip(lower=1)
-    saturated = data["true"].groupby(data["level"]).transform("mean") > 0.9 * _STATIONS
-    below, above = _moves(data[~saturated]), _moves(data[saturated])
-
-    def listed(table: pd.DataFrame) -> str:
-        return ", ".join(spread(row, digits=2) for row in table.to_numpy())
-
+    loads = data.groupby(["cw_min", "level"])["true"].transform("mean")
+    saturated = loads > 0.9 * _STATIONS
+    below, at = (
+        {choice: _moves(rows) for choice, rows in by_choice(data[part]).items()} for part in (~saturated, saturated)
+    )
+    readable = data[~saturated & (loads >= _READABLE) & (data["filter"] == "Kalman")]
+    means = {choice: rows.groupby("level")[["true", "stations"]].mean() for choice, rows in by_choice(readable).items()}
+    if not means:
+        raise SettingError(f"No rate gives a mean count from {_READABLE} to 18. Add one near 4.5 to rates.")
     return [
-        Claim.check(
+        judged(
             "Without saturation, the filter estimates the average number of competing stations.",
-            f"At each load the true mean is {listed(true)}. The Kalman filter's is {listed(estimated)}.",
-            not misses.any(),
-            rule="the two are within 20%, or one station, at every load.",
-            otherwise="The filter averages over slots, not over time, and an empty network has many short slots.",
+            means,
+            lambda rows: ", ".join(f"{row.true:.1f} as {row.stations:.1f}" for row in rows.itertuples()),
+            lambda rows: (100 * (rows["stations"] / rows["true"] - 1)).abs().max() <= _NEAR_PERCENT,
+            quantity="It reads mean counts of",
+            every=True,
+            rule=f"within {_NEAR_PERCENT}% at each load below saturation with a mean count of at least {_READABLE}.",
+            otherwise="It reads too low.",
+            control=("a constant 1", first(means).assign(stations=1)),
         ),
-        Claim.check(
+        judged(
             "Neither filter follows the fast fluctuations of the count.",
-            f"Below saturation the count moves by {spread(below['true', _ARMA], digits=2)} in half a second.",
-            below["stations"].mean().max() < below["true", _ARMA].mean() / 2,
+            below,
+            lambda moves: "{:.2g}, {:.2g} and {:.2g}".format(*moves[["true", "Kalman", _ARMA]].mean()),
+            lambda moves: moves[["Kalman", _ARMA]].mean().max() < moves["true"].mean() / 2,
+            quantity="Below saturation, the count, the Kalman estimate and the ARMA one move in half a second by",
             rule="both estimates move less than half as much.",
             otherwise="An estimate moves more.",
         ),
-        *(_smoother(regime, moves) for regime, moves in (("below", below), ("at", above)) if len(moves)),
+        *(_smoother(regime, moves) for regime, moves in (("below", below), ("at", at)) if moves),
     ]
 
 
 def _moves(tracks: pd.DataFrame) -> pd.DataFrame:
-    """The mean change from one sample to the next."""
-    changes = tracks.groupby(["repeat", "filter"])[["true", "stations"]].diff().abs()
-    return changes.groupby([tracks["repeat"], tracks["filter"]]).mean().unstack()
+    """For each seed, the mean change from one sample to the next: of the truth, of each filter, and between alarms."""
+    runs = tracks.groupby(["repeat", "filter"])
+    changes = runs[["true", "stations"]].diff().abs().join(tracks[["repeat", "filter"]])
+    moves = changes.pivot_table(index="repeat", columns="filter", values="stations")
+    calm = (tracks["filter"] == "Kalman") & (tracks["alarms"] + runs["alarms"].shift(fill_value=0) == 0)
+    by_seed = changes.assign(calm=changes["stations"].where(calm)).groupby("repeat")
+    return moves.join(by_seed[["true", "calm"]].mean())
 
 
-def _smoother(regime: str, moves: pd.DataFrame) -> Claim:
-    ours, theirs = moves["stations", "Kalman"], moves["stations", _ARMA]
-    return Claim.check(
+def _smoother(regime: str, moves: dict[str, pd.DataFrame]) -> Claim:
+    shown = first(moves)
+    return judged(
         f"The Kalman estimate is smoother than the ARMA one {regime} saturation.",
-        f"In half a second it moves by {spread(ours, digits=2)}, and the ARMA estimate by {spread(theirs, digits=2)}.",
-        ours.mean() < theirs.mean(),
-        otherwise="Bursts of traffic raise alarms, and each alarm makes the estimate jump.",
+        moves,
+        lambda each: " and ".join(spread(each[name], digits=2) for name in ("Kalman", _ARMA)),
+        lambda each: each["Kalman"].mean() < each[_ARMA].mean(),
+        quantity="In half a second the two move by",
+        otherwise=explained(
+            "The changing count raises alarms, and each makes the estimate jump.",
+            f"Where there was no alarm in the last second, it moves by {spread(shown['calm'], digits=2)}.",
+            shown["calm"].mean() < shown[_ARMA].mean(),
+        ),
     )
 
 
@@ -100,10 +124,10 @@ FIG8 = Item(
     title="Kalman and ARMA estimates in an unsaturated network",
     default=Settings(),
     full=Settings(repeats=100),
-    jobs=repeated(_measure),
+    jobs=jobs_over_choices(_measure),
     draw=_draw,
     claims=_claims,
     notes="Each of 20 stations gets Poisson arrivals at `rates` frames a second, each rate for `step` seconds. The "
-    "rates are ours; a saturated station delivers about 3.8. The filters are those of Fig. 7, but ARMA moves once "
+    "rates are ours; a saturated station delivers about 4. The filters are those of Fig. 7, but ARMA moves once "
     "in q = 10 slots. Saturation is taken as a mean count above 18.",
 )

@@ -12,7 +12,8 @@ PAPER = Paper(
     "Kullback-Leibler information measure, IEEE Transactions on Signal Processing, 1993.",
     (FIG1, FIG2, FIG3, FIG4, FIG5, FIG6, FIG7, FIG8),
     notes="The scheme is `hmm.OnlineLearner` with the paper's step of 1/k (`gain=1`) and a known noise variance. "
-    "The paper does not say how its sums start; here the initial estimates weigh as much as 100 samples. "
+    "The paper does not say how its sums start; here the initial estimates weigh as much as 100 samples, "
+    "unless a row says otherwise. "
     "Where it says only that an estimate is close, the tolerance is ours. "
     "Curves of parameters show one seed, and the stated values are over all seeds.",
 )

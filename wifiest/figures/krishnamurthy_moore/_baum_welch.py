@@ -18,6 +18,7 @@ from wifiest.figures.krishnamurthy_moore._tracks import (
     legend_above,
     parameters,
     track,
+    within,
 )
 from wifiest.hmm import GaussianHmm, baum_welch_gaussian
 
@@ -59,13 +60,14 @@ def _online_claims(data: pd.DataFrame, settings: Settings) -> list[Claim]:
             f"mean error {spread(level_error, digits=2)}",
             level_error.mean() < 0.1,
             rule="within 0.1.",
-            otherwise="With a step of 1/k the early samples are forgotten too slowly.",
+            control=within("the start", error(at(paper, 0), LEVELS, [0, 1]), 0.1),
+            otherwise="They are further off.",
         ),
         Claim.check(
             "The probabilities of staying go from 0.9 towards 0.97.",
             f"they end at {spread(stay)}, and at {spread(faster)} with the library's gain of 20",
-            0.9 < stay.mean() < 0.98,
-            rule="they end nearer than they start.",
+            0.9 + 2 * stay.sem() < stay.mean() < 0.98,
+            rule="they end nearer than they start, by over two standard errors.",
             otherwise="They do not.",
         ),
     ]
@@ -101,14 +103,16 @@ def _pass_claims(data: pd.DataFrame, _: Settings) -> list[Claim]:
             f"they differ by {spread(levels[10], digits=2)}",
             levels[10].mean() < 0.1,
             rule="within 0.1.",
-            otherwise="The two schemes take different routes to the true levels.",
+            control=within("the start of Baum-Welch", levels[0], 0.1),
+            otherwise="They differ by more.",
         ),
         Claim.check(
             "The final online probabilities of staying are close to those after 7 passes.",
             f"they differ by {spread(stays[7], digits=2)}; the nearest pass is {spread(nearest, digits=2)}",
             stays[7].mean() < 0.01,
             rule="within 0.01.",
-            otherwise="The paper does not give the weight of the initial estimates, which sets the online pace.",
+            control=within(f"pass {_PASSES}", stays[_PASSES], 0.01),
+            otherwise="They differ by more.",
         ),
     ]
 

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from wifiest._support.drawing import TRUTH_COLOUR
-from wifiest.figures._item import Claim, Item, repeated, spread
+from wifiest.figures._item import Claim, Control, Item, repeated, spread
 from wifiest.figures.krishnamurthy_moore._tracks import (
     AMPLITUDES,
     PHASES,
@@ -17,6 +17,7 @@ from wifiest.figures.krishnamurthy_moore._tracks import (
     label_samples,
     legend_above,
     track,
+    within,
 )
 from wifiest.hmm import GaussianHmm, Tone
 
@@ -36,13 +37,18 @@ def _simulate(seed: int, *hum: Tone) -> np.ndarray:
 
 
 def _chain_claim(scheme: str, data: pd.DataFrame, published: tuple[float, ...]) -> Claim:
-    final = at(data)[list(_CHAIN)]
+    final, start = at(data)[list(_CHAIN)], at(data, 0)[list(_CHAIN)]
+
+    def is_near(rows: pd.DataFrame) -> bool:
+        return bool((abs(rows.mean().to_numpy() - published) < [0.03, 0.03, 0.01, 0.01]).all())
+
     return Claim.check(
         f"{scheme}, q1, q2, a11 and a22 end at {', '.join(map(str, published))}, close to 0, 1, 0.97 and 0.97.",
         "; ".join(spread(final[name].round(4)) for name in _CHAIN),
-        bool((abs(final.mean().to_numpy() - published) < [0.03, 0.03, 0.01, 0.01]).all()),
+        is_near(final),
         rule="levels within 0.03 and probabilities within 0.01 of the paper's single run.",
-        otherwise="The paper gives neither its frequencies nor its lag.",
+        otherwise="They end further off.",
+        control=Control("the start", ", ".join(f"{value:g}" for value in start.mean()), is_near(start)),
     )
 
 
@@ -68,7 +74,8 @@ def _steady_claims(data: pd.DataFrame, _: Settings) -> list[Claim]:
             f"mean errors {spread(amplitude, digits=2)} and {spread(phase, digits=2, unit='rad')}",
             max(amplitude.mean(), phase.mean()) < 0.02,
             rule="within 0.02.",
-            otherwise="The initial estimates still show.",
+            control=within("the start", error(at(data, 0), AMPLITUDES, [0.8, 0.5]), 0.02),
+            otherwise="They are further off.",
         ),
         _chain_claim("At k = 50,000", data, (0.021, 1.003, 0.963, 0.967)),
     ]
@@ -107,7 +114,8 @@ def _jump_claims(data: pd.DataFrame, _: Settings) -> list[Claim]:
             f"the larger error is {spread(before, digits=2)}",
             before.mean() < 0.05,
             rule="within 0.05.",
-            otherwise="The initial estimates still show.",
+            control=within("the start", miss(plain, 0, _BEFORE), 0.05),
+            otherwise="They are further off.",
         ),
         Claim.check(
             "After the jump it moves slowly; with forgetting, convergence is fast.",

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from wifiest._support.drawing import COLOURS, TRUTH_COLOUR
 from wifiest.figures._item import Claim, Item, repeated, spread
-from wifiest.figures.krishnamurthy_moore._tracks import at, label_samples, track
+from wifiest.figures.krishnamurthy_moore._tracks import at, label_samples, track, within
 from wifiest.hmm import GaussianHmm, OnlineLearner, forward_backward
 
 _STAY = 0.97
@@ -55,6 +55,7 @@ def _error_claims(data: pd.DataFrame, _: Settings) -> list[Claim]:
             excess[0.5, 4].mean() < 10,
             rule="within 10%.",
             otherwise="The lag is too short.",
+            control=within("a lag of 0", excess[0.5, 0], 10, "%"),
         ),
         Claim.check(
             "Larger noise needs a larger lag.",
@@ -74,6 +75,7 @@ def _error_claims(data: pd.DataFrame, _: Settings) -> list[Claim]:
             all(excess[noise, 20].mean() < 2 for noise in _NOISES),
             rule="within 2% at every noise.",
             otherwise="A longer lag still helps.",
+            control=within("a lag of 4 at noise 2", excess[2.0, 4], 2, "%"),
         ),
     ]
 
@@ -107,6 +109,7 @@ def _convergence_claims(data: pd.DataFrame, _: Settings) -> list[Claim]:
             f"lag 20 ends {spread(gains[0.5], digits=2)} above lag 2",
             abs(gains[0.5].mean()) < 0.002,
             rule="within 0.002.",
+            control=within("noise 1", gains[1.0], 0.002),
             otherwise="The longer lag is ahead.",
         ),
         Claim.check(
@@ -121,6 +124,7 @@ def _convergence_claims(data: pd.DataFrame, _: Settings) -> list[Claim]:
             f"lag 40 ends {spread(beyond, digits=2)} above lag 20",
             abs(beyond.mean()) < 0.002,
             rule="within 0.002.",
+            control=within("the step from lag 2 to 20", gains[1.0], 0.002),
             otherwise="The longer lag is ahead.",
         ),
         Claim.check(

@@ -10,6 +10,7 @@ from matplotlib.ticker import EngFormatter
 from numpy.typing import ArrayLike
 
 from wifiest._support.drawing import COLOURS, TRUTH_COLOUR
+from wifiest.figures._item import Control, spread
 from wifiest.hmm import GaussianHmm, OnlineLearner
 
 LEARNED = ("transitions", "levels", "amplitudes", "phases")
@@ -45,6 +46,11 @@ def at(data: pd.DataFrame, k: float = np.inf) -> pd.DataFrame:
 def error(data: pd.DataFrame, kind: str, truth: ArrayLike) -> pd.Series:
     """For each row, the mean absolute error of the parameters of one kind."""
     return (data.filter(regex=kind) - np.asarray(truth)).abs().mean(axis=1)
+
+
+def within(case: str, errors: pd.Series, limit: float, unit: str = "") -> Control:
+    """The control for a claim that a mean error is below `limit`."""
+    return Control(case, spread(errors.mean(), digits=2, unit=unit), abs(errors.mean()) < limit)
 
 
 def draw_tracks(

@@ -1,6 +1,7 @@
 """Vercauteren, Toledo and Wang's Fig. 1 and Table 1: what a station observes, and five estimators' errors."""
 
 from wifiest.figures._item import Paper
+from wifiest.figures._published import COUNTING_NOTES
 from wifiest.figures.vercauteren._observations import FIG1
 from wifiest.figures.vercauteren._table import TABLE1
 
@@ -17,5 +18,5 @@ PAPER = Paper(
     "The [built-in simulator](simulator.md) runs it under two sets of rules. Under *the model's rules*, backoff "
     "counters tick in busy slots too. Under *ns-2's rules* they freeze, as in real DCF. With `--set simulator=ns-2`, "
     "real ns-2 (the program `ns`; Debian's package is `ns2`) makes the latter runs, and wifiest counts the slots in "
-    "its trace.",
+    f"its trace.\n\n{COUNTING_NOTES}",
 )

@@ -27,8 +27,8 @@ def find_program() -> str:
 
 def run(
     switches: list[list[float]], *, seconds: float, seed: int, cw_min: int, cw_max: int, payload: int, window: int
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The first station's slot counts and the truth, both timed from the start of the traffic."""
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The first station's windows, the truth and the single slots, all timed from the start of the traffic."""
     start = _ARP_SECONDS * len(switches)
     with tempfile.TemporaryDirectory(prefix="wifiest-") as folder:
         lines = (" ".join(str(start + time) for time in own) + "\n" for own in switches)
@@ -38,13 +38,16 @@ def run(
         options |= {"payload": payload, "interval": 8e-6 * payload, "seed": max(seed, 1)}  # ns-2 takes 0 for the clock
         _run_scene(options, folder)
         trace = Path(folder, "run.tr")
-        slots = wifiest.count_slots(trace, observer=1, cw_min=cw_min, cw_max=cw_max, window=window, start=start)
+        slots, single = (
+            wifiest.count_slots(trace, observer=1, cw_min=cw_min, cw_max=cw_max, window=size, start=start)
+            for size in (window, 1)
+        )
         activity = _activity(trace, start)
     changes = [change for node, own in enumerate(switches, 1) for change in _changes(own, np.array(activity[node]))]
     counts = pd.DataFrame(changes, columns=["time", "stations"]).groupby("time").sum().cumsum()
     counts.loc[seconds] = 0
     whole = slots[slots["slots"] == window]
-    return whole.assign(time=whole["time"] - start), counts.reset_index()
+    return whole.assign(time=whole["time"] - start), counts.reset_index(), single.assign(time=single["time"] - start)
 
 
 def _run_scene(options: dict[str, object], folder: str) -> None:

@@ -7,23 +7,36 @@ from matplotlib.figure import Figure
 import wifiest
 from wifiest._support.drawing import COLOURS, TRUTH_COLOUR
 from wifiest.figures._item import Claim, Item, Job, spread
-from wifiest.figures._published import measured_p
+from wifiest.figures._judging import explained, judged
+from wifiest.figures._published import COUNTINGS, CW_MAX, MERGED, SEPARATE, measured_p
 from wifiest.figures.vercauteren._sources import MODEL, NS2, WINDOW, Network, Settings, observe
 
 _CW_MIN = 32
+_NO_DOUBLING = "the model's rules, m = 0"
 _NEAR_PERCENT, _NEAR_VARIANCE = 3, 1.1  # two standard errors of the variance of 1000 windows
 
 
 def _measure(*, seed: int, network: Network, rules: str) -> pd.DataFrame:
-    slots, truth = observe(network, rules, cw_min=_CW_MIN, seed=seed)
-    windows = pd.DataFrame({"time": slots["time"], "p": measured_p(slots)})
-    windows = pd.merge_asof(windows, truth.loc[truth["stations"] > 0, ["time", "stations"]], on="time").dropna()
-    return windows.assign(model_p=wifiest.bianchi_contention(windows["stations"], cw_min=_CW_MIN).failures)
+    cw_max = _CW_MIN if rules == _NO_DOUBLING else CW_MAX
+    run = observe(network, MODEL if rules == _NO_DOUBLING else rules, cw_min=_CW_MIN, cw_max=cw_max, seed=seed)
+    windows = pd.concat(
+        pd.DataFrame({"rules": _name(rules, counting), "time": slots["time"], "p": measured_p(slots)})
+        for counting, slots in run.countings().items()
+    )
+    truth = run.truth.loc[run.truth["stations"] > 0, ["time", "stations"]]
+    windows = pd.merge_asof(windows.sort_values("time", kind="stable"), truth, on="time").dropna()
+    model = wifiest.bianchi_contention(windows["stations"], cw_min=_CW_MIN, cw_max=cw_max)
+    return windows.assign(model_p=model.failures)
+
+
+def _name(rules: str, counting: str) -> str:
+    return rules if counting == SEPARATE else f"{rules}, {counting}"
 
 
 def _draw(figure: Figure, data: pd.DataFrame, settings: Settings) -> None:
-    titles = {MODEL: MODEL, NS2: "real ns-2" if settings.simulator == "ns-2" else NS2}
-    for axes, (rules, title) in zip(figure.subplots(2, sharex=True, sharey=True), titles.items(), strict=True):
+    ns2 = "real ns-2" if settings.simulator == "ns-2" else NS2
+    titles = {MODEL: MODEL} | {_name(NS2, counting): f"{ns2}, {counting}" for counting in (SEPARATE, MERGED)}
+    for axes, (rules, title) in zip(figure.subplots(3, sharex=True, sharey=True), titles.items(), strict=True):
         windows = data[(data["repeat"] == 0) & (data["rules"] == rules)].set_index("time")
         axes.plot(windows["p"], color=COLOURS[0], linewidth=0.6, label="observed")
         axes.plot(windows["model_p"], color=TRUTH_COLOUR, drawstyle="steps-post", label="h of the true count")
@@ -47,7 +60,7 @@ def _scores(windows: pd.DataFrame) -> pd.Series:
 
 def _claims(data: pd.DataFrame, settings: Settings) -> list[Claim]:
     scores = data.groupby(["rules", "repeat"])[["p", "model_p"]].apply(_scores)
-    model, ns2 = scores.loc[MODEL], scores.loc[NS2]
+    model, short = scores.loc[MODEL], scores.loc[_NO_DOUBLING]
     step = np.diff(wifiest.bianchi_contention([10, 11], cw_min=_CW_MIN).failures).item()
     return [
         Claim.check(
@@ -66,14 +79,23 @@ def _claims(data: pd.DataFrame, settings: Settings) -> list[Claim]:
             abs(model["bias"].mean()) <= _NEAR_PERCENT
             and 1 / _NEAR_VARIANCE < model["variance"].mean() < _NEAR_VARIANCE,
             rule=f"within {_NEAR_PERCENT}% and a factor of {_NEAR_VARIANCE}.",
-            otherwise="Slots are not independent, because a backoff can last for several windows.",
+            otherwise=explained(
+                "Slots are not independent, because a backoff can last for several windows.",
+                f"If the window never doubles, the variance is {spread(short['variance'], digits=2)} times the "
+                f"binomial one, and the correlation {spread(short['correlation'], digits=2)}.",
+                short["variance"].mean() < _NEAR_VARIANCE
+                and short["correlation"].mean() < model["correlation"].mean() / 2,
+            ),
         ),
-        Claim.check(
-            "The same holds in ns-2.",
-            f"Under ns-2's rules the mean differs from h by {spread(ns2['bias'], digits=2, unit='%')}.",
-            abs(ns2["bias"].mean()) <= _NEAR_PERCENT,
-            otherwise="Frozen counters put an idle slot after nearly every busy one. The paper does not say how it "
-            "counts slots in ns-2.",
+        judged(
+            "In ns-2 too, the observations centre on h.",
+            {counting: scores.loc[_name(NS2, counting), "bias"] for counting in COUNTINGS},
+            lambda bias: spread(bias, digits=2, unit="%"),
+            lambda bias: abs(bias.mean()) <= _NEAR_PERCENT,
+            quantity="Under ns-2's rules the mean differs from h by",
+            every=True,
+            rule=f"within {_NEAR_PERCENT}%.",
+            otherwise="Most of the difference lies in the counting of slots.",
         ),
     ]
 
@@ -86,9 +108,9 @@ FIG1 = Item(
     jobs=lambda settings: [
         Job(_measure, repeat=repeat, network=Network.of(settings, rules), rules=rules)
         for repeat in range(settings.repeats)
-        for rules in (MODEL, NS2)
+        for rules in (MODEL, NS2, _NO_DOUBLING)
     ],
     draw=_draw,
     claims=_claims,
-    size=(8.0, 4.8),
+    size=(8.0, 6.0),
 )

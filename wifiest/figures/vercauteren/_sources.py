@@ -8,7 +8,7 @@ import pandas as pd
 
 import wifiest
 from wifiest.dcf.simulator import OnOff, Saturated
-from wifiest.figures._published import CW_MAX, MODEL_RULES
+from wifiest.figures._published import CW_MAX, MERGED, MODEL_RULES, SEPARATE, STEPS, recounted
 from wifiest.figures.vercauteren import _ns2
 
 MODEL_BASED, MODEL, NS2 = "model-based", "the model's rules", "ns-2's rules"
@@ -50,6 +50,12 @@ class Network:
 class Run(NamedTuple):
     slots: pd.DataFrame
     truth: pd.DataFrame
+    single: pd.DataFrame | None = None  # a row for each slot, where counters freeze
+
+    def countings(self) -> dict[str, pd.DataFrame]:
+        if self.single is None:
+            return {SEPARATE: self.slots}
+        return {SEPARATE: self.slots} | {name: recounted(self.single, name, WINDOW) for name in (MERGED, STEPS)}
 
 
 def _check(settings: Settings) -> None:
@@ -64,12 +70,12 @@ def _check(settings: Settings) -> None:
         _ns2.find_program()
 
 
-def observe(network: Network, rules: str, *, cw_min: int, seed: int) -> Run:
+def observe(network: Network, rules: str, *, cw_min: int, seed: int, cw_max: int = CW_MAX) -> Run:
     if rules == MODEL_BASED:
         return _from_model(network, cw_min, np.random.default_rng(seed))
     if network.simulator == "ns-2":
         switches = _switches(network, np.random.default_rng(seed))
-        options = {"cw_min": cw_min, "cw_max": CW_MAX, "payload": _PAYLOAD, "window": WINDOW}
+        options = {"cw_min": cw_min, "cw_max": cw_max, "payload": _PAYLOAD, "window": WINDOW}
         return Run(*_ns2.run(switches, seconds=network.seconds, seed=seed, **options))
     scenario = wifiest.Scenario(
         stations=[Saturated(1), OnOff(network.stations - 1, on=network.on, off=network.off)],
@@ -78,10 +84,12 @@ def observe(network: Network, rules: str, *, cw_min: int, seed: int) -> Run:
         rate=1,
         payload=_PAYLOAD,
         cw_min=cw_min,
+        cw_max=cw_max,
         **MODEL_RULES if rules == MODEL else {"recovery": "ns-2"},
     )
     run = wifiest.simulate(scenario, seed=seed, observer=1, window=WINDOW)
-    return Run(run.slots, run.truth)
+    single = wifiest.simulate(scenario, seed=seed, observer=1, window=1).slots if rules == NS2 else None
+    return Run(run.slots, run.truth, single)
 
 
 def _switches(network: Network, random: np.random.Generator) -> list[list[float]]:
