@@ -19,8 +19,8 @@ from wifiest.hmm import GaussianHmm, Tone
 
 Case = Callable[[int], object]
 
-SEEDS = 100
-WRONG_SHARE = 10  # a wrong model takes seconds to diagnose, so it gets a tenth of the seeds
+SEEDS = 50
+WRONG_SHARE = 16  # a wrong model takes seconds to diagnose, so it gets one seed in so many
 
 
 def learn(samples: np.ndarray, **options: object) -> object:

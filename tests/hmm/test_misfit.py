@@ -89,6 +89,14 @@ def test_spikes_are_named_and_count_as_missing(batch, place, values):
     assert found.log_likelihood == pytest.approx(expected.log_likelihood, abs=1e-6)
 
 
+@pytest.mark.parametrize(("share", "low", "high"), [(0.2, -999, -999), (0.01, 50, 1e4)])
+def test_many_spikes_take_no_level_either(share, low, high):
+    random = np.random.default_rng(2)
+    samples = np.where(random.random(COUNT) < share, random.uniform(low, high, COUNT), drawn())
+    with pytest.warns(WifiestWarning, match="spike"):
+        assert_allclose(learn(samples).model.levels, [0, 1], rtol=0, atol=0.05)
+
+
 def test_the_array_functions_leave_a_spike_out_unless_told_to_keep_it():
     samples = np.append(drawn(), 1000)
     with pytest.warns(WifiestWarning, match="sample 3000 is 1000"):

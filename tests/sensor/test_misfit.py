@@ -33,6 +33,12 @@ def test_the_cause_of_a_misfit_is_named(truth, cause):
     sensor.filter_readings(readings, MODEL, check=False)
 
 
+def test_readings_in_another_unit_are_told_from_further_levels():
+    with pytest.warns(WifiestWarning, match="far from every level|Check the units") as caught:
+        sensor.filter_readings(1000 * readings_of(MODEL, 400), MODEL)
+    assert len(caught) == 2
+
+
 def test_a_fit_with_too_few_levels_says_so():
     readings = readings_of(sensor.SensorModel([0, 1, 2], np.eye(3) * 0.85 + 0.05, noise=0.1), 500)
     with pytest.warns(WifiestWarning, match="too few levels: 3"):

@@ -112,7 +112,7 @@ def _unsettled(model: GaussianHmm, better: GaussianFit) -> Rival:
 def _difference(model: GaussianHmm, better: GaussianHmm) -> str:
     old, new = np.sqrt(model.variances), np.sqrt(better.variances)
     if (abs(better.levels - model.levels) > (_OTHER_NOISE - 1) * new).any():
-        return f"the levels are near {_against(better.levels, model.levels, new.min())}"
+        return f"the levels are near {_against(better.levels, model.levels, min(*new, *old))}"
     if abs(np.log(new / old)).max() > math.log(_OTHER_NOISE):
         more, kept = "more" if new.sum() > old.sum() else "less", np.size(model.variance)
         return f"there is {more} noise than the model has: {_against(new[:kept], old[:kept], min(*new, *old))}"

@@ -16,8 +16,9 @@ FAR = 7.0  # standard deviations; Gaussian noise goes further once in 400 billio
 NEARBY = 20  # samples on each side
 _COMPANY = 3  # samples; the tail of a glitch that dies away has fewer of any one size
 _ALIKE = 4.0  # the greatest ratio between the distances of two samples that keep each other company
-_TRIMMED = 0.005  # share of the values at each end that may be spikes
+_TRIMMED = 0.02  # share of the values at each end that may be spikes
 _COMMON = 0.05  # share of the samples from which one repeated value is a level, not a sentinel
+_ABSURD = 100.0  # widths of the other values; so far out it is a sentinel all the same, unless it is 0 or the majority
 _FEW_VALUES = 20  # with fewer distinct values, repeats are the rule
 _NAMED = 3
 
@@ -55,7 +56,9 @@ def without_strays(samples: Floats) -> Floats:
         return samples
     ordered = values if len(values) >= _FEW_VALUES else np.sort(seen)
     cut = int(np.ceil(_TRIMMED * len(ordered)))
-    bulk = np.append(ordered[[cut, -1 - cut]], values[counts > max(_COMMON * len(seen), 1)])
+    ends = ordered[[cut, -1 - cut]]
+    is_plausible = (abs(values - ends.mean()) < _ABSURD * np.ptp(ends)) | (counts > len(seen) / 2) | (values == 0)
+    bulk = np.append(ends, values[is_plausible & (counts > max(_COMMON * len(seen), 1))])
     distances = np.maximum(bulk.min() - samples, samples - bulk.max())
     far = (distances > np.ptp(bulk)) & (np.ptp(bulk) > 0)
     return np.where(lone(samples, distances, far), np.nan, samples)

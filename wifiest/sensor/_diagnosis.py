@@ -20,6 +20,7 @@ from wifiest.sensor.simulation import simulate
 CHECKED_READINGS = 8000
 _CHECKING_CELLS = 100_000  # of the table of steps; a larger model is checked by a centred aggregate
 _MOST_WORK = 2e9  # cells times readings: about half a second
+_MOST_RIVAL_WORK = 1e8  # the same for the smallest table of each of the rivals, which take a hundred passes
 _GAP = 30  # empty readings between stretches, over which the filter loses its certainty
 _ALLOWANCE = 2.0  # on the misfit, where the filter is itself an approximation
 _COARSE = 0.3  # share of the noise within one step of rounding, from which its shape cannot be seen
@@ -41,12 +42,13 @@ def check_stretches(stretches: Stretches, model: SensorModel) -> bool:
     readings = np.insert(values, first_rows(lengths)[1:].repeat(_GAP), np.nan)
     if _passes(readings, model):
         return True
-    account = _best_account(readings, model)
-    warn(
-        "The readings do not fit the model, so its estimates and probabilities may be wrong. The likely cause is "
-        f"{', and '.join(account.causes) or 'noise of another shape, or levels that do not form a Markov chain'}. "
-        f"{account.remedy}"
-    )
+    cause = "The model is too large for a search of the cause."
+    affordable = int(_MOST_RIVAL_WORK / (len(model.levels) ** 3 * len(model.delays.transitions) ** 2))
+    if np.isfinite(readings[:affordable]).sum() >= FEWEST_SAMPLES:
+        account = _best_account(readings[:affordable], model)
+        causes = ", and ".join(account.causes) or "noise of another shape, or levels that do not form a Markov chain"
+        cause = f"The likely cause is {causes}. {account.remedy}"
+    warn(f"The readings do not fit the model, so its estimates and probabilities may be wrong. {cause}")
     return False
 
 

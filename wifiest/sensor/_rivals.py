@@ -149,16 +149,18 @@ def _other_noise(readings: np.ndarray, model: SensorModel) -> Iterator[_Correcti
 
 
 def _other_levels(readings: np.ndarray, model: SensorModel) -> Iterator[_Correction]:
-    seen, starts = ~np.isnan(readings), [model.levels]
+    """The levels moved a little; or found afresh with their noise, as for readings in another unit."""
+    seen, starts = ~np.isnan(readings), [(model.levels, _unbounded(readings, model), 0)]
     if len(np.unique(readings[seen])) >= len(model.levels):
-        starts.append(clustered(readings, len(model.levels)).levels[model.levels.argsort().argsort()])
-    for levels in starts:
+        fresh = clustered(readings, len(model.levels))
+        starts.append((fresh.levels[model.levels.argsort().argsort()], fresh.noise, 1))
+    for levels, noise, further in starts:
         for _ in range(_ROUNDS):
-            shown = _expect(readings, replace(model, levels=levels, noise=_unbounded(readings, model))).shown[seen]
+            shown = _expect(readings, replace(model, levels=levels, noise=noise)).shown[seen]
             levels = (readings[seen] @ shown + levels) / (shown.sum(axis=0) + 1)
-        found = replace(model, levels=levels, noise=_unbounded(readings, model))
+        found = replace(model, levels=levels, noise=noise)
         cause = f"other levels than the model has: about {listed(levels, _deviation(readings, found))}"
-        yield found, len(levels), cause, f"Check the units. {_FIT}"
+        yield found, len(levels) + further, cause, f"Check the units. {_FIT}"
 
 
 def _unbounded(readings: np.ndarray, model: SensorModel) -> Density:
