@@ -54,7 +54,7 @@ def print_estimate(
     _print_first(changes.round(1).assign(time=changes["time"].map("{:.3f}".format)), "Changes")
     if stations is not None:
         shares = {name: stations[name].map("{:.1%}".format, na_action="ignore") for name in _SHARES}
-        _print_first(stations.drop(columns=["first", "last"]).assign(**shares), "Senders")
+        _print_first(stations.drop(columns=["first", "last", "delivered"], errors="ignore").assign(**shares), "Senders")
 
 
 def accuracy_words(estimates: "pd.DataFrame", truth: "pd.DataFrame") -> str:
