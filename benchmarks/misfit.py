@@ -1,6 +1,6 @@
 """How often the checks of `hmm` and `sensor` warn on data that fits, and name the cause on data that does not.
 
-python -m benchmarks.misfit [SEEDS] prints the tables of docs/hmm.md and docs/sensors.md.
+python -m benchmarks.misfit [SEEDS] prints the figures of docs/hmm.md and docs/sensors.md.
 """
 
 import io
@@ -8,7 +8,6 @@ import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy.signal import lfilter
@@ -20,7 +19,8 @@ from wifiest.hmm import GaussianHmm, Tone
 Case = Callable[[int], object]
 
 SEEDS = 50
-WRONG_SHARE = 16  # a wrong model takes seconds to diagnose, so it gets one seed in so many
+# These take a second each, and a wrong model several, so they get one seed in so many.
+SLOW, SLOW_SHARE, WRONG_SHARE = ("--states auto", "--theta"), 5, 25
 
 
 def learn(samples: np.ndarray, **options: object) -> object:
@@ -163,9 +163,10 @@ def warnings_of(case: Case, seed: int) -> str:
 
 def main(seeds: int) -> None:
     for part, cases in RIGHT.items():
-        print(f"\n| {part}: data that fits | runs with a warning, of {seeds} |\n|---|--:|")
+        print(f"\n| {part}: data that fits | runs | with a warning |\n|---|--:|--:|")
         for name, case in cases.items():
-            print(f"| {name} | {sum(map(bool, map(partial(warnings_of, case), range(seeds))))} |", flush=True)
+            runs = max(seeds // SLOW_SHARE, 1) if any(words in name for words in SLOW) else seeds
+            print(f"| {name} | {runs} | {sum(bool(warnings_of(case, seed)) for seed in range(runs))} |", flush=True)
         few = max(seeds // WRONG_SHARE, 1)
         print(f"\n| {part}: data that does not | runs with a warning, of {few} | that name the cause |\n|---|--:|--:|")
         for name, (words, case) in WRONG[part].items():

@@ -35,6 +35,7 @@ def correlated(share):
     ("samples", "options", "cause"),
     [
         (drawn(GaussianHmm([0, 1, 2], 0.09, 0.97)), {}, "too few levels: 3 fit better, near -?0"),
+        (drawn(GaussianHmm([0, 1, 2], 1e-4, 0.97)).round(), {}, "too few levels: within one state"),
         (correlated(0.9), {}, "no levels"),
         (drawn(variance=[0.01, 0.25]), {"batch": True}, "unequal noise"),
         (
@@ -70,6 +71,12 @@ def test_the_true_model_passes(model):
 def test_noise_a_fifth_larger_does_not_pass():
     with pytest.warns(WifiestWarning, match="more noise"):
         assert not hmm.check_fit(TWO, drawn(variance=0.36**2))
+
+
+def test_rounding_hides_noise_only_if_it_is_coarser():
+    assert hmm.check_fit(replace(TWO, variance=1e-4), drawn(variance=1e-4).round(1))
+    with pytest.warns(WifiestWarning, match="more noise"):
+        assert not hmm.check_fit(replace(TWO, variance=0.09**2), drawn(count=500, variance=0.04).round(1))
 
 
 @pytest.mark.parametrize("batch", [False, True])

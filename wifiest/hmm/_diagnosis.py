@@ -26,6 +26,7 @@ from wifiest.hmm._rivals import Evidence, Rival, autoregression, listed, other_l
 _UNSETTLED = 0.05  # log-likelihood for each sample that learning has left to gain, as from noise that is 25% off
 _UNSETTLED_A_PARAMETER = 20.0  # and for each parameter: twice what the default gain leaves by chance
 _OTHER_NOISE = 1.1  # ratio of deviations
+_PERSISTENT = 0.5  # correlation between neighbouring errors
 _UNSEEN = 1e-4  # chance that frees a transition which the model forbids
 _PASSES, _TOLERANCE = 30, 0.1
 
@@ -60,8 +61,9 @@ def diagnose(
     if evidence.count < FEWEST_SAMPLES or not np.nanvar(evidence.values) > 0:
         return True
     model = _for_stretches(model)
-    if resolved_variance(evidence.values) * math.tau > model.variances.min():
-        return True  # the noise is finer than the rounding, so its shape cannot be seen
+    scatter = np.nanmean(np.square(evidence.values[:, None] - model.levels).min(axis=1))
+    if (squared_step := resolved_variance(evidence.values) * math.tau) > max(model.variances.min(), scatter):
+        return _diagnose_coarse(model, evidence, squared_step)
     values, lengths = evidence.values, evidence.lengths
     fit = improve(model, values, lengths, learn=learned, independent=independent, passes=_PASSES, tolerance=_TOLERANCE)
     if _passes(evidence, fit.model):
@@ -83,6 +85,18 @@ def diagnose(
         free.bic, "noise that is not Gaussian, or levels that do not form a Markov chain", "Plot the signal."
     )
     return _reject(best if best.bic < free.bic - 2 * EVIDENCE else unknown)
+
+
+def _diagnose_coarse(model: GaussianHmm, evidence: Evidence, squared_step: float) -> bool:
+    """Noise that is finer than the rounding has no shape to see, but errors that persist still show a missing level."""
+    smoothed = evidence.posterior(model).smoothed
+    seen, states = ~np.isnan(evidence.values), smoothed.argmax(axis=1)
+    values, states = evidence.values[seen], states[seen]
+    errors = values - (np.bincount(states, values) / np.bincount(states).clip(1))[states]
+    products = errors[1:] * errors[:-1]
+    persists = products.sum() > max(_PERSISTENT * errors @ errors, EVIDENCE * squared_step)
+    cause = "too few levels: within one state, the samples hold now one value and now another"
+    return not persists or _reject(Rival(math.nan, cause, "Try --states auto."))
 
 
 def _for_stretches(model: GaussianHmm) -> GaussianHmm:
