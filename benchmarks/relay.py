@@ -1,6 +1,7 @@
 """The compiled particle filter against the same algorithm in vectorised NumPy.
 
 `python -m benchmarks.relay warnings` and `python -m benchmarks.relay intervals` print the tables of docs/relay.md.
+`python -m benchmarks.relay defaults` repeats the second with the default chains, at ten times the cost.
 """
 
 import sys
@@ -142,29 +143,27 @@ class Case(NamedTuple):
 
 
 RIGHT_MODELS = [
-    Case(200, "ar1", 10, "ar1", 10),
-    Case(100, "jakes", 10, "jakes", 10),
-    *(Case(25, fading, snr, fading, snr) for fading in ("ar1", "jakes") for snr in (0, 25)),
-    *(Case(25, fading, 10, "auto", None) for fading in ("ar1", "jakes")),
-    *(Case(25, fading, 20, fading, 20, speeds=(5, 5)) for fading in ("ar1", "jakes")),
-    *(Case(25, fading, 15, fading, 15, pilot_every=4) for fading in ("ar1", "jakes")),
+    Case(199, "ar1", 10, "ar1", 10),
+    Case(80, "jakes", 10, "jakes", 10),
+    *(Case(10, fading, snr, fading, snr) for fading in ("ar1", "jakes") for snr in (0, 25)),
+    *(Case(10, fading, 10, "auto", None) for fading in ("ar1", "jakes")),
+    *(Case(10, fading, 20, fading, 20, speeds=(5, 5)) for fading in ("ar1", "jakes")),
+    *(Case(10, fading, 15, fading, 15, pilot_every=4) for fading in ("ar1", "jakes")),
 ]
 WRONG_MODELS = [
-    *(Case(20, "jakes", snr, "ar1", snr) for snr in (5, 10, 15)),
-    Case(20, "ar1", 10, "jakes", 10),
-    Case(20, "ar1", 10, "ar1", 15),
-    Case(20, "ar1", 15, "ar1", 10),
-    Case(20, "ar1", 10, "ar1", 10, offset=0.05),
+    *(Case(10, "jakes", snr, "ar1", snr) for snr in (5, 10, 15)),
+    Case(10, "ar1", 10, "jakes", 10),
+    Case(10, "ar1", 10, "ar1", 15),
+    Case(10, "ar1", 15, "ar1", 10),
+    Case(10, "ar1", 10, "ar1", 10, offset=0.05),
 ]
 # One short chain, unchecked, allows many frames. Its intervals are a little too narrow.
 BRIEF: dict[str, Any] = {"chains": 1, "iterations": 1000, "check_fit": False}
 ESTIMATES = [
-    (Case(80, "jakes", 10, "jakes", 10), BRIEF),
-    (Case(30, "jakes", 10, "ar1", 10), BRIEF),
-    (Case(30, "jakes", 10, "auto", None), BRIEF),
-    (Case(30, "ar1", 10, "auto", None), BRIEF),
-    (Case(30, "ar1", 10, "ar1", 10), {}),
-    (Case(15, "jakes", 10, "jakes", 10), {}),
+    Case(61, "jakes", 10, "jakes", 10),
+    Case(12, "jakes", 10, "ar1", 10),
+    Case(8, "jakes", 10, "auto", None),
+    Case(8, "ar1", 10, "auto", None),
 ]
 CAUSES = {"--fading": "fading", "than stated": "noise", "offset": "offset", "scale": "scale", "settled": "chains"}
 
@@ -192,11 +191,11 @@ def count_warnings() -> None:
         print(f"{case} | {_tally(causes)} |", flush=True)
 
 
-def score_intervals() -> None:
+def score_intervals(**effort: Any) -> None:
     """Whole estimates. Only those at the default effort have their warnings counted."""
     print("| frames of | told | frames | warned | causes | intervals: held, median and largest width |")
     print("|---|---|--:|--:|---|---|")
-    for case, effort in ESTIMATES:
+    for case in ESTIMATES:
         truth = {"product": np.prod(case.coefficients()), "snr_db": case.snr}
         truth |= {"source_speed_kmh": case.speeds[0], "relay_speed_kmh": case.speeds[1]}
         causes, tables = [], []
@@ -215,5 +214,10 @@ def score_intervals() -> None:
 
 
 if __name__ == "__main__":
-    tables = {"": lambda: report(measure()), "warnings": count_warnings, "intervals": score_intervals}
+    tables = {
+        "": lambda: report(measure()),
+        "warnings": count_warnings,
+        "intervals": partial(score_intervals, **BRIEF),
+        "defaults": score_intervals,
+    }
     tables.get(" ".join(sys.argv[1:]), partial(sys.exit, __doc__))()
