@@ -87,7 +87,7 @@ def scenario_of(network):
 
 def _group(network, flow, fields):
     if flow.kind == "tcp":
-        return Tcp(1, window=network.tcp_window * (_SEGMENT + _IP_AND_TCP) // _SEGMENT, **fields)
+        return Tcp(1, window=network.tcp_window * (_SEGMENT + _IP_AND_TCP) // _SEGMENT, least_timeout=1, **fields)
     if flow.kind == "voice":
         return Voice(1, payload=160 + _IP_AND_UDP, **fields)
     payload = flow.payload + _IP_AND_UDP

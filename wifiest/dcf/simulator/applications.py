@@ -65,6 +65,7 @@ class Tcp(Application):
     bottleneck: float | None = None
     ack_every: int = 2
     turnaround: float = 0.0
+    least_timeout: float = 0.2
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -74,6 +75,7 @@ class Tcp(Application):
         check_optional(self, "bottleneck", 0.01, 100_000)
         check_count("ack_every", self.ack_every, 1, 64)
         check_range("turnaround", self.turnaround, 0, 1)
+        check_range("least_timeout", self.least_timeout, 0.01, 60)
 
     def _flow(self, direction: str, payload: int) -> dict[str, float]:
         wire = "after" if direction == "up" else "before"  # where a segment meets it, seen from the air
@@ -85,6 +87,7 @@ class Tcp(Application):
             "window": min(max(1, self.window // payload), MAX_QUEUE),
             "threshold": np.inf,
             "turnaround": self.turnaround * SECOND,
+            "least_timeout": self.least_timeout * SECOND,
             "ack_every": self.ack_every,
             "ack_payload": _TCP_ACK_BYTES,
             "ack_delay": _ACK_DELAY,

@@ -122,7 +122,7 @@ DEVICE = _record(
 
 FLOW = _record(
     whole="""kind payload_low payload_high interval burst delivered delivered_bytes
-        window ack_every ack_payload request_payload ack_delay think
+        window ack_every ack_payload request_payload ack_delay least_timeout think
         wanted sent settled confirmed recovered_at peak_at quickest timeouts deadline timed timed_at
         latest arrived unacknowledged ack_deadline hole_until
         lag_before spacing_before lag_after spacing_after turnaround queued_due segment_due ack_due""",

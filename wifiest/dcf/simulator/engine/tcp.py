@@ -14,7 +14,7 @@ _DECREASE, _CUBIC_SCALE = 0.7, 0.4  # RFC 9438's beta and C
 _RENO_GROWTH = 3 * (1 - _DECREASE) / (1 + _DECREASE)  # segments a round trip
 _FASTEST_GROWTH = 0.5  # segments for each one acknowledged, outside slow start
 _GROWTH_BEFORE_LOSS = 0.05  # at least, while the path's capacity is unknown, as in Linux
-_FIRST_TIMEOUT, _LEAST_TIMEOUT = SECOND, SECOND // 5  # as in Linux
+_FIRST_TIMEOUT = SECOND  # RFC 6298
 _MOST_DOUBLINGS = 6
 _ROUND_TRIP_GAIN = 1 / 8  # RFC 6298
 _HYSTART_WINDOW, _LEAST_QUEUEING, _MOST_QUEUEING = 16, 4_000_000, 16_000_000  # segments and ns, RFC 9406
@@ -56,11 +56,11 @@ def _send(net: Record, index: int) -> None:
 @inner
 def _restart_timer(net: Record, index: int) -> None:
     flow = net.flows[index]
-    timeout = int(2 * flow.round_trip) + _LEAST_TIMEOUT if flow.round_trip else _FIRST_TIMEOUT
+    timeout = int(2 * flow.round_trip) + flow.least_timeout if flow.round_trip else _FIRST_TIMEOUT
     flow.deadline = net.now + (timeout << min(flow.timeouts, _MOST_DOUBLINGS))
     if not flow.retry_timer:
         flow.retry_timer = True
-        set_timer(net, net.now + _LEAST_TIMEOUT, RETRY_DUE, index)
+        set_timer(net, min(flow.deadline, net.now + flow.least_timeout), RETRY_DUE, index)
 
 
 @inner
@@ -74,7 +74,7 @@ def check_timeout(net: Record, index: int) -> None:
         flow.cwnd, flow.settled = 1, flow.sent
         flow.timeouts += 1
         _send(net, index)
-    set_timer(net, min(flow.deadline, net.now + _LEAST_TIMEOUT), RETRY_DUE, index)
+    set_timer(net, min(flow.deadline, net.now + flow.least_timeout), RETRY_DUE, index)
 
 
 @inner
