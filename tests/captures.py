@@ -24,6 +24,7 @@ class Packet:
     time: int  # ns
     data: bytes
     length: int | None = None
+    options: dict[int, bytes] | None = None  # of pcapng
 
 
 @cache
@@ -68,38 +69,61 @@ def pcap(packets, link=RADIOTAP, order="<", nano=False):
     return b"".join(parts)
 
 
-def pcapng(packets, links=(RADIOTAP,), order="<", power=6, interfaces=None):
-    def block(kind, body):
-        body += bytes(-len(body) % 4)
-        size = struct.pack(f"{order}I", len(body) + 12)
-        return struct.pack(f"{order}I", kind) + size + body + size
+def block(kind, body, options=None, order="<"):
+    """A block of pcapng. `options` has the bytes of each by its code."""
+    for code, value in (options or {}).items():
+        body += bytes(-len(body) % 4) + struct.pack(f"{order}2H", code, len(value)) + value
+    body += bytes(-len(body) % 4 + 4 * bool(options))
+    size = struct.pack(f"{order}I", len(body) + 12)
+    return struct.pack(f"{order}I", kind) + size + body + size
 
-    parts = [block(0x0A0D0D0A, struct.pack(f"{order}I2Hq", 0x1A2B3C4D, 1, 0, -1))]
-    parts += [block(1, struct.pack(f"{order}2HI2HB3x4x", link, 0, 0, 9, 1, power)) for link in links]
-    parts.append(block(4, bytes(4)))  # name resolution, which is of no interest
+
+def pcapng(packets, links=(RADIOTAP,), order="<", power=6, interfaces=None, link_options=None):
+    parts = [block(0x0A0D0D0A, struct.pack(f"{order}I2Hq", 0x1A2B3C4D, 1, 0, -1), order=order)]
+    options = {9: bytes([power])} | (link_options or {})
+    parts += [block(1, struct.pack(f"{order}2HI", link, 0, 0), options, order) for link in links]
+    parts.append(block(4, bytes(4), order=order))  # name resolution, which is of no interest
     for packet, interface in zip(packets, interfaces or [0] * len(packets), strict=True):
         ticks, sizes = packet.time // 10 ** (9 - power), (len(packet.data), packet.length or len(packet.data))
-        parts.append(block(6, struct.pack(f"{order}5I", interface, *divmod(ticks, 1 << 32), *sizes) + packet.data))
+        head = struct.pack(f"{order}5I", interface, *divmod(ticks, 1 << 32), *sizes)
+        parts.append(block(6, head + packet.data, packet.options, order))
     return b"".join(parts)
 
 
-def radiotap(*, tsft=None, flags=0x10, rate=None, frequency=5180, mcs=None, vht=None, he=None, eht=False):
+def radiotap(*, tsft=None, flags=0x10, rate=None, frequency=5180, channel=None, signal=-48, antennas=0, **later):
+    """`later` has rx_flags, mcs, ampdu, vht, timestamp, he, no_psdu, airtime (us, for L-SIG) and tlvs."""
+    usual = 0x140 if frequency > 3000 else 0xA0 if rate in (1, 2, 5.5, 11) else 0xC0
+    layouts = {
+        "rx_flags": (14, 2, lambda value: struct.pack("<H", value)),
+        "mcs": (19, 1, bytes),
+        "ampdu": (20, 4, lambda reference: struct.pack("<I4x", reference)),
+        "vht": (21, 2, lambda values: struct.pack("<H8B2x", *(*values, *bytes(9))[:9])),
+        "timestamp": (22, 8, lambda microseconds: struct.pack("<Q2xBx", microseconds, 1)),
+        "he": (23, 2, lambda words: struct.pack("<6H", *words)),
+        "no_psdu": (26, 1, lambda kind: bytes([kind])),
+        "airtime": (27, 2, lambda length: struct.pack("<2H", 2, signal_length(length) << 4)),
+    }
+    tlvs = b"".join(struct.pack("<2H", kind, len(value)) + value for kind, value in later.pop("tlvs", {}).items())
     fields = [
         (0, 8, tsft is not None and struct.pack("<Q", tsft)),
         (1, 1, bytes([flags])),
         (2, 1, rate and bytes([int(2 * rate)])),
-        (3, 2, struct.pack("<2H", frequency, 0x140 if frequency > 3000 else 0xA0 if rate in (1, 2, 5.5, 11) else 0xC0)),
-        (5, 1, b"\xd0"),
-        (19, 1, mcs and bytes(mcs)),
-        (21, 2, vht and struct.pack("<H2B4B2BH", *vht, 0, 0, 0, 0, 0, 0)),
-        (23, 2, he and struct.pack("<6H", *he)),
-        (28, 4, eht and struct.pack("<2H12x", 33, 12)),
+        (3, 2, struct.pack("<2H", frequency, channel or usual)),
+        (5, 1, struct.pack("b", signal)),
+        *sorted((*layouts[name][:2], layouts[name][2](value)) for name, value in later.items()),
     ]
-    present, body = 0, b""
-    for bit, alignment, value in fields:
-        if value:
-            present, body = present | 1 << bit, body + bytes(-len(body) % alignment) + value
-    return struct.pack("<2BHI", 0, 0, 8 + len(body), present) + body
+    # As Linux does it: a bitmap for each antenna, and the TLVs in the last.
+    bitmaps = [sum(1 << bit for bit, _, value in fields if value), *[0x820] * antennas]
+    bitmaps = [*(bitmap | 0xA000_0000 for bitmap in bitmaps[:-1]), bitmaps[-1] | bool(tlvs) << 28]
+    body = struct.pack(f"<4x{len(bitmaps)}I", *bitmaps)
+    for _, alignment, value in [*fields, (0, 1, b"\xd0\0" * antennas), (0, 4, tlvs)]:
+        body += bytes(-len(body) % alignment) + value if value else b""
+    return struct.pack("<2xH", len(body)) + body[4:]
+
+
+def signal_length(airtime):
+    """The length in L-SIG that stands for so many microseconds."""
+    return (airtime - 20) // 4 * 3 - 3
 
 
 def address(number):
@@ -117,6 +141,15 @@ def data_frame(sender, size=100, *, retry=False, nav=44, sequence=0, receiver=0)
 
 def ack_frame(receiver):
     return b"\xd4\0\0\0" + address(receiver) + bytes(4)
+
+
+def mac_part(packet):
+    return packet.data[struct.unpack_from("<H", packet.data, 2)[0] :]
+
+
+def without_data(capture):
+    """A radiotap pcap without its unicast data frames."""
+    return pcap([packet for packet in packets_of(capture) if mac_part(packet)[0] & 12 != 8 or mac_part(packet)[4] & 1])
 
 
 def rewrapped(packet, header):

@@ -1,5 +1,6 @@
 import os
 import shutil
+import subprocess
 from dataclasses import dataclass
 
 import pytest
@@ -37,6 +38,19 @@ def program():
         return shutil.which(name) or pytest.skip(f"{name} is not installed")
 
     return find
+
+
+@pytest.fixture
+def tshark(program, tmp_path):
+    """The fields of each packet, as Wireshark decodes a capture."""
+
+    def decode(capture, fields, *flags):
+        (tmp_path / "decoded").write_bytes(capture)
+        words = [program("tshark"), "-nr", tmp_path / "decoded", "-Tfields", *(f"-e{name}" for name in fields), *flags]
+        lines = subprocess.run(words, capture_output=True, check=True, text=True).stdout.splitlines()
+        return [line.split("\t") for line in lines]
+
+    return decode
 
 
 @pytest.hookimpl(wrapper=True)

@@ -1,12 +1,13 @@
 import itertools
-import subprocess
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from tests import captures as c
-from tests.peers import run_ns3
+from tests.peers import Flow, Network, Station, run_network, run_ns3
+from wifiest.dcf.phy import PHYS
+from wifiest.readers import frames as f
 from wifiest.slots.calibration.placement import Calibration, place
 from wifiest.slots.exchanges.transmissions import Transmissions
 
@@ -27,20 +28,19 @@ HEADERS = {
 }
 
 
-def airtimes(capture):
-    return place(Transmissions().feed(c.frames_of(capture)[0], 1 << 62), Calibration()).airtime
+def placed(capture, phy="a"):
+    frames = Transmissions().feed(c.frames_of(capture)[0], 1 << 62)
+    return place(frames[~f.is_note(frames["kind"])], Calibration(phy=PHYS[phy]))
 
 
 # tshark rounds to whole microseconds, takes 40 MHz HT for twice 20 MHz and greenfield for 4 us longer.
 # For VHT it divides bits by the rate, without whole symbols or the delimiter.
 @pytest.mark.parametrize(("phy", "below", "above"), [("b", 0, 0), ("a", 0, 0), ("n", 0.5, 0.5), ("ac", 0, 14)])
-def test_against_tshark(program, tmp_path, phy, below, above):
+def test_against_tshark(tshark, phy, below, above):
     cases = itertools.product(HEADERS[phy], SIZES)
     capture = c.pcap([c.Packet(n * 10**8, header + c.data_frame(1, size)) for n, (header, size) in enumerate(cases)])
-    (tmp_path / "all.pcap").write_bytes(capture)
-    words = [program("tshark"), "-r", tmp_path / "all.pcap", "-T", "fields", "-e", "wlan_radio.duration"]
-    theirs = np.array(subprocess.run(words, capture_output=True, check=True).stdout.split(), float)
-    excess = airtimes(capture) / 1000 - theirs
+    theirs = np.array(tshark(capture, ["wlan_radio.duration"]), float).ravel()
+    excess = placed(capture).airtime / 1000 - theirs
     assert -below <= excess.min()
     assert excess.max() <= above
 
@@ -51,6 +51,7 @@ def test_against_tshark(program, tmp_path, phy, below, above):
     [
         ({"standard": "b", "rate": 5.5}, 0),
         ({"standard": "a", "rate": 18}, 0),
+        ({"standard": "p", "rate": 12}, 0),
         ({"standard": "g", "rate": 36}, -6000),  # the signal extension
         ({"standard": "n", "mcs": 4, "width": 40, "streams": 2, "aggregate": 5}, 0),
         ({"standard": "ac", "mcs": 8, "width": 80, "aggregate": 5}, 4000),
@@ -60,7 +61,22 @@ def test_against_tshark(program, tmp_path, phy, below, above):
 )
 def test_against_ns3(tmp_path, settings, excess):
     run = run_ns3(tmp_path, counts=1, step=0.1, payload=(100, 1400), pcap="radiotap", transmissions=True, **settings)
-    theirs, ours = pd.read_csv(run.transmissions), airtimes(run.pcap.read_bytes())
+    theirs, ours = (
+        pd.read_csv(run.transmissions),
+        placed(run.pcap.read_bytes(), "p" if settings["standard"] == "p" else "a").airtime,
+    )
     data = theirs["kind"].str.contains("DATA").to_numpy()[: len(ours)]
     assert data.sum() > 20
     np.testing.assert_array_equal((ours - theirs["duration"][: len(ours)])[data], excess)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"rate": 13}, {"rate": 4, "band": 6, "width": 160, "streams": 2, "guard": 3200}], ids=str
+)
+def test_802_11be_against_ns3(tmp_path, settings):
+    network = Network([Station()], [Flow("udp", 0, rate=60, poisson=True)], duration=0.1, standard="be", **settings)
+    run = run_network(tmp_path, network, transmissions=True)
+    theirs, ours = pd.read_csv(run.transmissions), placed(run.pcap.read_bytes())
+    durations = theirs["duration"][theirs["mode"].str.contains("Eht")]
+    assert durations.nunique() > 2
+    np.testing.assert_array_equal(ours.airtime[ours.family == f.EHT][-50:], durations[-50:])

@@ -43,7 +43,7 @@ def run_ns3(
 ):
     """Run each of `counts` saturated stations for `step` seconds, and write the files into `folder`.
 
-    standard: b, a or g with `rate` in Mb/s; n, ac or ax with `mcs` (for each stream), `width` and `guard` in ns.
+    standard: b, a, g or p with `rate` in Mb/s; n, ac or ax with `mcs` (for each stream), `width` and `guard` in ns.
     payload: bytes, or (smallest, largest). aggregate: the most frames in an A-MPDU.
     infrastructure: the receiver is an access point, and traffic starts after half a second of association.
     warm_up: traffic starts half a second later, once each station has its block-ack agreement.
@@ -104,6 +104,8 @@ def fixed_modes(standard, rate, control_rate, mcs, streams):
     if standard == "b":
         rate = rate or 11
         return [f"DsssRate{value:g}Mbps".replace(".", "_") for value in (rate, control_rate or min(rate, 2))]
+    if standard == "p":
+        return [f"OfdmRate{value:g}MbpsBW10MHz".replace(".", "_") for value in (rate or 6, control_rate or 3)]
     family = "ErpOfdmRate" if standard == "g" else "OfdmRate"
     if standard in ("a", "g"):
         rate = rate or 54

@@ -193,6 +193,7 @@ InstallWifi(const NodeContainer& nodes, YansWifiPhyHelper& phy)
     const std::map<std::string, WifiStandard> standards = {{"b", WIFI_STANDARD_80211b},
                                                            {"a", WIFI_STANDARD_80211a},
                                                            {"g", WIFI_STANDARD_80211g},
+                                                           {"p", WIFI_STANDARD_80211p},
                                                            {"n", WIFI_STANDARD_80211n},
                                                            {"ac", WIFI_STANDARD_80211ac},
                                                            {"ax", WIFI_STANDARD_80211ax}};

@@ -97,6 +97,8 @@ def read_packet(data: Bytes, packet: Record, frame: Record) -> tuple[int, int]:
     size, flags = radio.read_radio_header(data, packet.offset, end, packet.link, frame)
     if size < 0:
         return size, 0
+    flags |= radiotap.BAD_FCS if packet.bad_fcs else 0
+    flags &= ~radiotap.HAS_FCS if packet.lacks_fcs and packet.link == radio.BARE else -1
     if frame.kind == f.UNDECODED or flags & radiotap.BAD_PREAMBLE:
         return end, 0
     if packet.captured < min(size + _SHORTEST_HEADER, packet.length):

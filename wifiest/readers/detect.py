@@ -22,10 +22,14 @@ _TEXT_FORMATS = {
     PLUGIN_LOG: rb"\A.{0,4}wifiest-ns3-log",
     SLOTS_TABLE: rb"(?i)^(?=.{0,400}\bslots\b)(?=.{0,400}\bbusy\b)(?=.{0,400}\btime\b).{0,400}[,;\t|]",
 }
-_CONVERT = "Convert it with Wireshark's tool: editcap -F pcapng FILE converted.pcapng"
 _NEAR_MISSES = {
-    rb"\A(\x7fver|GMBU|RTSS|XCP\x00|TRSNIFF data|snoop\x00\x00\x00|ObserverPktBuffer)": (
-        f"is a capture in the format of another sniffer, such as Omnipeek or Network Monitor. {_CONVERT}"
+    rb"\A(\x7fver|XCP\x00|TRSNIFF data|snoop\x00\x00\x00|ObserverPktBuffer)": (
+        "is a capture in the format of another sniffer, such as Omnipeek. Save it there as pcap with radiotap headers. "
+        "Failing that, this keeps the frames but not their rates: editcap -T ieee-802-11 FILE converted.pcapng"
+    ),
+    rb"\A(GMBU|RTSS)": (
+        "is a capture of Network Monitor, whose radio header pcap cannot hold. Record again with Wireshark and Npcap, "
+        "in monitor mode"
     ),
     rb"\ASQLite format 3\x00": (
         "is a database. If it is Kismet's, convert it with: kismetdb_to_pcap --in FILE --out converted.pcapng"

@@ -21,6 +21,8 @@ PACKET = np.dtype(
         ("link", "i4"),
         ("interface", "i4"),
         ("after_loss", "?"),  # packets are missing just before this one
+        ("lacks_fcs", "?"),  # with the next, what pcapng says of a frame that has no radio header to say it
+        ("bad_fcs", "?"),
     ],
     align=True,
 )
@@ -34,8 +36,9 @@ BLOCK_BYTES = 1 << 21
 _MICRO_MAGIC, _NANO_MAGIC, _PATCHED_MAGIC = 0xA1B2C3D4, 0xA1B23C4D, 0xA1B2CD34
 _SECTION, _BYTE_ORDER = 0x0A0D0D0A, 0x1A2B3C4D
 _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _STATISTICS, _ENHANCED_PACKET = 1, 2, 3, 5, 6
-_TIME_RESOLUTION, _TIME_OFFSET = 9, 14  # options of an interface
-_DROPS_SINCE_LAST = 4  # of a packet
+_TIME_RESOLUTION, _FCS_LENGTH, _TIME_OFFSET = 9, 13, 14  # options of an interface
+_FLAGS, _DROPS_SINCE_LAST = 2, 4  # of a packet
+_OWN_FCS_LENGTH, _CRC_ERROR = 0x1E0, 1 << 24  # in those flags
 _INTERFACE_DROPS, _SYSTEM_DROPS = 5, 7  # of the statistics
 _UNKNOWN_OLD_DROPS = 0xFFFF
 _MOST_DROPS = 1 << 40  # more is a counter that was never set
@@ -48,7 +51,7 @@ _STATE = np.dtype(
     + [(name, "?") for name in ("next_generation", "big_endian", "lost", "hole")],
     align=True,
 )
-_LINK = np.dtype([("link", "i8"), ("ticks", "i8"), ("offset", "i8"), ("drops", "i8")])
+_LINK = np.dtype([("link", "i8"), ("ticks", "i8"), ("offset", "i8"), ("drops", "i8"), ("lacks_fcs", "i8")])
 
 
 def container_name(head: bytes) -> str | None:
@@ -183,12 +186,16 @@ def _block(data: Bytes, at: int, state: Record, links: Records, packet: Record) 
         if not 0 <= seconds < _LAST_SECOND:
             return _BAD
         state.time = seconds * _SECOND + round(ticks % link.ticks * (_SECOND / link.ticks))
+        options = at + 28 + (captured + 3) // 4 * 4
         if kind == _OLD_PACKET:
             drops = u16(data, at + 10, big_endian) % _UNKNOWN_OLD_DROPS
         else:
-            drops = _count(data, at + 28 + (captured + 3) // 4 * 4, at + size - 4, _DROPS_SINCE_LAST, big_endian)
+            drops = _count(data, options, at + size - 4, _DROPS_SINCE_LAST, big_endian)
         state.marked, state.hole = state.marked + drops, state.hole or drops > 0
         _note(state, link, packet, interface, at + 28, captured, length)
+        place = _option(data, options, at + size - 4, _FLAGS, 4, big_endian)
+        flags = u32(data, place, big_endian) if place else 0
+        packet.lacks_fcs, packet.bad_fcs = link.lacks_fcs != 0 and not flags & _OWN_FCS_LENGTH, flags & _CRC_ERROR != 0
     elif kind == _SIMPLE_PACKET:
         state.timeless, state.hole = state.timeless + 1, True
     elif kind == _STATISTICS and size >= 24 and u32(data, at + 8, big_endian) < state.interfaces:
@@ -226,6 +233,8 @@ def _count(data: Bytes, at: int, end: int, code: int, big_endian: bool) -> int:
 def _describe_interface(data: Bytes, block: int, end: int, big_endian: bool, link: Record) -> None:
     link.link, link.ticks, link.drops = u16(data, block + 8, big_endian), 1_000_000, 0
     link.offset = _long_option(data, block + 16, end, _TIME_OFFSET, big_endian)
+    at = _option(data, block + 16, end, _FCS_LENGTH, 1, big_endian)
+    link.lacks_fcs = at != 0 and u8(data, at) == 0
     at = _option(data, block + 16, end, _TIME_RESOLUTION, 1, big_endian)
     if at:
         power = u8(data, at)
@@ -238,4 +247,5 @@ def _note(state: Record, link: Record, packet: Record, interface: int, offset: i
     packet.offset, packet.captured, packet.length = offset, captured, max(length, captured)
     packet.link, packet.interface = link.link, interface
     packet.after_loss, state.hole = state.hole, False
+    packet.lacks_fcs = packet.bad_fcs = False
     state.packets += 1

@@ -4,7 +4,7 @@ import numpy as np
 
 from wifiest._support.compiled import inner
 from wifiest._support.records import NONE, Record
-from wifiest.dcf.airtime import is_dsss_rate, legacy_mode, ofdm_mode, signalled_airtime
+from wifiest.dcf.airtime import UNKNOWN_MODE, is_dsss_rate, legacy_mode, ofdm_mode, signalled_airtime
 from wifiest.readers import frames as f
 from wifiest.readers.binary import le16, le32, le64, u8
 from wifiest.readers.frames import Bytes, set_mode
@@ -17,6 +17,7 @@ MALFORMED, NO_FRAME = -1, -2
 
 _TSFT, _FLAGS, _RATE, _CHANNEL, _SIGNAL, _DB_SIGNAL, _RX_FLAGS, _TX_FLAGS = 0, 1, 2, 3, 5, 12, 14, 15
 _XCHANNEL, _MCS, _AMPDU, _VHT, _TIMESTAMP, _HE, _NO_PSDU, _LSIG, _TLV = 18, 19, 20, 21, 22, 23, 26, 27, 28
+_STARTS_OVER = 29  # the next bitmap lists the same fields again
 _ALIGNMENT = np.array([8, 1, 1, 2, 2, 1, 1, 2, 2, 2, 1, 1, 1, 1, 2, 2, 1, 1, 4, 1, 4, 2, 8, 2, 2, 2, 1, 2])
 _SIZE = np.array([8, 1, 1, 4, 2, 1, 1, 2, 2, 2, 1, 1, 1, 1, 2, 2, 1, 1, 8, 3, 8, 12, 12, 12, 12, 6, 1, 4])
 _GFSK, _HALF_RATE, _QUARTER_RATE = 0x0800, 0x4000, 0x8000
@@ -51,10 +52,11 @@ def read_radiotap(data: Bytes, start: int, end: int, frame: Record) -> tuple[int
     if u8(data, start) != 0 or size < 8 or start + size > end:
         return MALFORMED, 0
     offset = 8
-    while u8(data, start + offset - 1) & 0x80:  # further bitmaps describe later fields, none of which is needed
+    while u8(data, start + offset - 1) & 0x80:  # further bitmaps describe later fields
         offset += 4
         if offset > size:
             return MALFORMED, 0
+    bitmaps_end = offset
     misaligned = offset == 12 and _is_misaligned(data, start, size)
     flags = channel_flags = signalled = 0
     rate = 0.0
@@ -87,15 +89,35 @@ def read_radiotap(data: Bytes, start: int, end: int, frame: Record) -> tuple[int
             signalled = signalled_airtime(le16(data, at + 2) >> 4) if le16(data, at) & _LENGTH_KNOWN else 0
         elif field > _XCHANNEL:
             _newer_field(data, at, field, frame)
-    if present >> _TLV & 1:
-        read_tlvs(data, start + (offset + 3 & -4), start + size, misaligned, frame)
+    tlvs = _tlvs_at(data, start, bitmaps_end, offset)
+    if tlvs:
+        read_tlvs(data, start + tlvs, start + size, misaligned, frame)
     if frame.family == f.UNSTATED:
         set_rate(frame, rate, channel_flags, flags)
+    if frame.kind == f.UNDECODED:  # without a length, its mode does not time it
+        set_mode(frame, frame.family, UNKNOWN_MODE)
+        frame.flags &= ~f.MORE_STREAMS
     if frame.family == f.UNSTATED or f.aggregates(frame.family):  # an older frame's L-SIG gives its length in bytes
         frame.airtime = 0 if flags & BAD_PREAMBLE else signalled
     if present >> _TX_FLAGS & 1 or not present & (1 << _SIGNAL | 1 << _DB_SIGNAL):
         frame.flags |= f.SENT
     return size, flags
+
+
+@inner
+def _tlvs_at(data: Bytes, start: int, bitmaps_end: int, offset: int) -> int:
+    """Their offset or 0, given that of the first bitmap's end. Linux lists each antenna in a bitmap before them."""
+    for bitmap in range(start + 4, start + bitmaps_end, 4):
+        present = le32(data, bitmap)
+        if bitmap > start + 4 and le32(data, start + bitmaps_end - 4) >> _TLV & 1:
+            for field in range(_TLV):
+                if present >> field & 1:
+                    offset = (offset + _ALIGNMENT[field] - 1 & -_ALIGNMENT[field]) + _SIZE[field]
+        if present >> _TLV & 1:
+            return offset + 3 & -4
+        if not present >> _STARTS_OVER & 1:
+            break
+    return 0
 
 
 @inner

@@ -73,13 +73,14 @@ def read_he(data: Bytes, at: int, frame: Record) -> None:
     guard = 800 << (shape >> 4 & 3 if le16(data, at + 2) & _HE_GUARD_KNOWN else 0)
     carriers = _HE_CARRIERS[shape & 15] // (2 if flags & _DCM else 1)
     signals = air.HE_SIGNALS + _MORE_SIGNALS[variant]
+    chains = 2 if flags & _HE_STBC else chains
     mode = air.ofdma_mode(coding >> 8 & 15, max(chains, 1), carriers, guard, _training(shape >> 6 & 3, guard), signals)
     if flags & _HE_STBC:  # one stream on two chains, in pairs of symbols
-        mode = mode[0], 2 * mode[1], 2 * mode[2] / max(chains, 1), mode[3]
+        mode = mode[0], 2 * mode[1], mode[2], mode[3]
     if flags & _HE_LDPC:
         mode = air.with_ldpc(mode, 0.25 if flags & _HE_EXTRA_SEGMENT else 0.0)
     set_mode(frame, f.HE, mode)
-    if not chains and not flags & _HE_STBC:
+    if not chains:
         frame.streams, frame.flags = 1, frame.flags | f.MORE_STREAMS
 
 

@@ -26,6 +26,7 @@ _CRC_ERROR, _IN_SIX_GHZ, _WITH_SHORT_PREAMBLE = 0x0200, 0x1800, 0x0040  # in PEE
 _40_MHZ, _HALF_GUARD, _FULL_GUARD, _VHT, _MCS_USED, _80_MHZ = 4, 8, 0x10, 0x80, 0x100, 0x200  # in its extended flags
 _HE, _160_MHZ, _EHT, _320_MHZ = 1 << 17, 1 << 18, 1 << 19, 1 << 20
 _OWN_FRAME = 100  # Aruba's signal strength, in percent, for frames that it sends itself; they have no FCS
+_RATES_IN_TENTHS = (10, 20, 55, 110)  # of a Mb/s, as TZSP's first senders gave 802.11b's
 _PADDING, _LAST_TAG, _SIGNAL, _RATE, _CLOCK, _FCS_ERROR, _CHANNEL, _LENGTH = 0, 1, 10, 12, 13, 17, 18, 41
 
 
@@ -106,7 +107,7 @@ def _tzsp(data: Bytes, start: int, end: int, frame: Record) -> tuple[int, int]:
         if tag == _SIGNAL:
             frame.signal = value
         elif tag == _RATE:
-            rate = value / 2
+            rate = value / (10 if value in _RATES_IN_TENTHS else 2)
         elif tag == _CLOCK:
             frame.tsft = clock_reading(value)
         elif tag == _FCS_ERROR and value:

@@ -28,6 +28,8 @@ _FEWEST_ACCESSES = 8
 _SEARCHED_CLASSES = 3  # each costs some 200 trials
 _GOOD_FIT, _SAME_FIT = 0.5, 0.02  # in mean log odds
 _TRAILERS = (0, -4000, 4000, 8000, 12_000, 16_000)  # ns
+_MANY_ACCESSES = 100  # among which some surely take the first slot
+_SAME_TRAILER = 0.01  # in mean log odds: half of what a slot that nobody uses costs
 _OWN_RESPONSE = 33_000  # ns: ns-3 stamps a device's own response at its start, at most 802.11p's SIFS after the request
 _IMPOSSIBLE_SHARE = 0.3  # of the frames at one stated rate
 _HOST_DELAY = 150_000_000  # ns by which a host's batches can shorten a sample
@@ -67,7 +69,10 @@ def with_trailer(sample: Sample, found: Calibration) -> Calibration:
     if not found.timed or stated < _FEWEST_ACCESSES:
         return found
     fits = [replace(found, trailer=trailer) for trailer in dict.fromkeys((found.trailer, *_TRAILERS))]
-    return clear_best(fits, [sample.grid_fit(fit) + sample.sifs_fit(fit) for fit in fits], margin=1 / stated**0.5)
+    grids = [sample.grid_fit(fit) for fit in fits]
+    # Trailers about a slot apart fit the grid alike. Only the first slot tells them apart, if many accesses contend.
+    margin = _SAME_TRAILER if stated >= _MANY_ACCESSES and max(grids) > _GOOD_FIT else 1 / stated**0.5
+    return clear_best(fits, [grid + sample.sifs_fit(fit) for grid, fit in zip(grids, fits, strict=True)], margin=margin)
 
 
 def with_first_modes(sample: Sample, found: Calibration, options: TraceOptions, *, ns2: bool) -> Calibration:

@@ -26,6 +26,9 @@ _GUARDS = (3200, 1600, 800)  # ns
 _NS2_PREAMBLE = 192_000  # ns
 _LONGEST_CONTROL_FRAME = 44  # bytes: an RTS as Mac/802_11 counts it
 _ACK_BYTES = 14
+_NAV_STEP = 1000  # ns
+_SLOWEST_RATE = 0.5  # Mb/s
+_LEAST_INTERCEPT = -1e6  # ns; a size may count a header that is not sent, but none this long
 _MATCH = 2500  # ns; covers propagation and rounding to microseconds
 
 DSSS_CHOICES = [(f.DSSS, dsss_mode(rate, short)) for short in (False, True) for rate in (1.0, 2.0, 5.5, 11.0)]
@@ -84,13 +87,14 @@ def at_rate(rate: float, *, ns2_plcp: bool) -> Choice:
         return f.DSSS, dsss_mode(rate, False)
     if rate in _OFDM_RATES:
         return f.OFDM, ofdm_mode(rate, 20)
-    return f.HT, (36_000, 4000, rate * 4, 22)
+    preamble, symbol, _, extra_bits = _HT_CHOICES[0][1]
+    return f.HT, (preamble, symbol, rate * symbol / 1000, extra_bits)
 
 
 def from_nav(nav: int) -> Choice | None:
     """The mode of the ACK for which a data frame reserves `nav`."""
     fits = DSSS_CHOICES + OFDM_CHOICES + _NARROW_CHOICES
-    return next((fit for fit in fits if abs(sifs_with(fit) + airtime(fit[1], _ACK_BYTES) - nav) <= 1000), None)
+    return next((fit for fit in fits if abs(sifs_with(fit) + airtime(fit[1], _ACK_BYTES) - nav) <= _NAV_STEP), None)
 
 
 def from_measurements(mode_class: int, lengths: Times, measured: Times, resolution: int, *, ns2: bool) -> Choice:
@@ -115,14 +119,14 @@ def _ns2_fits(lengths: Times, measured: Times) -> list[Choice]:
     if 8 * lengths[longest] <= _NS2_PLCP_BITS or measured[longest] <= _NS2_PREAMBLE:
         return []
     rate = 1000 * (8 * lengths[longest] - _NS2_PLCP_BITS) / (measured[longest] - _NS2_PREAMBLE)
-    return [at_rate(round(2 * rate) / 2, ns2_plcp=True)] if rate >= 0.5 else []
+    return [at_rate(round(2 * rate) / 2, ns2_plcp=True)] if rate >= _SLOWEST_RATE else []
 
 
 def _straight_line(lengths: Times, measured: Times) -> Choice:
     family = f.DSSS if measured.min() > _NS2_PREAMBLE / 2 else f.OFDM
     if np.ptp(lengths) > 0:
         slope, intercept = np.polyfit(8.0 * lengths, measured, 1)
-        if slope > 0 and intercept > -1e6:
+        if slope > 0 and intercept > _LEAST_INTERCEPT:
             return family, (round(intercept), 1, 1 / slope, 0)
     if lengths[0] <= _LONGEST_CONTROL_FRAME:
         return family, (int(np.median(measured)), 0, 1.0, 0)

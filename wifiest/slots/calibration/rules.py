@@ -15,7 +15,7 @@ from wifiest.slots.calibration.placement import Calibration, place
 from wifiest.slots.calibration.sample import Sample
 from wifiest.slots.options import TraceOptions
 
-_NAMES = {f.HT: "n", f.VHT: "ac", f.HE: "ax", f.EHT: "be", f.LATER_PHY: "be"}
+_NAMES = {f.HT: "n", f.VHT: "ac", f.HE: "ax", f.EHT: "be", f.LATER_PHY: "bn"}
 _ABOVE_LOW_BAND = 3000  # MHz
 _VEHICLE_CHANNELS = range(5860, 5930, 10)  # MHz; the 20 MHz channels nearby end in 5
 _HALF_CLOCK_SYMBOL = 8000  # ns
@@ -59,11 +59,11 @@ def _legacy_phys(frames: Records, families: NDArray[np.int64], found: Calibratio
 
 
 def with_rules(sample: Sample, found: Calibration, options: TraceOptions) -> Calibration:
-    """The user's contention window comes first, then what the beacons announce, then the standard's values."""
+    """What the beacons announce, or else the standard's values. The user's window is that of the usual category."""
     phy, announced = found.phy, _announced(sample) or found.announced
     rules = [*(announced or default_rules(phy)), Rules(_DCF_AIFSN, phy.cw_min, phy.cw_max)]
-    rules = [Rules(own.aifsn, *options.contention_window(own.cw_min, own.cw_max)) for own in rules]
-    usual = rules[_usual_category(sample.frames) if phy.edca else -1]
+    row = _usual_category(sample.frames) if phy.edca else -1
+    usual = rules[row] = Rules(rules[row].aifsn, *options.contention_window(rules[row].cw_min, rules[row].cw_max))
     phy = replace(phy, chosen_aifsn=usual.aifsn, cw_min=usual.cw_min, cw_max=usual.cw_max)
     return replace(found, phy=phy, announced=announced, rules=tuple(rules))
 

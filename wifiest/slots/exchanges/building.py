@@ -164,11 +164,12 @@ def _note_contents(frame: Record, state: Record, exchange: Record) -> None:
         exchange.sender = frame.sender
     if state.carried:
         return
-    state.carried, state.legacy = True, frame.kind == f.DATA and not frame.flags & f.QOS
+    state.carried = True
+    state.legacy = not frame.flags & f.QOS and (frame.kind == f.DATA or not exchange.flags & x.EDCA)
     exchange.flags |= 0 if frame.kind == f.DATA else x.MANAGEMENT
     exchange.sequence = frame.sequence if frame.kind == f.DATA and frame.flags & f.HAS_RETRY else NONE
     if exchange.category == NONE and not frame.flags & f.QOS:  # QoS stations send management frames as voice
-        exchange.category = VOICE if exchange.flags & x.EDCA and frame.kind != f.DATA else BEST_EFFORT
+        exchange.category = BEST_EFFORT if state.legacy else VOICE
     if not state.expecting:
         exchange.flags |= 0 if frame.flags & f.MULTI_USER else x.ONE_WAY
     elif frame.flags & f.HAS_RETRY and (frame.flags & f.RETRY or not state.answered):

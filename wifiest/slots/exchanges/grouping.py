@@ -19,6 +19,7 @@ from wifiest.slots.tally import Tally
 _HOST_DELAY = 150_000_000  # ns by which a host may stamp frames late, as when it takes them in batches
 _HOST_JITTER = 3_000_000  # ns by which it may move one frame against its neighbour
 _CLOCK_SET = 86_400 * 10**9  # a longer silence is a clock that was set, as at a first NTP contact
+_LATE_RESPONSE = 0.25  # slots by which SIFS may be off; a whole one would make it the wait of a beacon
 _COARSEST_STEP = 1.2  # slots; ns-3's stamps of 10 us still tell idle runs on average
 
 
@@ -156,7 +157,7 @@ def _names(address: int, sender: int) -> bool:
 def _continues(frame: Record, memory: Record) -> bool:
     settings, state, span, exchange = memory.settings[0], memory.state[0], memory.span[0], memory.group[0]
     complete, precise = settings.flags & x.COMPLETE != 0, span.slack < settings.slot
-    reach = span.slack + settings.slot // 4
+    reach = span.slack + int(_LATE_RESPONSE * settings.slot)
     if (
         precise
         and not span.fit & p.OPEN_START

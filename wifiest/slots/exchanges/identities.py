@@ -19,6 +19,7 @@ _INTERVAL = 102_400_000  # ns between beacons
 _DRIFT = 20_000  # ns by which two clocks may part in that time
 _MISSED_BEACONS = 10
 _LATE = 400_000  # ns: longer than any first backoff
+_LATEST = _INTERVAL // 4  # a longer delay is a timer that was set anew
 _TRIALS = 64  # announcements, after which a BSSID is taken to have a radio of its own
 
 AIDS = np.dtype(
@@ -88,7 +89,7 @@ def is_late(radios: Record, beacon: Record, start: int) -> bool:
     own: Record = radios.bssids[place]
     rounds = (start - own.due + _INTERVAL // 2) // _INTERVAL
     delay = start - own.due - rounds * (_INTERVAL + _DRIFT)
-    delay = delay if own.due and 0 < rounds <= _MISSED_BEACONS and 0 < delay < _INTERVAL // 4 else 0
+    delay = delay if own.due and 0 < rounds <= _MISSED_BEACONS and 0 < delay < _LATEST else 0
     own.due = start - delay
     return delay > _LATE
 

@@ -21,6 +21,8 @@ _ENOUGH_ROOMS = 6
 _TIGHT_RANK = 2  # the third least pace counts as the tightest, since a miscounted size can make one or two too small
 _CLUSTER, _CLUSTER_SPREAD = 5, 1.25  # so many rooms within this factor of the tightest show contention
 _LONGEST_ONE_FRAME = 1.7  # times the tightest; a collision before the frame would make it about 2
+_VARIED = 1 / 32  # of the longest backoff, which is about half a slot: rooms that differ by less are equal
+_LEAST_DOUBT = 1 / 8  # of that backoff: even the tightest room may hold a slot or two
 _TIMED_SHARE = 0.2  # of a link's frames; fewer may be the untypical ones that a slow rate lets the sniffer decode
 _MEMORY = 8  # frames in a running mean
 _LARGEST_BLOCK = 1024  # frames in an A-MPDU
@@ -120,11 +122,11 @@ def _from_rooms(link: Record, size: int, usual: float, backoff: float) -> tuple[
     for one in range(count):
         excess = link.paces[one] - tightest
         near += excess <= (_CLUSTER_SPREAD - 1) * tightest + backoff
-        varied += abs(excess) > backoff / 32 and excess <= (_CLUSTER_SPREAD - 1) * tightest + backoff
+        varied += abs(excess) > _VARIED * backoff and excess <= (_CLUSTER_SPREAD - 1) * tightest + backoff
         longest = max(longest, excess) if excess <= (_LONGEST_ONE_FRAME - 1) * tightest else longest
     # Periodic frames on a quiet channel have equal rooms too, but no backoff varies them.
     if near * _ROOMS >= _CLUSTER * max(count, _ENOUGH_ROOMS) and varied >= 2:
-        return tightest, size * max(longest - backoff, backoff / 8)
+        return tightest, size * max(longest - backoff, _LEAST_DOUBT * backoff)
     pace = min(usual, tightest)
     return pace, size * pace
 

@@ -10,6 +10,7 @@ from wifiest.slots.exchanges.pauses import CHANNELS, Pauses
 
 _DEPTH = 32  # records that a late one may overtake
 _DISORDER = 50_000_000  # ns; a record further back than this comes from a clock that was set back
+_LARGEST_SHIFT = 1 << 61  # ns; shifted times still fit their 64 bits
 _SPIKE = 1_000_000_000  # ns by which a stamp must part from both its neighbours to be taken for damaged
 
 
@@ -66,7 +67,7 @@ def _order(frames: Records, raw: np.ndarray, first_new: int, ready: int, clock: 
     for index in range(ready):
         channel = frames[index].frequency % CHANNELS
         if frames[index].time + clock[0] < latest[channel] - _DISORDER:
-            clock[0], clock[1] = min(latest[channel] - frames[index].time + _DISORDER, 1 << 61), clock[1] + 1
+            clock[0], clock[1] = min(latest[channel] - frames[index].time + _DISORDER, _LARGEST_SHIFT), clock[1] + 1
             frames[index].flags |= f.AFTER_LOSS
         frames[index].time += clock[0]
         latest[channel] = frames[index].time

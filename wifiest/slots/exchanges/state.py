@@ -77,7 +77,7 @@ STATE = np.dtype(
         ("carried", "?"),  # it has had a data or management frame
         ("garbled", "?"),
         ("collided", "?"),
-        ("legacy", "?"),  # its data has no QoS
+        ("legacy", "?"),  # it contended without QoS
     ],
     align=True,
 )

@@ -16,9 +16,10 @@ _PROPAGATION = 10_000  # ns; no two frames end closer together
 _NEXT_TRANSMISSION = 60_000  # ns: one sender's frames are at least a preamble, a symbol and SIFS apart
 _NEXT_SUBFRAME = 100_000  # ns that a host takes to stamp the next subframe
 _ANSWER_TIME = 1_000_000  # ns from the start of an RTS to that of its CTS, at 1 Mb/s
-_NODES = 1 << 16
+_NODES = 1 << 16  # places for node numbers
+_HEARERS = 63  # bits for the nodes that have heard one transmission
 _LONGEST_PSDU = 1 << 24  # bytes
-_MOST_LOST_SUBFRAMES = 63
+_MOST_LOST_SUBFRAMES = 63  # in a row, as the usual BlockAck window allows
 _DELIMITER = 4  # bytes before each subframe
 _SIFS = 16_000  # ns; at 2.4 GHz, with the signal extension
 _SHORTEST_BLOCK_ACK, _LONGEST_BLOCK_ACK = 28_000, 228_000  # ns: 8 bytes of bitmap at 54 Mb/s, and 128 at 6
@@ -255,7 +256,7 @@ def _is_news(frame: Record, state: Record, recent: Records, heard_by: np.ndarray
                 break
             if earlier.node == frame.node or not _alike(earlier, frame):
                 continue
-            already, heard_by[place] = heard_by[place], heard_by[place] | 1 << frame.node % 63
+            already, heard_by[place] = heard_by[place], heard_by[place] | 1 << frame.node % _HEARERS
             if earlier.flags & f.SENT:
                 frame.flags |= f.ECHO
                 frame.airtime, frame.length, frame.kind = max(delay, 0), earlier.length, earlier.kind

@@ -6,9 +6,10 @@ from wifiest._support.compiled import inner
 from wifiest._support.records import NONE, Record
 from wifiest.readers import frames as f
 
-_ROSTER = 4093
+_ROSTER = 4093  # places for addresses, a prime
 _MEMORY = 32  # frames in a running share
 _CRC_TRUSTED = 0.2  # the share of right CRCs above which a wrong one means damage, not a rewritten frame
+_ALWAYS_FLAGGED = 0.5  # of the slow frames; no channel that carries traffic damages so many
 _ANSWER_TIME = 50_000_000  # ns from a request's stamp to its response's, even on a host's clock
 _CORRUPTION_MEMORY, _CORRUPT = 2000, 2.5  # among so many frames, this many false addresses are no chance
 _WILD_STEPS = np.array([1 << 15, -1 << 15, 1 << 32, -1 << 32]) * 1000  # ns: a carry that a driver missed or added
@@ -40,7 +41,7 @@ def judge_checks(frame: Record, trust: Record) -> None:
     if frame.flags & (f.RIGHT_CRC | f.WRONG_CRC):
         trust.right_crc[group] += (right - trust.right_crc[group]) / (2 if right else _MEMORY)
     wrong = frame.flags & f.WRONG_CRC != 0 and trust.right_crc[group] > _CRC_TRUSTED
-    suspect = wrong or (flagged and not right and trust.flagged < 0.5)
+    suspect = wrong or (flagged and not right and trust.flagged < _ALWAYS_FLAGGED)
     frame.flags = frame.flags & ~f.FLAGGED_BAD | (f.FLAGGED_BAD if suspect else 0)
 
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 _MOST_IN_A_ROW = 12  # collisions; more are read by their mean length
 _LONGEST_FRAME = 20_000  # us: the largest frame at 1 Mb/s
-_MAX_SUM = 120_000  # us; bounds the table: the largest frame at 1 Mb/s
+_MAX_SUM = 120_000  # us; bounds the table, at six of those
 _NOTICEABLE_SHIFT = 0.1  # in the distribution function of the frames' lengths
 _NEGLIGIBLE = 1e-6  # chance
 _ROUND_OFF = 1e-12  # of the Fourier transform

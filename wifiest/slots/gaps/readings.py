@@ -19,6 +19,7 @@ from wifiest.slots.gaps.traffic import (
 )
 
 _OFF_GRID = 0.02  # the chance that a station keeps to a grid of its own
+_OFF_GRID_IN_A_RUN = 0.5  # of collisions, in which colliders and bystanders take turns to go first
 _LULL_ON_GRID = 0.5  # the chance that a frame which ends a lull waits for a slot boundary, as EDCA has it
 _HASTY = 0.12  # under DCF, how often an access follows no idle slot, against following one
 _LONGEST_RUN = 14.0  # idle runs are followed up to this many mean lengths
@@ -173,7 +174,7 @@ def _with_collisions(
     for run in range(1, runs):
         chance *= (extra + run) / run
     reach = min(tolerance, slot // 2)
-    off_grid = 0.5 if row else _OFF_GRID  # in a run of collisions, colliders and bystanders take turns to go first
+    off_grid = _OFF_GRID_IN_A_RUN if row else _OFF_GRID
     weight = slots = 0.0
     for idle in range(fewest, most + 1):
         length = room - idle * slot

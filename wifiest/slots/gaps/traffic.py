@@ -12,7 +12,8 @@ _MEMORY = 48  # exchanges in a running mean: a few turns for each of a dozen sta
 _LONG_MEMORY = 8 * _MEMORY  # for what belongs to the sniffer rather than to the load
 _FIRST_WEIGHT = 4  # exchanges that the starting values count for
 _SENDER_MEMORY = 32  # exchanges among which senders are counted
-_LULL_MEMORY = 16
+_LULL_MEMORY = 16  # lulls in their running median
+_CROWDED_PERIOD = 4  # exchanges between updates of `crowded`, since a logarithm is dear
 WAITS = 4  # the choices for what bystanders wait after a collision
 PLAIN, BEFORE_AGGREGATE, NEAR_FAILURE = range(3)  # kinds of gap
 
@@ -94,12 +95,14 @@ _SHORTEST_LULL = 20.0  # slots; a shorter one is like a backoff
 _LULL_STEP = 4  # times the median; one long silence must not move that far
 _SHORTEST_RUN = 0.1  # slots, as with 250 stations
 
+# What a handful of saturated stations give, with a rare lull of a few milliseconds.
+_AT_FIRST = {"extra": 3.0, "unseen": 0.25, "crowded": 0.2, "lull_share": 0.02, "lull_slots": 300.0}
+
 
 def fresh_traffic() -> Records:
-    """A handful of saturated stations."""
     traffic = np.zeros(1, TRAFFIC)
-    traffic["extra"], traffic["unseen"], traffic["crowded"] = 3.0, 0.25, 0.2
-    traffic["lull_share"], traffic["lull_slots"] = 0.02, 300.0
+    for name, value in _AT_FIRST.items():
+        traffic[name] = value
     return traffic
 
 
@@ -118,7 +121,7 @@ def remember(exchange: Record, timing: Record, traffic: Record, openings: np.nda
     _remember_opening(exchange.opening, timing, traffic, openings)
     _count_sender(exchange.sender, traffic)
     traffic.seen += 1
-    if traffic.seen % 4 == 0 or traffic.seen < _MEMORY:  # a logarithm is dear
+    if traffic.seen % _CROWDED_PERIOD == 0 or traffic.seen < _MEMORY:
         traffic.crowded = _crowded_collisions(traffic)
     if exchange.outcome != x.COLLIDED and (exchange.mpdus or exchange.flags & x.ORPHAN):
         traffic.nameless += ((exchange.sender == NONE) - traffic.nameless) / _MEMORY

@@ -8,6 +8,7 @@ from wifiest.slots.exchanges import record as x
 
 _SENDERS = 1021  # places, by hash
 _LONGEST_INTERVAL = 2048  # ticks: twice the widest standard window
+_WINDOWS = 2 ** np.arange(2, 11)  # from voice's to the widest
 _ENOUGH_INTERVALS = 100  # in the window's later half, which then varies by a tenth
 _FLAT = 0.25  # of that half, which each quarter must reach; periodic traffic does not
 _LEAST_LATE, _MOST_LATE = 0.55, 1.3  # the later half against the earlier, which frames that arrive late also fill
@@ -27,7 +28,7 @@ class WindowCheck:
 
     @property
     def cw_min(self) -> int | None:
-        for window in 2 ** np.arange(2, 11):
+        for window in _WINDOWS:
             early, late, beyond = (int(part.sum()) for part in np.split(self._intervals[: 3 * window // 2], 3))
             flat = self._intervals[:window].reshape(4, -1).sum(axis=1).min() >= _FLAT * late
             even = _LEAST_LATE * early <= late <= _MOST_LATE * early

@@ -25,6 +25,7 @@ _LATER_TIMES = ("airtime", "unobserved")  # written last, since the first tables
 _RULES = ("cw_min", "cw_max", "edca", "handicap")
 _OPTIONAL = (*_COUNTS[2:], *_OWN, *_TIMES, *_LATER_TIMES, *_RULES, "evidence")
 _LARGEST_COUNT = 1 << 40
+_LARGEST_HANDICAP = 1000  # slots; real ones are a few dozen
 NO_WINDOW = "no contention window"
 DEFAULT_PHY = PHYS["b"]  # the papers'
 
@@ -99,7 +100,7 @@ def table_to_windows(table: pd.DataFrame, options: TraceOptions, place: str = "R
         (windows["cw_min"] < 1) | (windows["cw_min"] > windows["cw_max"]) | (windows["cw_max"] > MAX_CW),
         "cw_min and cw_max are no contention window",
     )
-    refuse(np.abs(windows["handicap"]) > 1000, "handicap must be a small number of slots")
+    refuse(np.abs(windows["handicap"]) > _LARGEST_HANDICAP, "handicap must be a small number of slots")
     if "evidence" in table:
         windows["evidence"] = pd.Index(EVIDENCE).get_indexer(table["evidence"].astype(str).str.strip().str.lower())
         refuse((windows["evidence"] < 0) & ~absent, f"evidence must be one of {', '.join(EVIDENCE)}")

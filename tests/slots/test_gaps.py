@@ -1,0 +1,66 @@
+"""What a silence held."""
+
+import numpy as np
+import pytest
+
+from tests import frames as m
+from tests.slots.air import AIFS, DATA, DIFS, HE, SIFS, SLOT, Air
+from wifiest.slots.exchanges import record as x
+from wifiest.slots.gaps.collision_lengths import CollisionLengths
+
+EIFS = 94
+
+
+def contended(wait=EIFS):
+    """Six stations, with a collision before every fourth exchange and a retry in every second."""
+    air = Air()
+    for turn in range(200):
+        hidden = (DATA + wait + SLOT) * (turn % 4 == 0)
+        air.exchange(1 + turn % 6, 1 + turn % 3, wait=DIFS + hidden, retry=turn % 2 == 0)
+    return air
+
+
+@pytest.mark.parametrize("wait", [DIFS, EIFS])
+@pytest.mark.parametrize("collisions", [0, 1, 2])
+def test_a_gap_that_fits_collisions_and_idle_slots_is_read_so(wait, collisions):
+    air = contended(wait).exchange(1, 2 * (collisions + 1), wait=DIFS + collisions * (DATA + wait), retry=True)
+    last = air.read().iloc[-1]
+    assert last["unseen"] == collisions
+    assert last["idle"] == pytest.approx(2 * (collisions + 1), abs=collisions)
+    assert last["unseen_airtime"] == pytest.approx(collisions * DATA, abs=SLOT)
+
+
+def test_the_same_gap_of_a_lone_station_is_idle():
+    air = Air()
+    for turn in range(100):
+        air.exchange(1, 1 + turn % 15)
+    assert air.exchange(1, 34).column("idle", "unseen")[-1] == (pytest.approx(34, abs=4), 0)
+
+
+def test_a_long_silence_is_idle_even_under_contention():
+    assert contended().exchange(1, 5000).column("idle", "unseen", "unseen_airtime")[-1] == (5000, 0, 0)
+
+
+def test_an_unanswered_frame_under_contention_collided():
+    air = contended()
+    air.send(DIFS, air.data(1)).exchange(2, wait=44 + DIFS)
+    assert (air.column("outcome")[-2], air.flagged(x.GUESSED)[-2]) == (x.COLLIDED, True)
+
+
+@pytest.mark.parametrize(("repeats", "least", "most"), [(True, 2400, 4000), (False, 0, 100)])
+def test_a_silence_before_a_request_to_repeat_held_a_transmission(repeats, least, most):
+    air = Air(qos=True)
+    for turn in range(60):
+        sender = 1 + turn % 2
+        frame = m.block_ack_request(sender) if repeats else air.data(sender, size=400, nav=48)
+        air.send(AIFS + 4000 + SLOT * (turn % 7), frame, **({} if repeats else {"lasts": 84, "he": HE}))
+        air.send(SIFS, m.block_ack(sender))
+    assert least <= np.mean(air.column("unseen_airtime")[-20:]) <= most
+
+
+def test_a_collision_lasts_as_long_as_the_longer_of_two_frames():
+    lengths = CollisionLengths()
+    lengths.learn(np.array([100_000, 300_000] * 8, np.int32))
+    chances = np.diff(lengths.below, axis=1)
+    assert chances[0, [100, 300]] == pytest.approx([1 / 4, 3 / 4], abs=1e-6)
+    assert chances[1, [200, 400, 600]] == pytest.approx([1 / 16, 6 / 16, 9 / 16], abs=1e-6)
