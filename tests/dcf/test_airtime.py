@@ -51,7 +51,6 @@ def test_against_tshark(tshark, phy, below, above):
     [
         ({"standard": "b", "rate": 5.5}, 0),
         ({"standard": "a", "rate": 18}, 0),
-        ({"standard": "p", "rate": 12}, 0),
         ({"standard": "g", "rate": 36}, -6000),  # the signal extension
         ({"standard": "n", "mcs": 4, "width": 40, "streams": 2, "aggregate": 5}, 0),
         ({"standard": "ac", "mcs": 8, "width": 80, "aggregate": 5}, 4000),
@@ -63,20 +62,30 @@ def test_against_ns3(tmp_path, settings, excess):
     run = run_ns3(tmp_path, counts=1, step=0.1, payload=(100, 1400), pcap="radiotap", transmissions=True, **settings)
     theirs, ours = (
         pd.read_csv(run.transmissions),
-        placed(run.pcap.read_bytes(), "p" if settings["standard"] == "p" else "a").airtime,
+        placed(run.pcap.read_bytes()).airtime,
     )
     data = theirs["kind"].str.contains("DATA").to_numpy()[: len(ours)]
     assert data.sum() > 20
     np.testing.assert_array_equal((ours - theirs["duration"][: len(ours)])[data], excess)
 
 
+def test_802_11p_against_ns3(tmp_path):
+    """ns-3.37 counts in symbols of 4 us, where the standard's have 8."""
+    run = run_ns3(tmp_path, standard="p", counts=1, step=0.1, payload=(100, 1400), pcap="radiotap", transmissions=True)
+    ours = placed(run.pcap.read_bytes(), "p").airtime
+    assert set(ours - pd.read_csv(run.transmissions)["duration"][: len(ours)]) <= {0, 4000}
+
+
+# ns-3 does not write how long EHT-SIG is. It can be a symbol shorter than usual, which calibration then finds.
 @pytest.mark.parametrize(
-    "settings", [{"rate": 13}, {"rate": 4, "band": 6, "width": 160, "streams": 2, "guard": 3200}], ids=str
+    ("settings", "excess"),
+    [({"rate": 13}, 0), ({"rate": 4, "band": 6, "width": 160, "streams": 2, "guard": 3200}, 4000)],
+    ids=str,
 )
-def test_802_11be_against_ns3(tmp_path, settings):
+def test_802_11be_against_ns3(tmp_path, settings, excess):
     network = Network([Station()], [Flow("udp", 0, rate=60, poisson=True)], duration=0.1, standard="be", **settings)
     run = run_network(tmp_path, network, transmissions=True)
     theirs, ours = pd.read_csv(run.transmissions), placed(run.pcap.read_bytes())
     durations = theirs["duration"][theirs["mode"].str.contains("Eht")]
     assert durations.nunique() > 2
-    np.testing.assert_array_equal(ours.airtime[ours.family == f.EHT][-50:], durations[-50:])
+    np.testing.assert_array_equal(ours.airtime[ours.family == f.EHT][:50] - durations[:50], excess)

@@ -76,6 +76,20 @@ def test_ns3_times_know_their_resolution(text, time, step):
     assert (frame["time"], frame["resolution"]) == (time, step)
 
 
+def test_ns3_gives_the_tid_and_the_band():
+    fields = MAC.format(1, 0, ADDRESSES) + ", tid=5, ack=NormalAck"
+    frame = one_frame(f"ns3::WifiMacHeader (QOSDATA {fields}) Payload (size=10)", mode="ErpOfdmRate6Mbps")
+    assert (frame["priority"], frame["flags"] & (f.LOW_BAND | f.NO_ACK)) == (5, f.LOW_BAND)
+
+
+@pytest.mark.parametrize(("length", "duration"), [("1466", "1188"), ("5ba", "4a4")])
+def test_numbers_that_ns3_slips_into_hexadecimal(length, duration):
+    subframe = f"ns3::AmpduSubframeHeader (EOF = 1, length = {length}, signature = 0xN) ns3::WifiMacHeader (QOSDATA )"
+    assert one_frame(subframe, mode="HeMcs7")["length"] == 1470
+    trigger = f"ns3::WifiMacHeader (CTL_TRIGGER Duration/ID={duration}us, RA={A}, TA={B}) ns3::C (UL Length=805)"
+    assert one_frame(trigger)[["nav", "detail"]].tolist() == (1_188_000, 1_100_000)
+
+
 def test_an_ns2_trace_cut_down_to_its_send_lines():
     whole = c.sample("ns2-b.tr.gz")
     sends, both = (c.quietly(wifiest.inspect, text) for text in (re.sub(rb"(?m)^[^s].*\n", b"", whole), whole))

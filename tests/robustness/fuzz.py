@@ -15,6 +15,8 @@ import numpy as np
 
 import wifiest
 from tests import captures as c
+from tests import wrappings as w
+from tests.robustness.spoilt import spoilt, with_bodies
 from wifiest.dcf.simulator import Poisson, Sniffer
 
 _EXTREMES = [b"\0", b"\xff", b"\xff\xff", b"\xff\xff\xff\x7f", b"\0\0\0\x80", b"\0" * 8, b"\xff" * 8]
@@ -44,6 +46,11 @@ def seeds():
     yield c.pcap([c.rewrapped(packet, b"") for packet in plain], c.BARE, ">")
     for link, header in ((c.PPI, c.ppi), (c.PRISM, c.prism), (c.AVS, c.avs)):
         yield c.pcap([c.rewrapped(packet, header(packet.time // 1000, 54)) for packet in plain], link)
+    for wrap in w.WRAPPINGS:
+        yield w.wrapped(plain[:60], wrap)
+    for fault in ("drops", "false bad FCS", "only BlockAcks", "multi-user", "0-length PSDU", "802.11be with L-SIG"):
+        yield spoilt(fault, 600)
+    yield with_bodies()
     yield c.sample("ns2-b.tr.gz")[:40_000]
     yield _NEW_FORMAT * 40
     yield c.sample("ns3-b.tr.gz")[:60_000]

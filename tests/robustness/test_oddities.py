@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 import wifiest
 from tests import captures as c
+from tests.robustness.spoilt import FAULTS, spoilt, with_bodies
+from wifiest.analysis.run import EstimatorRun
 from wifiest.analysis.trace import open_trace
 from wifiest.dcf.simulator import Poisson, Saturated, Sniffer
 from wifiest.estimators.methods import make_estimator
@@ -41,6 +43,19 @@ def everything(data, block_bytes):
 @given(st.sampled_from(range(len(FILES))), st.integers(900, 200_000))
 def test_any_chunk_size(which, block_bytes):
     assert everything(FILES[which], block_bytes) == everything(FILES[which], 1 << 22)
+
+
+@pytest.mark.parametrize("fault", [*FAULTS, None])
+def test_any_chunk_size_with_each_fault_of_a_sniffer(fault):
+    def records(block_bytes):
+        with open_trace(io.BytesIO(data), TraceOptions(), block_bytes=block_bytes) as (summary, counts):
+            parts = list(counts)
+            rows = EstimatorRun(make_estimator("ekf"), summary)
+            exchanges = [exchange for part in parts for exchange in part.exchanges.tolist()]
+            return exchanges, rows.table(rows.rows(parts)).to_csv(), summary.inspection()
+
+    data = spoilt(fault, 1400) if fault else with_bodies()
+    assert records(997) == records(1 << 22)
 
 
 @given(st.sampled_from(range(len(FILES))), st.floats(0.05, 1))

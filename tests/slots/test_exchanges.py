@@ -135,6 +135,11 @@ def test_a_block_ack_alone_stands_for_as_many_frames_as_it_newly_acknowledges():
     assert missed["airtime"] == pytest.approx(43.2 + 13.6 * 49 + BLOCK_ACK, rel=0.02)
 
 
+def test_a_new_links_long_aggregate_is_taken_to_fill_its_room():
+    air = Air(qos=True).send(AIFS + 500, m.block_ack(1, 0, 1))
+    assert aggregate(air, 1, range(1, 31), heard=False).column("opening")[-1] == pytest.approx(3321, abs=2 * SLOT)
+
+
 @pytest.mark.parametrize("stamps", ["start", "end"])
 def test_a_zero_length_psdu_lasts_as_long_as_its_l_sig_says(stamps):
     air = Air(qos=True, stamps=stamps).send(AIFS + SLOT, b"", lasts=800, no_psdu=1, airtime=800)

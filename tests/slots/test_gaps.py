@@ -11,12 +11,14 @@ from wifiest.slots.gaps.collision_lengths import CollisionLengths
 EIFS = 94
 
 
-def contended(wait=EIFS):
-    """Six stations, with a collision before every fourth exchange and a retry in every second."""
+def contended(wait=EIFS, *, expiring=False):
+    """Six stations, with a collision before every fourth exchange, after which a frame is repeated or has expired."""
     air = Air()
     for turn in range(200):
         hidden = (DATA + wait + SLOT) * (turn % 4 == 0)
-        air.exchange(1 + turn % 6, 1 + turn % 3, wait=DIFS + hidden, retry=turn % 2 == 0)
+        if expiring and turn % 2 == 0:
+            air.data(1 + turn % 6)
+        air.exchange(1 + turn % 6, 1 + turn % 3, wait=DIFS + hidden, retry=turn % 2 == 0 and not expiring)
     return air
 
 
@@ -28,6 +30,10 @@ def test_a_gap_that_fits_collisions_and_idle_slots_is_read_so(wait, collisions):
     assert last["unseen"] == collisions
     assert last["idle"] == pytest.approx(2 * (collisions + 1), abs=collisions)
     assert last["unseen_airtime"] == pytest.approx(collisions * DATA, abs=SLOT)
+
+
+def test_skipped_numbers_show_collisions_as_retry_bits_do():
+    assert contended(expiring=True).column("unseen")[-40:] == [1, 0, 0, 0] * 10
 
 
 def test_the_same_gap_of_a_lone_station_is_idle():

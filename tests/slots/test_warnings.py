@@ -5,8 +5,11 @@ import pytest
 
 import wifiest
 from tests import captures as c
+from tests import frames as m
 from tests.peers import run_ns2
-from wifiest.dcf.simulator import OnOff, Packets, Poisson, Saturated, Sniffer
+from tests.robustness.spoilt import FAULTS, sound, spoilt
+from tests.slots.air import Air
+from wifiest.dcf.simulator import OnOff, Packets, Poisson, Saturated, Sniffer, Tcp
 
 HIDDEN = [Saturated(3), Saturated(3, zone=1)]
 UNEQUAL = {"stations": Saturated(10, power_spread=20), "capture_threshold": 6}
@@ -47,6 +50,8 @@ def test_each_broken_assumption_is_named_and_nothing_else(fields, words):
         *({"phy": phy} for phy in ("b", "g", "g-long", "n", "ac", "ax")),
         *({"stations": Poisson(10, rates=rate)} for rate in (20, 150, 250, 290)),
         {"stations": OnOff(12, on=0.3, off=0.5)},
+        *({"stations": Tcp(8, direction=way), "access_points": 1} for way in ("up", "down", "both")),
+        {"stations": Tcp(8), "access_points": 1, "phy": "ac", "aggregate": 16},
         {"rts_threshold": 0},
         {"payload": (100, 1400)},
         {"phy": "ac", "aggregate": 16},
@@ -108,6 +113,15 @@ def test_a_flag_that_contradicts_the_trace_is_blamed(name, flags):
     assert c.quietly(wifiest.inspect, c.sample("ns3-a54.pcap.gz"), phy="a", stamps="end").warnings == ()
 
 
+def test_repeated_probe_responses_are_no_hidden_stations():
+    air = Air(opening=0)
+    for turn in range(400):
+        air.send(34 + 9 * (turn % 7), m.probe_response(1 + turn % 5, 9, retry=turn % 8 > 0)).send(
+            16, m.ack(1 + turn % 5)
+        )
+    assert c.quietly(wifiest.inspect, air.capture()).warnings == ()
+
+
 def test_periodic_traffic_is_no_contention_window():
     assert warnings_of(stations=Packets(np.arange(0.001, 3, 533e-6))) == ()
 
@@ -125,3 +139,76 @@ def test_forwarded_packets_suggest_several_domains():
     ]
     (message,) = c.quietly(wifiest.inspect, "".join(lines).encode()).warnings
     assert message.startswith("67% of the data frames are forwarded")
+
+
+CAUSES = {
+    "only ACKs": "missed the frame before 100% of the responses",
+    "only BlockAcks": "lack the network's standard, width or streams",
+    "wrong file stamps": "time stamps contradict",
+    "drops": "lost 2,200 packets",
+}
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_fault_of_the_sniffer_is_blamed_on_nothing_else(name):
+    messages = c.quietly(wifiest.inspect, spoilt(name)).warnings
+    assert [CAUSES.get(name, "no warning") in message for message in messages] == [True] * (name in CAUSES)
+
+
+def test_an_irregular_tsft_is_not_told_to_get_one():
+    air, jitter = Air(opening=0), np.random.default_rng(1)
+    for turn in range(100):
+        for gap, frame in ((52, air.data(1 + turn % 3)), (16, m.ack(1 + turn % 3))):
+            air.send(gap, frame, tsft=air.now + int(jitter.integers(300)))
+    late = [c.Packet(packet.time + 10**6 - packet.time % 10**6, packet.data) for packet in air.packets]
+    (message,) = c.quietly(wifiest.inspect, c.pcap(late)).warnings
+    assert message.startswith("The radio's clock (TSFT) is too irregular")
+
+
+def test_the_advice_on_broadcasts_mends_the_papers_methods():
+    capture = c.simulated(stations=Saturated(6, broadcast=True), duration=2)[1]
+    (message,) = c.quietly(wifiest.inspect, capture).warnings
+    assert "read far too high unless you give --cw-max 15" in message
+    plain, advised = (c.quietly(wifiest.analyse, capture, method="ekf", cw_max=high) for high in (None, 15))
+    assert plain.estimates["stations"].median() > 9
+    assert advised.estimates["stations"].median() == pytest.approx(6, rel=0.2)
+    assert advised.inspection.warnings == ()
+
+
+@pytest.mark.parametrize(("cw_min", "words", "sign"), [(63, "too low", -1), (7, "too high", 1)])
+def test_a_wrong_window_errs_as_its_warning_says(cw_min, words, sign):
+    capture = c.simulated(cw_min=cw_min, duration=2)[1]
+    plain, advised = (c.quietly(wifiest.analyse, capture, method="ekf", cw_min=low) for low in (None, cw_min))
+    assert words in plain.inspection.warnings[0]
+    assert sign * (plain.estimates["stations"].median() - 10) > 3
+    assert advised.estimates["stations"].median() == pytest.approx(10, rel=0.15)
+
+
+def test_the_advice_on_an_unknown_rate_helps():
+    air = Air(opening=0)
+    for _ in range(60):
+        air.send(5003, air.data(1), lasts=688).send(16, m.ack(1))
+    plain, advised = (c.quietly(wifiest.inspect, air.capture(), rate=rate) for rate in (None, 12))
+    assert ["--rate" in message for message in plain.warnings] == [True]
+    assert (advised.warnings, advised.utilisation) == ((), pytest.approx(716 / 5735, rel=0.1))
+
+
+def test_the_advice_on_channels_picks_the_other_one():
+    capture = c.simulated(duration=1, sniffer=Sniffer(channels=2, dwell=0.1))[1]
+    other = max(c.frames_of(capture)[0]["frequency"])
+    assert c.quietly(wifiest.inspect, capture, channel=int(other)).frequency == other > 5180
+
+
+def test_frames_cut_before_their_sender():
+    packets = [c.Packet(p.time, p.data[: len(p.data) - len(c.mac_part(p)) + 12], p.length) for p in sound("a")[1]]
+    (message,) = c.quietly(wifiest.inspect, c.pcap([packet for packet in packets if packet.length > 500])).warnings
+    assert "Capture at least 128 bytes" in message
+
+
+def test_late_beacons_on_a_silent_channel_betray_what_the_sniffer_misses():
+    air = Air(opening=0)
+    for number in range(60):
+        air.now = 10**6 + 102_400 * number
+        air.send(1500 * (number % 3), m.beacon(sequence=number))
+    (message,) = c.quietly(wifiest.inspect, air.capture()).warnings
+    assert "the airtime read low" in message

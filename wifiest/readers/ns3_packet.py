@@ -102,6 +102,13 @@ def _match(data: Bytes, at: int, end: int, names: Bytes) -> int:
 
 
 @inner
+def _number(data: Bytes, at: int, end: int) -> tuple[int, int]:
+    """Like `integer`. After some subframes ns-3 leaves its stream in hexadecimal, which a letter then betrays."""
+    decimal, hexadecimal = integer(data, at, end, 10), integer(data, at, end, 16)
+    return hexadecimal if hexadecimal[1] > decimal[1] else decimal
+
+
+@inner
 def _address(data: Bytes, at: int, end: int) -> int:
     address = 0
     for place in range(at, at + 18, 3):
@@ -141,7 +148,7 @@ def _read_fields(data: Bytes, at: int, end: int, frame: Record) -> int:
         elif name == _POLICY and not starts_with(data, at, end, _NORMAL_ACK):
             frame.flags |= f.NO_ACK
         else:
-            value, at = integer(data, at, end, 10)
+            value, at = _number(data, at, end) if name == _DURATION else integer(data, at, end, 10)
             if name == _TO_DS:
                 to_ds = value
             elif name == _FROM_DS:
@@ -166,7 +173,7 @@ def _aggregate_length(data: Bytes, at: int, end: int, frame: Record) -> int:
     length = frame.mpdus = 0
     at = after(data, at, end, _SUBFRAME)
     while at != NONE:
-        size = integer(data, after(data, at, end, _SUBFRAME_LENGTH), end, 10)[0]
+        size = _number(data, after(data, at, end, _SUBFRAME_LENGTH), end)[0]
         length += -length % 4 + 4 + max(size, 0)
         frame.mpdus += 1
         at = after(data, at, end, _SUBFRAME)

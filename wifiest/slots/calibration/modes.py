@@ -28,6 +28,7 @@ _FEWEST_ACCESSES = 8
 _SEARCHED_CLASSES = 3  # each costs some 200 trials
 _GOOD_FIT, _SAME_FIT = 0.5, 0.02  # in mean log odds
 _TRAILERS = (0, -4000, 4000, 8000, 12_000, 16_000)  # ns
+_ROUNDED_EARLY = 0.75  # steps of the clock; rounding two stamps shortens only 3% of the gaps by more
 _MANY_ACCESSES = 100  # among which some surely take the first slot
 _SAME_TRAILER = 0.01  # in mean log odds: half of what a slot that nobody uses costs
 _OWN_RESPONSE = 33_000  # ns: ns-3 stamps a device's own response at its start, at most 802.11p's SIFS after the request
@@ -153,6 +154,8 @@ def _search(
     fits = [replace(found, modes=found.modes | {mode_class: choice}) for choice in candidates]
     # A mode that is too fast by whole slots fits the grid too, so the slowest that fits is the one.
     fits.sort(key=lambda fit: -place(openers, fit).airtime.sum())
+    if (step := np.median(sample.step)) > found.phy.slot:  # such stamps also let one fit that is a slot too slow
+        fits.sort(key=lambda fit: sample.shortest_wait(fit) < -_ROUNDED_EARLY * step)
     if not is_data_class(mode_class):  # these mostly have the ACK's rate, unless the trace shows otherwise
         fits.insert(0, found)
     phys = phy_choices(sample, found, options)

@@ -39,6 +39,7 @@ STAMPED_AT_END = 1
 OPEN_START, OPEN_END = 2, 4  # its airtime is a guess, which leaves this side of it open
 MAY_BE_LONGER = 8  # padding, lost subframes or a packet extension may add to its airtime
 UNSTATED = 16  # neither the trace nor the calibration has its mode
+ROUNDED = 32  # its airtime is from L-SIG, which rounds up to 4 us
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,8 @@ def _place(
         length = min(max(airtime(mode, frame.length), SHORTEST_FRAME), _LONGEST_AIRTIME)
         is_open = fit & UNSTATED or frame.flags & (f.MULTI_USER | f.MORE_STREAMS)
         if frame.airtime > 0:
-            length, is_open, fit = frame.airtime, 0, 0
+            length, is_open = frame.airtime, 0
+            fit = 0 if frame.flags & f.ECHO or frame.family == f.OFDM else ROUNDED
         elif fit & UNSTATED and (frame.mpdus > 1 or f.aggregates(family)):
             length = min(length, LONGEST_PPDU)
         elif frame.symbol and f.aggregates(family):

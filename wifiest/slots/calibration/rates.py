@@ -26,6 +26,7 @@ _GUARDS = (3200, 1600, 800)  # ns
 _NS2_PREAMBLE = 192_000  # ns
 _LONGEST_CONTROL_FRAME = 44  # bytes: an RTS as Mac/802_11 counts it
 _ACK_BYTES = 14
+_SIGNAL_SYMBOL = 4000  # ns
 _NAV_STEP = 1000  # ns
 _SLOWEST_RATE = 0.5  # Mb/s
 _LEAST_INTERCEPT = -1e6  # ns; a size may count a header that is not sent, but none this long
@@ -61,6 +62,8 @@ def choices(mode_class: int, *, qos: bool = False) -> list[Choice]:
     else:
         make, sizes = (he_mode, widths) if family == f.HE else (eht_mode, (*widths, 320))
         modes = [make(mcs, n, width, guard, USUAL_TRAINING) for n in streams for width in sizes for guard in _GUARDS]
+        if family == f.EHT and mcs:  # ns-3 sends EHT-SIG as fast as the data, and so in one symbol
+            modes = [(mode[0] - _SIGNAL_SYMBOL, *mode[1:]) for mode in modes]
     return [(family, mode) for mode in modes]
 
 

@@ -68,6 +68,12 @@ def _longest_backoff(memory: Record) -> int:
 
 
 @inner
+def _usual_room(room: int, memory: Record) -> int:
+    """Few frames start right after DIFS: best effort waits a slot more, and so does a counter that was frozen."""
+    return room - memory.settings[0].slot
+
+
+@inner
 def _link_of_response(frame: Record, memory: Record) -> tuple[int, int, int]:
     """The link whose frames this response speaks of, what its sizes count, and the size of those frames."""
     unit = BY_ACK if frame.kind == f.ACK else BY_BLOCK_ACK if frame.sequence != NONE else BY_WHOLE
@@ -80,10 +86,10 @@ def _missed_request(frame: Record, room: int, memory: Record) -> tuple[int, int]
     """The airtime of what a response answers, and its doubt. It must fit `room`, unless that is NONE."""
     link, unit, size = _link_of_response(frame, memory)
     slowest = float(LONGEST_PPDU)
-    if unit == BY_ACK and frame.symbol:  # an ACK is never faster than its request
+    if unit != BY_WHOLE and frame.symbol:  # a response is never faster than its request
         slowest = float(airtime(f.mode_of(frame), _LARGEST_FRAME))
     if room != NONE:
-        lengths.learn_room(memory.links[0], link, unit, size, room, slowest)
+        lengths.learn_room(memory.links[0], link, unit, size, _usual_room(room, memory), slowest)
     usual = float(_USUAL_SLOW_FRAME if frame.family == f.DSSS else _USUAL_FRAME)
     length, doubt = lengths.likely_length(memory.links[0], link, unit, size, usual, _longest_backoff(memory))
     memory.group[0].mpdus += size
@@ -111,7 +117,7 @@ def _find_start(frame: Record, room: int, memory: Record) -> int:
         doubt = 0 if room == NONE or length <= room + span.slack else length
     else:
         if room != NONE:
-            lengths.learn_room(links, link, unit, size, room, max(stated, LONGEST_PPDU) / size)
+            lengths.learn_room(links, link, unit, size, _usual_room(room, memory), max(stated, LONGEST_PPDU) / size)
         length, doubt = lengths.likely_length(links, link, unit, size, stated / size, backoff)
         if frame.flags & f.MULTI_USER and frame.symbol and not frame.flags & f.MORE_STREAMS:
             length = max(length, stated)

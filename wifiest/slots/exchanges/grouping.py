@@ -20,6 +20,7 @@ _HOST_DELAY = 150_000_000  # ns by which a host may stamp frames late, as when i
 _HOST_JITTER = 3_000_000  # ns by which it may move one frame against its neighbour
 _CLOCK_SET = 86_400 * 10**9  # a longer silence is a clock that was set, as at a first NTP contact
 _LATE_RESPONSE = 0.25  # slots by which SIFS may be off; a whole one would make it the wait of a beacon
+_ROUNDING = 2000  # ns by which L-SIG lengthens a frame on average
 _COARSEST_STEP = 1.2  # slots; ns-3's stamps of 10 us still tell idle runs on average
 
 
@@ -126,6 +127,7 @@ def _locate(frame: Record, placed: Times, index: int, memory: Record, tally: Rec
     span.to_file = stamp + placed[p.TO_END, index] - span.end
     span.timed = settings.timed and frame.resolution <= _COARSEST_STEP * settings.slot
     span.doubt = frame.resolution if settings.timed and sound else max(frame.resolution, _HOST_JITTER)
+    span.doubt += _ROUNDING if span.fit & p.ROUNDED else 0
     span.slack = TOLERANCE + max(span.doubt, state.end_doubt)
     tally.families[frame.family] += 1
     tally.unknown_airtime[frame.family] += span.fit & p.UNSTATED != 0
@@ -139,9 +141,12 @@ def _latest_start(frame: Record, memory: Record) -> int:
 
 @inner
 def _is_part(frame: Record, memory: Record) -> bool:
-    """Another user's part of the same downlink transmission: one sender, and the same stamp."""
+    """Another user's part of the same downlink transmission, or of the responses to it: they share their stamp."""
     state, span = memory.state[0], memory.span[0]
-    if frame.sender != state.last_sender or frame.sender == NONE or not (span.timed or frame.flags & f.MULTI_USER):
+    responds_too = f.is_response(frame.kind) and frame.kind == state.last_kind and memory.group[0].flags & x.MULTI_USER
+    if not (responds_too or frame.sender == state.last_sender != NONE):
+        return False
+    if not (span.timed or frame.flags & f.MULTI_USER):
         return False
     distance = span.end - state.end if span.fit & p.STAMPED_AT_END else span.start - state.last_start
     return abs(distance) <= TOLERANCE + (0 if span.timed else span.slack)

@@ -23,6 +23,8 @@ _CLUSTER, _CLUSTER_SPREAD = 5, 1.25  # so many rooms within this factor of the t
 _LONGEST_ONE_FRAME = 1.7  # times the tightest; a collision before the frame would make it about 2
 _VARIED = 1 / 32  # of the longest backoff, which is about half a slot: rooms that differ by less are equal
 _LEAST_DOUBT = 1 / 8  # of that backoff: even the tightest room may hold a slot or two
+_LONG_AGGREGATE = 8  # frames
+_EARLY_DOUBT = 0.2  # of a length that rests on the first few rooms
 _TIMED_SHARE = 0.2  # of a link's frames; fewer may be the untypical ones that a slow rate lets the sniffer decode
 _MEMORY = 8  # frames in a running mean
 _LARGEST_BLOCK = 1024  # frames in an A-MPDU
@@ -99,14 +101,27 @@ def learn_room(links: Record, place: int, unit: int, size: int, room: int, slowe
 @statistical
 def likely_length(links: Record, place: int, unit: int, size: int, usual: float, backoff: int) -> tuple[int, int]:
     """The airtime and its doubt. `usual` is the pace to assume without evidence; `backoff` is the longest, in ns."""
-    is_new = links.links[place].timed < _TIMED_SHARE and links.links[place].rooms < _ENOUGH_ROOMS
+    own: Record = links.links[place]
+    is_new = own.timed < _TIMED_SHARE and own.rooms < _ENOUGH_ROOMS
     link: Record = links.links[unit if is_new else place]
     if link.timed >= _TIMED_SHARE:
         pace, doubt = link.pace, 2 * link.error
     else:
         pace, doubt = _from_rooms(link, size, usual, backoff / size)
+        # A long aggregate comes from a queue that was waiting, so its own rooms say more than other links' do.
+        if is_new and unit == BY_BLOCK_ACK and size >= _LONG_AGGREGATE and _least_pace(own) < np.inf:
+            pace = _least_pace(own)
+            doubt = _EARLY_DOUBT * size * pace
     length = _OVERHEAD[unit] + size * pace
     return int(min(length, LONGEST_PPDU) if unit in (BY_BLOCK_ACK, BY_WHOLE) else length), int(doubt)
+
+
+@statistical
+def _least_pace(link: Record) -> float:
+    least = np.inf
+    for one in range(min(link.rooms, _ROOMS)):
+        least = min(least, link.paces[one])
+    return least
 
 
 @statistical

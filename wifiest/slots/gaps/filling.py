@@ -186,6 +186,7 @@ def _check_collisions(exchange: Record, traffic: Record, unseen: float, tally: R
         tally.expected_collisions += share * (1 + unseen)
         tally.contended_collisions += unseen + (exchange.outcome == x.COLLIDED and not exchange.flags & x.SURVIVED)
     is_telling = traffic.retries_known > 0.5 and traffic.answered > 0.5 and traffic.lull_share < _SOME_LULLS
-    if is_telling and contenders(traffic) > 1:
+    # Probe responses are mostly repeated because the station that asked has moved on.
+    if is_telling and contenders(traffic) > 1 and not exchange.flags & x.MANAGEMENT:
         tally.silent_failures += silent_failures(traffic)
         tally.expected_failures += (1 - 1 / contenders(traffic)) / (1 + traffic.extra)

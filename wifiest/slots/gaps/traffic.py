@@ -6,6 +6,7 @@ import numpy as np
 
 from wifiest._support.compiled import statistical
 from wifiest._support.records import NONE, Record, Records
+from wifiest.readers.bodies import SEQUENCES
 from wifiest.slots.exchanges import record as x
 
 _MEMORY = 48  # exchanges in a running mean: a few turns for each of a dozen stations
@@ -14,6 +15,9 @@ _FIRST_WEIGHT = 4  # exchanges that the starting values count for
 _SENDER_MEMORY = 32  # exchanges among which senders are counted
 _LULL_MEMORY = 16  # lulls in their running median
 _CROWDED_PERIOD = 4  # exchanges between updates of `crowded`, since a logarithm is dear
+_LINKS = 509  # places, by hash
+_MOST_SKIPPED = 7  # numbers, one for each attempt that failed; more is another counter, or a hole
+_MISSED_EXCHANGES = 2  # for each missed request, at most; they leave such gaps too
 WAITS = 4  # the choices for what bystanders wait after a collision
 PLAIN, BEFORE_AGGREGATE, NEAR_FAILURE = range(3)  # kinds of gap
 
@@ -49,6 +53,7 @@ TRAFFIC = np.dtype(
         ("retries", "f8"),
         ("retries_known", "f8"),
         ("repeats", "f8"),  # retries and BlockAck requests
+        ("skips", "f8"),  # first attempts after one that expired in its queue, and so left a gap in the numbers
         ("unanswered", "f8"),
         ("orphans", "f8"),
         ("answered", "f8"),
@@ -66,6 +71,7 @@ TRAFFIC = np.dtype(
         ("seen", "i8"),  # exchanges
         ("senders", "i8"),  # distinct ones in `recent_senders`
         ("recent_senders", "i8", _SENDER_MEMORY),
+        ("numbers", "i8", (_LINKS, 2)),  # a link's key, and the sequence number that is due on it
         ("after_collision", "?"),
         ("after_silence", "?"),  # the last exchange got no response
         ("anonymous", "?"),
@@ -118,6 +124,7 @@ def remember(exchange: Record, timing: Record, traffic: Record, openings: np.nda
     traffic.repeats += ((exchange.retry == 1 or exchange.flags & x.PREPARES != 0) - traffic.repeats) / _MEMORY
     if exchange.flags & (x.BEACON | x.FRAMELESS):
         return
+    traffic.skips += (_skips_numbers(exchange, traffic) - traffic.skips) / _MEMORY
     _remember_opening(exchange.opening, timing, traffic, openings)
     _count_sender(exchange.sender, traffic)
     traffic.seen += 1
@@ -126,6 +133,18 @@ def remember(exchange: Record, timing: Record, traffic: Record, openings: np.nda
     if exchange.outcome != x.COLLIDED and (exchange.mpdus or exchange.flags & x.ORPHAN):
         traffic.nameless += ((exchange.sender == NONE) - traffic.nameless) / _MEMORY
         traffic.anonymous = traffic.nameless > (_SOME_NAMELESS if traffic.anonymous else _MOSTLY_NAMELESS)
+
+
+@statistical
+def _skips_numbers(exchange: Record, traffic: Record) -> bool:
+    """A frame that expires after a failure is replaced without the Retry bit, but has used up its number."""
+    # Without QoS a sender numbers all its frames in one series, whatever their receiver.
+    key = (exchange.sender * 31 + exchange.receiver * (exchange.flags & x.EDCA != 0)) * 4 + exchange.category
+    place, is_single = key % _LINKS, exchange.sequence != NONE and exchange.mpdus == 1
+    skipped = (exchange.sequence - traffic.numbers[place, 1]) % SEQUENCES
+    is_known = traffic.numbers[place, 0] == key and not exchange.flags & x.MISSING
+    traffic.numbers[place, 0], traffic.numbers[place, 1] = key if is_single else NONE, exchange.sequence + 1
+    return is_single and is_known and exchange.retry == 0 and 0 < skipped <= _MOST_SKIPPED
 
 
 @statistical
@@ -181,11 +200,11 @@ def collision_chance(exchange: Record, traffic: Record) -> float:
     chance *= 1.0 if traffic.crowded > _DENSE else (1 - traffic.lull_share) ** 2
     bound = min(ceiling, by_runs)
     if traffic.retries_known > 0.5:
-        retries = silent_failures(traffic)
+        retries = silent_failures(traffic) + max(traffic.skips - _MISSED_EXCHANGES * traffic.orphans, 0.0)
         chance = max(chance, _LEAST_FOR_RETRY * retries)
         by_retries = _MOST_FOR_RETRY * retries * (1 + 2 * retries)  # a retry may have failed several times
         ceiling = min(ceiling, _WITHOUT_RETRIES + by_retries + _BEFORE_RETRY * (exchange.retry == 1))
-        # A frame that expires in its queue is replaced without the Retry bit, but then queues are never empty.
+        # Where frames expire, queues are never empty.
         bound = max(bound, chance) if traffic.lull_share < _SOME_LULLS else ceiling
     traffic.surplus = max(lately - _TOLERATED * bound - _TOLERATED_SHARE, 0.0)
     return min(chance, ceiling)

@@ -14,6 +14,7 @@ _UNEXPLAINED, _FEWEST_UNEXPLAINED = 0.02, 30
 _FEWEST_CONTENDED, _FEWEST_PREDICTED = 500, 300  # busy slots and collisions
 _TOO_MANY_COLLISIONS, _TOO_FEW_COLLISIONS = 1.5, 0.77
 _TOO_MANY_FAILURES = 1.35
+_BELOW_FAILURES = 0.88  # with capture a frame fails where no collision is seen; without, the two fall short alike
 _SAME_WINDOW = 1.45  # windows differ by factors of two
 
 
@@ -72,8 +73,8 @@ def _capture(counter: SlotCounter) -> str | None:
         and counter.tabulator.window_check.cw_min == counter.calibration.phy.cw_min
         and tally["expected_collisions"] >= _FEWEST_PREDICTED
         # Short idle runs alone can also come from frames that arrive to an empty queue, as TCP's do. Those do not fail.
-        and seen
-        < _TOO_FEW_COLLISIONS * min(tally.share("silent_failures", "expected_failures") / _TOO_FEW_COLLISIONS, 1)
+        and seen < min(_TOO_FEW_COLLISIONS, _BELOW_FAILURES * tally.share("silent_failures", "expected_failures"))
+        and not counter.calibration.aggregates  # whose Retry bits do not count attempts
     ):
         sign = f"Only {seen:.0%} of the collisions that the idle slots predict took place"
     else:

@@ -6,6 +6,7 @@ from wifiest.slots.counter import SlotCounter
 _NOTICEABLE = 0.01  # of the time; less changes no mean
 _ONE_SCAN = 1  # return to the channel; a scan that makes more still leaves most time observed
 _COARSE, _JUMPING, _UNTIMED, _ANONYMOUS = 0.1, 0.02, 0.05, 0.1  # shares of the exchanges or frames that matter
+_UNTIL_CALIBRATED = 32  # exchanges that a quiet channel may need to show its clock
 _MISSED, _FEWEST_MISSED, _MOSTLY_MISSED = 0.03, 10, 0.5  # of the responses
 _LATE_BEACONS, _FEWEST_LATE = 0.25, 5  # an access point's own delays make some late
 _FAMILY_NAMES = {f.HT: "802.11n", f.VHT: "802.11ac", f.HE: "802.11ax", f.EHT: "802.11be"}
@@ -68,7 +69,8 @@ def _stamps(counter: SlotCounter) -> str | None:
 
 def _clock(counter: SlotCounter) -> str | None:
     tally = counter.tally
-    if (coarse := tally.share("untimed")) > _COARSE:
+    is_settling = counter.calibration.timed and tally["untimed"] <= _UNTIL_CALIBRATED
+    if (coarse := tally.share("untimed")) > _COARSE and not is_settling:
         effect = (
             f"Slots cannot be counted in {coarse:.0%} of the exchanges, so changes show later, a moderate load reads "
             "high, and the airtime lacks collisions."

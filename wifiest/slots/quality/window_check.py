@@ -53,5 +53,7 @@ def _add(exchanges: Records, delivered: np.ndarray, clock: np.ndarray, intervals
         first_attempt &= exchange.own_cw_min == exchange.cw_min
         if first_attempt and delivered[place, 0] == exchange.sender and 0 <= interval < len(intervals):
             intervals[interval] += 1
-        delivered[place, 0] = exchange.sender if exchange.outcome == x.DELIVERED else NONE
+        # A broadcast that collided unseen is not repeated, so nothing would show that it lay between.
+        is_sure = exchange.outcome == x.DELIVERED and exchange.flags & (x.ONE_WAY | x.COMPLETE) != x.ONE_WAY
+        delivered[place, 0] = exchange.sender if is_sure else NONE
         delivered[place, 1] = clock[0]
