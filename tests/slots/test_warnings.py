@@ -8,7 +8,7 @@ from tests import captures as c
 from tests import frames as m
 from tests.peers import run_ns2
 from tests.robustness.spoilt import FAULTS, sound, spoilt
-from tests.slots.air import Air
+from tests.slots.air import HE_UPLINK, Air
 from wifiest.dcf.simulator import OnOff, Packets, Poisson, Saturated, Sniffer, Tcp
 
 HIDDEN = [Saturated(3), Saturated(3, zone=1)]
@@ -212,3 +212,13 @@ def test_late_beacons_on_a_silent_channel_betray_what_the_sniffer_misses():
         air.send(1500 * (number % 3), m.beacon(sequence=number))
     (message,) = c.quietly(wifiest.inspect, air.capture()).warnings
     assert "the airtime read low" in message
+
+
+@pytest.mark.parametrize("decoded", [False, True])
+def test_triggers_without_any_multi_user_frame(decoded):
+    air = Air(qos=True)
+    for turn in range(60):
+        air.send(43 + 9 * (turn % 5), m.trigger([1], 600)).send(16, air.data(1), lasts=600, he=HE_UPLINK, heard=decoded)
+        air.send(16, m.multi_sta_block_ack({1: 0}))
+    messages = c.quietly(wifiest.inspect, air.capture()).warnings
+    assert ["decodes no multi-user frame" in message for message in messages] == [True] * (not decoded)

@@ -48,6 +48,7 @@ class SlotCounter:
         self.forwarding = Forwarding()
         self.restamping = Restamping()
         self.has_radio_clock = False
+        self.triggers = self.multi_user_frames = 0
         self.first_stamp: int | None = None
         self.format = trace_format
         self.ordering = Ordering()
@@ -181,6 +182,9 @@ class SlotCounter:
         if self.earshot:
             audible = self.earshot.audible(frames, placed[START], placed[AIRTIME], self.calibration.phy.slot)
             frames, placed = frames[audible], np.ascontiguousarray(placed[:, audible])
+        if self.calibration.aggregates:
+            self.triggers += int(np.count_nonzero(frames["kind"] == f.TRIGGER))
+            self.multi_user_frames += int(np.count_nonzero(frames["flags"] & f.MULTI_USER))
         if self.format == "ns-2":
             self.forwarding.add(frames)
         self._exchanges.configure(self.calibration, self.earshot.address if self.earshot else NONE)

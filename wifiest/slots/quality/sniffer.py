@@ -9,6 +9,7 @@ _COARSE, _JUMPING, _UNTIMED, _ANONYMOUS = 0.1, 0.02, 0.05, 0.1  # shares of the 
 _UNTIL_CALIBRATED = 32  # exchanges that a quiet channel may need to show its clock
 _MISSED, _FEWEST_MISSED, _MOSTLY_MISSED = 0.03, 10, 0.5  # of the responses
 _LATE_BEACONS, _FEWEST_LATE = 0.25, 5  # an access point's own delays make some late
+_TRIGGERED = 0.02  # of the exchanges; fewer triggers only poll for reports now and then
 _FAMILY_NAMES = {f.HT: "802.11n", f.VHT: "802.11ac", f.HE: "802.11ax", f.EHT: "802.11be"}
 
 
@@ -120,6 +121,12 @@ def _missed_exchanges(counter: SlotCounter) -> str | None:
             f"{late:.0%} of the beacons that follow a silence are late, so the access point hears the channel busy "
             "when the sniffer records nothing: multi-user frames, a network out of range, or interference. The count "
             "and the airtime read low. Capture at the access point."
+        )
+    many = max(_TRIGGERED * counter.tally["exchanges"], _FEWEST_MISSED)
+    if counter.triggers > many and not counter.multi_user_frames and counter.format.startswith("pcap"):
+        return (
+            "The access point sends triggers, but the sniffer decodes no multi-user frame. Those that go to several "
+            "stations can pass for silence, so the airtime may read low. Capture at the access point."
         )
     return None
 
