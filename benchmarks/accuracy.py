@@ -1,83 +1,133 @@
-"""The tables of docs/methods.md: every method on fresh runs of real ns-3 and ns-2, and auto under light load.
+"""The first tables of docs/methods.md: the methods on random networks as people run them, which no training has seen.
 
-python -m benchmarks.accuracy [SEED]
+python -m benchmarks.accuracy [FOLDER]    FOLDER keeps ns-3's runs for another time
 """
 
 import io
+import json
+import subprocess
 import sys
 import tempfile
 import warnings
+from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import wifiest
-from tests.peers import run_ns2, run_ns3
-from wifiest.dcf.simulator import Poisson, Scenario
+from benchmarks.saturated import print_table
+from benchmarks.scenes import kinds_of, scene_seed
+from tests.peers import random_network, run_network
+from training.scenes import changes_of
+from training.truth import binned_error, count_steps, step_means
+from wifiest.dcf.simulator import random_scenario
+from wifiest.readers.frames import address_from_text
 
-COUNTS = [2, 7, 4, 12, 30, 18, 9]
-SCENES = {
-    "ns-3 a": (run_ns3, {"step": 1}),
-    "ns-3 a, mixed sizes": (run_ns3, {"step": 1, "payload": (100, 1400)}),
-    "ns-3 a, capture effect": (run_ns3, {"step": 1, "spread": 9}),
-    "ns-3 a, 20 light stations": (run_ns3, {"step": 1, "light": 20}),
-    "ns-3 b, RTS": (run_ns3, {"standard": "b", "step": 4, "rts": True}),
-    "ns-3 b, bare at the AP": (
-        run_ns3,
-        {"standard": "b", "step": 4, "infrastructure": True, "at_receiver": True, "pcap": "bare"},
-    ),
-    "ns-3 g": (run_ns3, {"standard": "g", "step": 1}),
-    "ns-3 n": (run_ns3, {"standard": "n", "step": 1}),
-    "ns-3 ax, A-MPDU": (run_ns3, {"standard": "ax", "step": 3, "aggregate": 16}),
-    "ns-2 b": (run_ns2, {"step": 30}),
+SEED = 7  # training uses 1
+SCENES = {"ns-3": 30, "built-in": 150}
+DURATION, NS3_STATIONS = 4.0, 30
+LEAST_MEAN = 0.1  # stations; below it a relative error says little
+METHODS = {
+    "auto": {},
+    "auto --smooth": {"smooth": True},
+    "ekf": {"method": "ekf"},
+    "deterministic": {"method": "deterministic"},
+    "addresses": {"method": "addresses"},
 }
-SHORTCUT_FRAMES = (50, 100, 200, 300, 400, 600, 900)
-CAPACITY = 3100  # frames a second that 802.11a carries at 54 Mb/s
+FAULTS = {"lossy", "no-data", "host-clock", "hopping", "far-sniffer", "bare"}
+GROUPS = {
+    "ns-3": lambda kinds: "ns-3" in kinds,
+    "built-in, a good sniffer": lambda kinds: "ns-3" not in kinds and FAULTS.isdisjoint(kinds),
+    "built-in, a faulty sniffer": lambda kinds: "ns-3" not in kinds and not FAULTS.isdisjoint(kinds),
+    "any with TCP": lambda kinds: "tcp" in kinds or "web" in kinds,
+    "any with several categories": lambda kinds: "categories" in kinds,
+    "any with hidden stations": lambda kinds: "hidden" in kinds,
+}
 
 
-def print_table(rows: list[dict]) -> None:
-    table = pd.DataFrame(rows).map(lambda cell: f"{cell:.2f}" if isinstance(cell, float) else cell)
-    for cells in (table.columns, ["---"] * table.shape[1], *table.to_numpy()):
-        print("|", " | ".join(cells), "|")
-    print()
-
-
-def scene_row(name: str, seed: int) -> dict:
-    peer, settings = SCENES[name]
-    with tempfile.TemporaryDirectory() as folder:
-        run = peer(folder, counts=COUNTS, seed=seed, **({"pcap": "radiotap"} if peer is run_ns3 else {}) | settings)
-        trace = run.pcap or run.trace
-        scores = wifiest.compare(trace, run.truth, seed=seed).scores.set_index("method")
-        shortcuts = (
-            wifiest.estimate(trace, method="addresses", frames=frames, seconds=100) for frames in SHORTCUT_FRAMES
+def scenes(folder: Path) -> Iterator[tuple[bytes, pd.DataFrame, float, list[str]]]:
+    """Each capture, its devices' truth, its start and its kinds."""
+    for number in range(SCENES["ns-3"]):
+        stem = folder / f"ns-3-{SEED}-{number:04d}"
+        if not stem.with_suffix(".json").exists():
+            network = random_network(scene_seed(SEED, number), duration=DURATION, max_stations=NS3_STATIONS)
+            try:
+                run_network(folder, network, name=stem.name, timeout=600)
+            except (RuntimeError, subprocess.TimeoutExpired):  # ns-3 aborts on a few networks
+                continue
+        facts, devices = (
+            json.loads(stem.with_suffix(".json").read_text()),
+            pd.read_csv(stem.with_suffix(".devices.csv")),
         )
-        best = min(wifiest.accuracy(table, run.truth).mse for table in shortcuts)
-    auto = {
-        "auto: bias": f"{scores.loc['auto', 'bias']:+.1%}",
-        "auto: coverage": f"{scores.loc['auto', 'coverage']:.0%}",
-    }
-    return {"scene": name, **scores["mse"].drop("addresses"), "addresses, tuned": best, **auto}
+        yield stem.with_suffix(".pcap").read_bytes(), devices, facts["start"], ["ns-3", *facts["kinds"]]
+    for number in range(SCENES["built-in"]):
+        scenario, capture = random_scenario(scene_seed(SEED, number), duration=DURATION), io.BytesIO()
+        run = wifiest.simulate(scenario, seed=scene_seed(SEED, number), capture=capture, window=None)
+        yield capture.getvalue(), run.devices, 0.0, kinds_of(scenario)
 
 
-def light_row(load: float, seed: int) -> dict:
-    capture = io.BytesIO()
-    scenario = Scenario(stations=Poisson(10, rates=load * CAPACITY / 10), duration=30)
-    run = wifiest.simulate(scenario, seed=seed, capture=capture, window=None)
-    row = {"load": f"{load:.0%}", "true mean": run.mean_stations}
-    for label, smooth in (("auto", False), ("auto --smooth", True)):
-        score = wifiest.accuracy(wifiest.estimate(io.BytesIO(capture.getvalue()), smooth=smooth), run.truth)
-        row |= {f"{label}: bias": f"{score.bias:+.0%}", f"{label}: coverage": f"{score.coverage:.0%}"}
-    return row
+def measured(capture: bytes, devices: pd.DataFrame, start: float, settings: dict) -> dict:
+    """A method that refuses the capture has said nothing, which is an error of 100%."""
+    changes, end = changes_of(devices), start + DURATION
+    try:
+        analysis = wifiest.analyse(io.BytesIO(capture), **settings)
+    except wifiest.InputError:
+        return {"error": 1.0, "mean": 0.0}
+    table = analysis.estimates
+    error, bias, mean = binned_error(table["time"], table["stations"], changes, start, end)
+    grid, (times, counts) = np.linspace(start, end, 4000), count_steps(changes)
+    held = table.iloc[np.maximum(np.searchsorted(table["time"], grid, "right") - 1, 0)].assign(
+        truth=counts[np.searchsorted(times, grid, "right") - 1]
+    )
+    held = held.dropna(subset="stations")
+    coverage, width = held["truth"].between(held["low"], held["high"]).mean(), (held["high"] - held["low"]).mean()
+    shares = [] if analysis.stations is None or analysis.inspection.unobserved else _shares(analysis, changes)
+    return {"error": error, "bias": bias, "mean": mean, "coverage": coverage, "width": width, "shares": shares}
 
 
-def main(seed: int) -> None:
+def _shares(analysis: wifiest.Analysis, changes: np.ndarray) -> list[tuple[float, float]]:
+    """Each sender's `competing`, and the truth of it."""
+    span = np.array([analysis.inspection.start]), np.array([analysis.inspection.end])
+    return [
+        (competing, step_means(*count_steps(changes[changes["address"] == address_from_text(address)]), *span)[0])
+        for address, competing in analysis.stations[["address", "competing"]].itertuples(index=False)
+    ]
+
+
+def main(folder: Path) -> None:
     warnings.simplefilter("ignore", wifiest.WifiestWarning)
-    rows = [scene_row(name, seed) for name in SCENES]
-    errors = pd.DataFrame(rows).select_dtypes(float)
-    ratios = np.exp(np.log(errors.div(errors["addresses, tuned"], axis=0)).mean())
-    print_table([*rows, {"scene": "mean ratio to tuned addresses", **ratios, "auto: bias": "", "auto: coverage": ""}])
-    print_table([light_row(load, seed) for load in (0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 1.0, 1.2)])
+    results = []
+    for capture, devices, start, kinds in scenes(folder):
+        scores = {name: measured(capture, devices, start, settings) for name, settings in METHODS.items()}
+        results += [(kinds, scores)] * bool(scores["auto"]["mean"] >= LEAST_MEAN)
+    errors, intervals = [], []
+    for group, holds in GROUPS.items():
+        tables = {name: pd.DataFrame(scores[name] for kinds, scores in results if holds(kinds)) for name in METHODS}
+        auto, row = tables["auto"], {"networks": group, "number": str(len(tables["auto"]))}
+        errors.append(row | {name: f"{table['error'].median():.0%}" for name, table in tables.items()})
+        intervals.append(
+            {
+                "networks": group,
+                "mean error": f"{auto['error'].mean():.0%}",
+                "9 in 10 below": f"{auto['error'].quantile(0.9):.0%}",
+                "median bias": f"{auto['bias'].median():+.0%}",
+                "coverage": f"{auto['coverage'].mean():.0%}",
+                "mean width": f"{auto['width'].mean():.1f}",
+                "mean count": f"{auto['mean'].mean():.1f}",
+            }
+        )
+    print_table(errors)
+    print_table(intervals)
+    shares = pd.DataFrame(
+        [pair for _, scores in results for pair in scores["auto"]["shares"]], columns=["said", "true"]
+    )
+    means = shares.groupby(pd.cut(shares["said"], [0, 0.05, 0.2, 0.4, 0.6, 0.8, 1]), observed=True).mean()
+    print_table(
+        [{"a sender's `competing`": "its true share"} | {f"{said:.2f}": true for said, true in means.to_numpy()}]
+    )
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 7)
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(sys.argv[1] if len(sys.argv) > 1 else scratch))

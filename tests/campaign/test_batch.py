@@ -189,4 +189,5 @@ def test_refusals_lose_nothing(cli, runs, words, status, message):
 def test_a_plugin_log_brings_its_own_truth(tmp_path):
     (tmp_path / "wifiest.csv").write_text(plugin_log(stations=3))
     row = batch(tmp_path).iloc[0]
-    assert (row["format"], row["truth"], row["senders"], row["successes"]) == ("ns-3 log", 3, 3, 600)
+    assert (row["format"], row["senders"], row["successes"]) == ("ns-3 log", 3, 600)
+    assert row["truth"] == pytest.approx(3, abs=1e-9)

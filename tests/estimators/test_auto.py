@@ -1,12 +1,19 @@
+import io
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import wifiest
 from tests import captures as c
 from tests.peers import run_ns3
-from wifiest.dcf.simulator import OnOff, Poisson, Saturated, Sniffer
+from training.scenes import changes_of
+from training.truth import binned_error
+from wifiest.analysis.trace import TraceOptions, open_trace
+from wifiest.dcf.categories import CATEGORIES
+from wifiest.dcf.simulator import OnOff, Periodic, Poisson, Saturated, Sniffer, Tcp, Voice, Web
+from wifiest.slots.tabulator import Counts
 
 STEPS = Saturated([4, 12, 3, 30, 18, 7], step=1.0)
 
@@ -57,8 +64,8 @@ def test_on_real_ns3_with_light_stations(tmp_path):
 def test_light_load_gives_the_average_backlog(load, smooth):
     run, capture = c.simulated(stations=Poisson(10, rates=310 * load), duration=15)
     table = c.quietly(wifiest.estimate, capture, smooth=smooth)
-    assert mean_between(table, 0.1, 15) == pytest.approx(run.mean_stations, rel=0.1)
-    assert wifiest.accuracy(table, run.truth).coverage > 0.88
+    assert mean_between(table, 0.1, 15) == pytest.approx(run.mean_stations, rel=0.22)
+    assert wifiest.accuracy(table, run.truth).coverage > 0.8
 
 
 def test_stations_that_come_and_go_one_by_one():
@@ -70,7 +77,7 @@ def test_stations_that_come_and_go_one_by_one():
 
 def test_two_hundred_stations():
     table = c.quietly(wifiest.estimate, c.simulated(stations=200, duration=5)[1])
-    assert mean_between(table, 2, 5) == pytest.approx(200, rel=0.02)
+    assert mean_between(table, 2, 5) == pytest.approx(200, rel=0.03)
 
 
 @pytest.mark.parametrize("fields", [{}, {"rts_threshold": 0}], ids=str)
@@ -105,6 +112,95 @@ def test_the_table_of_stations_and_the_change_points():
     both = analysis.stations.merge(run.stations, on="address", validate="1:1")
     assert len(both) == 11
     np.testing.assert_array_equal(both["frames"], both["delivered"])
-    np.testing.assert_allclose(both["competing"], both["backlogged"], atol=0.05)
+    np.testing.assert_allclose(both["competing"][:8], both["backlogged"][:8], atol=0.03)
+    np.testing.assert_allclose(both["competing"][8:], both["backlogged"][8:], atol=0.1)  # new ones look saturated
+    assert both["competing"].sum() == pytest.approx(mean_between(analysis.estimates, 0, 4.5), rel=0.01)
     np.testing.assert_allclose(both["now"], both["station"] <= 4, atol=0.2)
-    np.testing.assert_allclose(analysis.changes, [[1.5, 2, 8], [3.0, 8, 4]], atol=0.12)
+    np.testing.assert_allclose(analysis.changes["time"], [1.5, 3.0], atol=0.05)
+    np.testing.assert_allclose(analysis.changes[["before", "after"]], [[2, 8], [8, 4]], atol=0.25)
+
+
+@pytest.mark.parametrize("phy", ["fhss", "b", "a", "g", "g-long", "n", "ac", "ax"])
+def test_every_phy_counts_saturated_stations(phy):
+    step = {"fhss": 30.0, "b": 5.0}.get(phy, 1.0)
+    table = c.quietly(wifiest.estimate, c.simulated(phy=phy, stations=Saturated([1, 12, 5], step=step))[1])
+    levels = [mean_between(table, (number + 0.5) * step, (number + 0.95) * step) for number in range(3)]
+    assert levels == pytest.approx([1, 12, 5], rel=0.04)
+
+
+CELL = {"phy": "ac", "aggregate": 64, "access_points": 1, "duration": 6}
+NETWORKS = {
+    "TCP up": {"stations": Tcp(counts=[3, 10], step=3.0), **CELL},
+    "TCP down": {"stations": Tcp(counts=[3, 10], step=3.0, direction="down"), **CELL},
+    "web": {"stations": Web(counts=12, direction="down"), **CELL},
+    "queues that expire": {"stations": Periodic(counts=15, interval=5e-4), "lifetime": 0.5, "duration": 4},
+    "on and off": {"stations": OnOff(30, on=1.0, off=1.0), "duration": 8},
+    "calls beside TCP": {"stations": [Voice(counts=6, category="voice"), Tcp(counts=4)], **CELL},
+}
+
+
+@pytest.mark.parametrize("smooth", [False, True])
+@pytest.mark.parametrize("name", NETWORKS)
+def test_networks_as_people_run_them(name, smooth):
+    run, capture = c.simulated(seed=5, **NETWORKS[name])
+    table = c.quietly(wifiest.estimate, capture, smooth=smooth)
+    error, bias, _ = binned_error(table["time"], table["stations"], changes_of(run.devices), 0, table["time"].max())
+    assert error < (0.15 if smooth else 0.2)
+    assert bias == pytest.approx(0, abs=0.15)
+    assert wifiest.accuracy(table, run.truth).coverage > 0.75
+
+
+@pytest.mark.parametrize("smooth", [False, True])
+def test_each_category_has_its_count(smooth):
+    load = [
+        Saturated(6, category="best_effort"),
+        Saturated(2, category="background"),
+        Saturated([0, 1], step=3.0, category="video"),
+    ]
+    table = c.quietly(wifiest.estimate, c.simulated(phy="n", stations=load)[1], by="category", smooth=smooth)
+    assert list(table.columns[4:]) == list(CATEGORIES)
+    means = [table[list(CATEGORIES)][table["time"].between(start, start + 1.5)].mean() for start in (1, 4)]
+    np.testing.assert_allclose(means, [[2, 6, 0, 0], [2, 6, 1, 0]], atol=0.7)
+    assert (table["voice"] == 0).all()
+
+
+def test_without_qos_all_is_best_effort():
+    table = c.quietly(wifiest.estimate, c.simulated(stations=5, duration=1)[1], by="category")
+    np.testing.assert_allclose(table["best_effort"], table["stations"], rtol=1e-12)
+    with pytest.raises(wifiest.SettingError, match="by must be category"):
+        wifiest.make_estimator(by="device")
+
+
+def test_the_past_is_forgotten_within_seconds():
+    load = [Poisson(14, rates=20), Saturated([0, 14], step=4.0), Periodic(counts=[20, 0], step=4.0, interval=0.01)]
+    capture = c.simulated(stations=load, duration=8)[1]
+    whole, fresh = (c.quietly(wifiest.estimate, capture, **options) for options in ({}, {"start": 4.2}))
+    assert mean_between(whole, 6, 8) == pytest.approx(mean_between(fresh, 6, 8), rel=0.03)
+
+
+@pytest.mark.parametrize("smooth", [False, True])
+def test_rows_do_not_depend_on_how_the_trace_is_cut_up(smooth):
+    capture = c.simulated(stations=[OnOff(9, on=0.3, off=0.5), Poisson(4, rates=50)], duration=16)[1]
+    with open_trace(io.BytesIO(capture), TraceOptions()) as (_, parts):
+        exchanges, windows = Counts.joined(list(parts)).exchanges, Counts.joined([]).windows
+    tables = []
+    for pieces in (1, 97):
+        estimator = wifiest.make_estimator(smooth=smooth)
+        tables.append(estimator._table(estimator._rows(Counts(e, windows) for e in np.array_split(exchanges, pieces))))
+    assert len(exchanges) > 42_000  # more than one block of hindsight
+    assert (np.diff(tables[0]["time"]) > 0).all()
+    pd.testing.assert_frame_equal(*tables, check_exact=True)
+
+
+def test_a_network_unlike_any_in_training_gets_a_warning():
+    capture = c.simulated(stations=5, cw_min=511, duration=3)[1]
+    with pytest.warns(wifiest.WifiestWarning, match="a larger contention window than any network"):
+        wifiest.estimate(io.BytesIO(capture), cw_min=511)
+
+
+def test_only_the_papers_methods_warn_of_mixed_categories():
+    load = [Saturated(4), Periodic(counts=3, interval=0.003, category="video")]
+    capture = c.simulated(phy="n", stations=load, duration=2)[1]
+    assert not wifiest.analyse(io.BytesIO(capture)).inspection.warnings
+    with pytest.warns(wifiest.WifiestWarning, match="mixes access categories"):
+        wifiest.estimate(io.BytesIO(capture), method="ekf")

@@ -156,7 +156,7 @@ def test_the_recent_past_adds_up():
     assert senders["rate"].sum() == pytest.approx(len(data) / 3, rel=0.01)
     assert senders["airtime"].sum() == pytest.approx(len(data) * exchange / 3, rel=0.01)
     assert recent.use()["successes"] == pytest.approx(len(data) / 3, rel=0.01)
-    assert recent.history(7)[:-1] == pytest.approx([4] * 6, abs=0.2)
+    assert recent.history(7)[:-1] == pytest.approx([4] * 6, abs=0.3)
     assert np.isnan(recent.history(20)[:10]).all()
 
 

@@ -61,7 +61,7 @@ def test_shares_and_rates_are_those_of_the_slot_counts(html, analysis):
 
 def test_figures_and_stations_are_those_of_the_analysis(html, analysis):
     assert f'id="mse">{wifiest.accuracy(analysis.estimates, TRUTH).mse:.3g}<' in html
-    assert float(re.search(r'id="mean">([\d.]+)', html)[1]) == pytest.approx(9.6, abs=0.3)
+    assert float(re.search(r'id="mean">([\d.]+)', html)[1]) == pytest.approx(9.7, abs=0.3)  # the true mean
     expected = [[row.address, f"{row.competing:.1%}", f"{row.frames:,}"] for row in analysis.stations.itertuples()]
     assert [[row[0], row[1], row[3]] for row in Page(html).rows[1:]] == expected
 

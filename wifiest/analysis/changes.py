@@ -11,13 +11,14 @@ from wifiest._support.deferred import pd
 _LEAST_STEP, _LEAST_SHARE = 0.7, 0.1  # a change is at least this many stations, and this share of the level
 _LEAST_ROWS = 12  # a level must last this long, and longer where it is high, since it then takes longer to settle
 _NOISE_MARGIN = 2.5
+_TAIL_STEP, _TAIL_TIME = 0.25, 0.5  # shares of the whole step, and of the time that each neighbouring level lasts
 
 
 def find_changes(estimates: pd.DataFrame) -> pd.DataFrame:
     """A row `time, before, after` for each change, by binary segmentation of the whole series."""
     estimates = estimates[estimates["stations"].notna()]
     time, values = estimates["time"].to_numpy(), estimates["stations"].to_numpy()
-    edges = _merge_weak(values, _split(values))
+    edges = _merge_tails(time, values, _merge_weak(values, _split(values)))
     levels = _levels(values, edges)
     return pd.DataFrame({"time": time[edges[1:-1]], "before": levels[:-1], "after": levels[1:]})
 
@@ -58,6 +59,17 @@ def _merge_weak(values: np.ndarray, edges: list[int]) -> list[int]:
         else:
             kept.append(end)
     return kept if len(kept) == len(edges) else _merge_weak(values, kept)
+
+
+def _merge_tails(time: np.ndarray, values: np.ndarray, edges: list[int]) -> list[int]:
+    """After a large step the estimate gives up its last few extra stations slowly, which is no change of its own."""
+    if len(edges) < 4:
+        return edges
+    levels, lengths = np.array(_levels(values, edges)), np.diff(time[np.minimum(edges, len(time) - 1)])
+    rest, whole = levels[1:-1] - levels[2:], abs(levels[:-2] - levels[2:])
+    is_tail = (rest > 0) & (rest < _TAIL_STEP * whole)
+    is_tail &= lengths[1:-1] < _TAIL_TIME * np.minimum(lengths[:-2], lengths[2:])
+    return np.delete(edges, 2 + np.flatnonzero(is_tail)).tolist()
 
 
 def _levels(values: np.ndarray, edges: list[int]) -> list[float]:

@@ -11,6 +11,7 @@ from wifiest.analysis.holes import HoleRows
 from wifiest.analysis.trace import TraceSummary
 from wifiest.estimators.base import Estimator, Rows
 from wifiest.slots.exchanges.grouping import Exchanges
+from wifiest.slots.quality.network import mixes_categories
 from wifiest.slots.tables.windows import is_hole
 from wifiest.slots.tabulator import Counts
 from wifiest.slots.tally import Tally
@@ -79,6 +80,11 @@ class EstimatorRun:
                 f"The channel is busy only {summary.busy_time / summary.duration:.0%} of the time, but this method "
                 "assumes saturated stations and takes every retry for a collision. It can be far off; "
                 "use --method auto."
+            )
+        if summary.counter and mixes_categories(summary.counter):
+            yield (
+                "The traffic mixes access categories, whose backoffs differ, while this method assumes one. "
+                "It can be far off; use --method auto."
             )
         if summary.options.bssid and summary.counter:
             tally = summary.counter.tally

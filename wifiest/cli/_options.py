@@ -32,7 +32,7 @@ Truth = Annotated[
     Path | None, typer.Option(metavar="FILE", help="The true count: a CSV of time,stations, or a plugin log.")
 ]
 Method = Annotated[str, typer.Option(metavar="NAME", help=f"{METHOD_NAMES}.")]
-Smooth = Annotated[bool, typer.Option("--smooth", help="Use hindsight: each row draws on the whole trace.")]
+Smooth = Annotated[bool, typer.Option("--smooth", help="Use hindsight: each row draws on what came after it too.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="For the methods that draw random numbers.")]
 
 # name: (type, placeholder, help)

@@ -27,6 +27,9 @@ def command(
     file: flag.TraceFile,
     method: flag.Method = "auto",
     smooth: flag.Smooth = False,
+    by: Annotated[
+        str | None, typer.Option(metavar="category", help="Add a column for each access category (auto).")
+    ] = None,
     output: flag.Output = None,
     plot: flag.Plot = None,
     truth: flag.Truth = None,
@@ -56,6 +59,7 @@ def command(
 
     check_outputs([output, plot, stations, changes, transitions, posterior], [file, truth])
     options, settings = split_options(settings | ({"keep_posterior": True} if posterior else {}))
+    settings |= {} if by is None else {"by": by}
     estimator = make_estimator(method, smooth=smooth, seed=seed, **settings)
     tables = {"stations": stations, "transitions": transitions, "posterior": posterior}
     for name in (name for name, path in tables.items() if path and not hasattr(type(estimator), name)):
@@ -69,13 +73,14 @@ def command(
     known = None if truth is None else read_truth(truth, observer=options.observer)
     summary = summary or sys.stdout.isatty()
     outline = Outline() if summary or plot or changes or truth else None
+    decimals = DECIMALS | dict.fromkeys(estimator.extra_columns if by else (), DECIMALS["stations"])
     with (
         csv_destination(output, quiet=summary) as write,
         progress_bar(file) as progress,
         open_trace(file, options, progress) as (trace, counts),
     ):
         for rows in rows_of(counts, estimator, trace):
-            write(rows | {"time": rows["time"] / 1e9} | {name: rows[name].round(n) for name, n in DECIMALS.items()})
+            write(rows | {"time": rows["time"] / 1e9} | {name: rows[name].round(n) for name, n in decimals.items()})
             if outline:
                 outline.add(estimator._table([rows]))
     senders = getattr(estimator, "stations", None)

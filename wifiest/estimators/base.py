@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
-from typing import ClassVar
+from collections.abc import Iterable, Iterator, Mapping
+from types import MappingProxyType
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,7 +28,7 @@ class Estimator(ABC):
     A method that uses hindsight returns no rows until `finish`.
     """
 
-    extra_columns: ClassVar[dict[str, type]] = {}
+    extra_columns: Mapping[str, type] = MappingProxyType({})
     _options = TraceOptions()
     _model: str | None = None
 
@@ -73,7 +73,7 @@ class Estimator(ABC):
         return []
 
     def _table(self, parts: Iterable[Rows]) -> pd.DataFrame:
-        kinds = {"time": np.int64, "stations": float, "low": float, "high": float} | self.extra_columns
+        kinds = {"time": np.int64, "stations": float, "low": float, "high": float, **self.extra_columns}
         filled = [part for part in parts if part]
         columns = {
             name: np.concatenate([np.empty(0, kind), *(part[name] for part in filled)]) for name, kind in kinds.items()

@@ -1,7 +1,8 @@
 """Bianchi and Tinnirello's extended Kalman filter with a CUSUM change detector, their equations (11) to (16)."""
 
 import math
-from typing import ClassVar, NamedTuple
+from types import MappingProxyType
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Kalman(Estimator):
     """
 
     _model: str
-    extra_columns: ClassVar[dict[str, type]] = {"alarm": bool, "variance": float, "innovation": float}
+    extra_columns = MappingProxyType({"alarm": bool, "variance": float, "innovation": float})
 
     def __init__(
         self,

@@ -1,92 +1,143 @@
-"""The backoff clock, and the state of the channel that all stations share."""
-
-import math
+"""The channel's clocks, and the evidence that all queues share."""
 
 from wifiest._support.compiled import statistical
-from wifiest._support.records import Record
-from wifiest.estimators.auto import silence as s
-from wifiest.estimators.auto.silence import Tables, crowd_row
-from wifiest.estimators.auto.state import HISTORY, Memory
+from wifiest._support.records import NONE, Record
+from wifiest.estimators.auto.evidence import scaled
 from wifiest.slots.exchanges import record as x
 
-_MEMORY = 64  # exchanges
-_DIFS_SLOTS = 5  # or a little less, on every PHY
+LONG_LULL = 4  # windows; a frame that has failed twice would have gone by then
+LONG_SILENCE = 4  # windows of ticks
+WIDEST_WINDOW = 1024  # slots; the window stops doubling here
+_BACKGROUND_LAG = 4  # slots by which background's AIFS exceeds best effort's
+_IDLE_IN_A_CROWD = 0.055  # windows for each success, which hardly fall from 10 saturated stations on
+_LONGEST_RUN = 64  # windows; a longer silence must not outweigh the others
+_LONG_AGO = 4096.0  # accesses
+MILLISECOND = 1e6
 
 
 @statistical
-def count_ticks(exchange: Record, idle: float, channel: Record, tables: Tables) -> float:
-    """The ticks that led up to this exchange, `idle` of them known to be idle slots. Also learns from it."""
-    ticks, channel.blur = idle, not exchange.flags & x.TIMED
-    if channel.blur:
-        per = s.TICKS_PER_ACCESS if exchange.flags & x.COMPLETE else s.TICKS_PER_DELIVERY
-        ticks += max(tables.crowd[crowd_row(channel.stations), per], _mean_idle_run(exchange, channel))
-    elif exchange.flags & x.EDCA:
-        ticks += 1 + exchange.unseen
-    keep = 1 - 1 / _MEMORY
-    channel.retried, channel.checked = keep * channel.retried, keep * channel.checked
-    channel.busy = keep * channel.busy + 1 + exchange.unseen
-    channel.ticks = keep * channel.ticks + min(ticks, 4.0 * channel.window)
-    channel.busy_time = keep * channel.busy_time + exchange.busy + exchange.unseen * exchange.opening
-    channel.exchange_time += (exchange.busy + exchange.slot - channel.exchange_time) / _MEMORY
-    channel.slot_time = exchange.slot + channel.busy_time / max(channel.ticks, 0.25 * channel.busy)
-    channel.missed += (0.2 * (exchange.flags & x.ORPHAN != 0) - channel.missed) / (8 * _MEMORY)
-    channel.answers += ((exchange.outcome == x.DELIVERED) - channel.answers) / _MEMORY
-    channel.arrival_rate = max(channel.arrival_rate * (1 - min(ticks * 5e-5, 0.5)), 1e-5)
-    channel.previous[0], channel.previous[1] = channel.all_ticks, channel.all_busy
-    channel.previous[2] = channel.all_collided
-    if not channel.blur:
-        channel.all_ticks += ticks
-        channel.all_busy += 1 + exchange.unseen
-        channel.all_collided += exchange.unseen + (exchange.outcome == x.COLLIDED)
-    if channel.since_row % 4 == 0:
-        channel.failure = _failure(channel, tables)
-    return ticks
+def fade(elapsed: float, memory: float) -> float:
+    """What is left of a running mean over `memory` after `elapsed`: exp(-elapsed / memory), near enough."""
+    step = elapsed / memory
+    return 1 / (1 + step * (1 + step * (0.5 + step / 4)))
 
 
 @statistical
-def _failure(channel: Record, tables: Tables) -> float:
-    """The chance that an attempt fails, from Retry bits, idle runs and the count itself."""
-    measured = channel.retried / channel.checked if channel.checked > _MEMORY / 4 else -1.0
-    expected = tables.crowd[crowd_row(channel.stations + 0.45), s.FAILURE]
-    if not channel.blur:
-        others = max(1 - 1 / max(channel.stations, 1e-9), 0.5)
-        measured = max(measured, 1 - math.pow(1 - min(0.9 * channel.busy / channel.ticks, 0.95), others))
-        expected = min(expected, measured + 0.08)  # or a count that is too high would excuse every silence
-    return min(max(expected, measured - 0.035, 0.02), 0.96)
+def is_orphan(exchange: Record) -> bool:
+    return not exchange.mpdus and exchange.outcome != x.UNANSWERED and not exchange.flags & (x.PREPARES | x.BEACON)
 
 
 @statistical
-def _mean_idle_run(exchange: Record, channel: Record) -> float:
-    """A clock too coarse for one gap still gives their mean, of which collisions and DIFS take a known part."""
-    channel.slack += (exchange.gap / exchange.slot - exchange.idle - channel.slack) / (2 * _MEMORY)
-    channel.longest = max(channel.longest * (1 - 1 / _MEMORY), exchange.opening / exchange.slot)
-    unseen = 0.0 if exchange.flags & x.COMPLETE else 0.02 + 0.7 * channel.failure / (1 - channel.failure)  # at most
-    return channel.slack - _DIFS_SLOTS - unseen * (channel.longest + 2 * _DIFS_SLOTS)
+def pass_gap(exchange: Record, channel: Record) -> None:
+    """Move the clocks to the end of a record that covers time."""
+    evidence: Record = channel.evidence[0]
+    if exchange.flags & x.MISSING:
+        channel.skipped, channel.hole_at = exchange.time - exchange.busy - channel.time, channel.accesses
+    elapsed = max(exchange.time - channel.skipped - channel.time, 0)
+    channel.time += elapsed
+    is_access, timed = x.is_access(exchange.outcome), exchange.flags & x.TIMED != 0
+    idle, window = float(exchange.idle), exchange.cw_min + 1
+    channel.window = window
+    _pass_time(elapsed, min(idle * exchange.slot, elapsed) * (idle > window), evidence)
+    if idle > window:
+        channel.lull_time, channel.lull_at = channel.time - exchange.busy, channel.accesses
+    if idle > LONG_LULL * window:
+        channel.long_lull_time, channel.long_lull_at = channel.lull_time, channel.lull_at
+    if is_access and exchange.own_cw_min == exchange.cw_min:
+        channel.aifsn = exchange.own_aifsn
+    busy = (1 + exchange.unseen) * is_access
+    extra = float(busy) if exchange.flags & x.EDCA else 0.0  # EDCA counts down in the slot that turns busy too
+    if not timed:  # as many as saturated queues would leave
+        extra += busy * window * (0.5 / max(channel.crowd, 1.0) + _IDLE_IN_A_CROWD)
+    channel.ticks[0] += idle + extra + busy * (idle > 0)
+    channel.ticks[1] += idle + extra
+    channel.ticks[2] += max(idle + extra - _BACKGROUND_LAG * busy, 0.0)
+    channel.accesses += busy
+    if is_access:
+        _note_access(exchange, min(idle / (1 + exchange.unseen) / window, _LONGEST_RUN), channel)
 
 
 @statistical
-def skip_hole(exchange: Record, memory: Memory) -> None:
-    """Nothing is known of the time that was not recorded, so each silence starts afresh."""
-    channel: Record = memory.channel[0]
-    channel.now, channel.after_hole = exchange.time, True
-    channel.row_time = exchange.time - exchange.busy
-    channel.exchange_time = max(channel.exchange_time, exchange.busy, 1000)
-    channel.slot_time = max(channel.slot_time, exchange.slot)
-    channel.starting = channel.starting or channel.stations < 0.5
-    for index in range(channel.watched):
-        station: Record = memory.stations[memory.watched[index]]
-        if station.chance > 0.5:
-            station.last_tick, station.last_time = channel.tick, exchange.time - exchange.busy
-            station.table, station.stage, station.attempts_seen = s.RESIDUAL, 0, False
+def _pass_time(elapsed: int, idle: float, evidence: Record) -> None:
+    share = 1 - idle / max(elapsed, 1)
+    evidence.busy_5ms = share + (evidence.busy_5ms - share) * fade(elapsed, 5 * MILLISECOND)
+    evidence.busy_30ms = share + (evidence.busy_30ms - share) * fade(elapsed, 30 * MILLISECOND)
+    evidence.busy_200ms = share + (evidence.busy_200ms - share) * fade(elapsed, 200 * MILLISECOND)
 
 
 @statistical
-def remember(exchange: Record, memory: Memory) -> None:
-    channel: Record = memory.channel[0]
-    for part in range(2 if exchange.unseen else 1):
-        place = channel.exchanges % HISTORY
-        seen = part == 1 or not exchange.unseen
-        length = exchange.busy if seen else max(exchange.gap - exchange.idle * exchange.slot, 0)
-        memory.history[place, 0], memory.history[place, 2] = channel.tick, length
-        memory.history[place, 1] = exchange.time - exchange.busy - (0 if seen else length)
-        channel.exchanges += 1
+def _note_access(exchange: Record, run: float, channel: Record) -> None:
+    """`run` is the idle run before it, in windows."""
+    evidence: Record = channel.evidence[0]
+    # A mean forgets its start as soon as it has any data.
+    first = 1 / max(channel.accesses - channel.rest_at, 1)
+    w4, w16, w32, w64 = max(first, 1 / 4), max(first, 1 / 16), max(first, 1 / 32), max(first, 1 / 64)
+    if not exchange.flags & x.MISSING:
+        is_lull, size = exchange.idle > exchange.cw_min + 1 and not exchange.unseen, scaled(16 * run)
+        evidence.idle_4 += w4 * (size - evidence.idle_4)
+        evidence.idle_16 += w16 * (size - evidence.idle_16)
+        evidence.idle_64 += w64 * (size - evidence.idle_64)
+        evidence.backoff_32 += w32 * (run - evidence.backoff_32) * (run <= 1)
+        evidence.lulls_16 += w16 * (is_lull - evidence.lulls_16)
+        evidence.lulls_64 += w64 * (is_lull - evidence.lulls_64)
+        off_grid = not exchange.unseen and exchange.unseen_airtime > exchange.uncertainty
+        evidence.off_grid += w64 * (off_grid - evidence.off_grid)
+    collisions, failed = exchange.unseen + (exchange.outcome == x.COLLIDED), exchange.outcome != x.DELIVERED
+    hidden = exchange.outcome == x.COLLIDED and not exchange.flags & x.GUESSED  # a capture would not show it
+    channel.collisions[0] += w16 * (collisions - channel.collisions[0])
+    channel.collisions[1] += max(first, 1 / 128) * (collisions - channel.collisions[1])
+    channel.cycle += w32 * (exchange.busy - channel.cycle)
+    channel.anonymous, channel.complete = exchange.flags & x.ANONYMOUS != 0, exchange.flags & x.COMPLETE != 0
+    evidence.timed, evidence.edca = exchange.flags & x.TIMED != 0, exchange.flags & x.EDCA != 0
+    evidence.window = scaled(exchange.cw_min + 1.0)
+    if hidden:
+        return
+    evidence.unanswered += w64 * (failed - evidence.unanswered)
+    evidence.block_ack_requests += w64 * ((exchange.flags & x.PREPARES != 0) - evidence.block_ack_requests)
+    evidence.orphans += w64 * (is_orphan(exchange) - evidence.orphans)
+    evidence.nameless += w64 * ((exchange.sender == NONE and not exchange.flags & x.PREPARES) - evidence.nameless)
+    evidence.uncertain += w64 * ((exchange.uncertainty > exchange.slot) - evidence.uncertain)
+
+
+@statistical
+def note_sender(is_new: bool, was_away: bool, retry: bool, channel: Record) -> None:
+    evidence: Record = channel.evidence[0]
+    evidence.newcomers_4 += (is_new - evidence.newcomers_4) / 4
+    evidence.newcomers_16 += (is_new - evidence.newcomers_16) / 16
+    evidence.newcomers_64 += (is_new - evidence.newcomers_64) / 64
+    evidence.returners_16 += (was_away - evidence.returners_16) / 16
+    evidence.retries += (retry - evidence.retries) / min(channel.accesses - channel.rest_at + 1, 64)
+    evidence.retries_512 += (retry - evidence.retries_512) / min(channel.accesses - channel.rest_at + 1, 512)
+    channel.news, channel.newcomer_at = channel.news or is_new, channel.accesses if is_new else channel.newcomer_at
+
+
+@statistical
+def note_first_attempt(wait: float, is_tardy: bool, channel: Record) -> None:
+    channel.first_attempts += 1
+    channel.evidence[0].wait_64 += (wait - channel.evidence[0].wait_64) / min(channel.first_attempts, 64)
+    channel.tardy[0] += (is_tardy - channel.tardy[0]) / min(channel.first_attempts, 16)
+    channel.tardy[1] += (is_tardy - channel.tardy[1]) / min(channel.first_attempts, 256)
+    channel.tardy_at = channel.accesses if is_tardy else channel.tardy_at
+
+
+@statistical
+def note_steady_silence(windows: float, channel: Record) -> None:
+    channel.silences += 1
+    for index, span in enumerate((256, 1024)):
+        share = channel.long_silences[index]
+        channel.long_silences[index] = share + ((windows > LONG_SILENCE) - share) / min(channel.silences, span)
+
+
+@statistical
+def describe_channel(channel: Record, silence: int, out: Record) -> None:
+    """Fill in the evidence that changes while nothing is sent. `out` holds a copy of the rest."""
+    out.since_lull = scaled(min(channel.accesses - channel.lull_at, _LONG_AGO))
+    out.since_tardy = scaled(min(channel.accesses - channel.tardy_at, _LONG_AGO))
+    out.since_newcomer = scaled(min(channel.accesses - channel.newcomer_at, _LONG_AGO))
+    out.tardy_16, out.tardy_256 = scaled(32 * channel.tardy[0]), scaled(256 * channel.tardy[1])
+    out.silence, out.silence_in_cycles = scaled(silence / MILLISECOND), scaled(silence / max(channel.cycle, 1.0))
+    out.cycle = scaled(10 * channel.cycle / MILLISECOND)
+    out.collisions_16, out.collisions_128 = scaled(8 * channel.collisions[0]), scaled(8 * channel.collisions[1])
+    out.age = scaled(min(channel.accesses - channel.rest_at, 1024))
+    out.since_hole = scaled(min(channel.accesses - channel.hole_at, 64))
+    _pass_time(silence, silence, out)

@@ -1,149 +1,90 @@
-"""Stations often leave together. A few silences then tell of others long before each would by itself.
+"""Whether a group of queues has stopped together. One long silence proves little, but several that began at once do.
 
-A departure is a moment at which every station was told to stop with some chance. Likely moments are kept as
-hypotheses. One that becomes certain is folded into the stations' own chances, which makes room for the next.
+The hypothesis is that at some moment a share of the queues lost their traffic, so that the next access of each was its
+last. Its likelihood is compared with that of saturated queues, for every such moment on a logarithmic grid of ticks.
 """
 
-import numpy as np
+import math
 
 from wifiest._support.compiled import statistical
-from wifiest._support.records import Record
-from wifiest.dcf.phy import RETRY_LIMIT
-from wifiest.estimators.auto import silence as s
-from wifiest.estimators.auto.silence import Tables, turn
-from wifiest.estimators.auto.state import (
-    DEPARTURES,
-    GROUP_HAZARD,
-    RECENT_DELIVERIES,
-    SATURATED,
-    Memory,
-    within_interval,
-)
-from wifiest.estimators.auto.station import LAST_FRAME, backlogged_silence
+from wifiest._support.records import Record, Records
+from wifiest.estimators.auto.channel import LONG_SILENCE, WIDEST_WINDOW
+from wifiest.estimators.auto.evidence import QUEUES, scaled
+from wifiest.estimators.auto.memory import MOMENTS
 
-_SHARES = np.array([0.2, 0.45, 0.75, 0.97])  # of the stations that are told to stop
-_GUESSES = DEPARTURES * len(_SHARES)
-_SILENTLY = 0.1  # the chance that a leaver's last frame is dropped rather than delivered
-_SPACING, _INFANCY, _YOUTH, _MATURITY = 0.6, 1.0, 2.5, 8.0  # of hypotheses, in turns
-_NEGLIGIBLE, _CERTAIN = 2e-3, 0.999
-_REFUTED = 0.05  # a hypothesis is dropped when the evidence has cut its chance by this factor
-
-_TICK, _PRIOR, _POSTERIOR = range(3)
-_WEIGHT, _SCALE, _MEAN = range(3)  # rows of the scratch table
+_LEAVERS = 0.4  # the share of the queues that stop
+_LINGERERS = 0.05  # the share of those that have further frames to send first
+_PRIOR = 1e-4  # that a group stops within one window of ticks
+_MOMENTS_FOR_DOUBLING = 12
+_LEAST_FAILURES, _MOST_FAILURES = 0.06, 0.85  # of the attempts
+_FAILURES_FOR_LONG = math.log2(LONG_SILENCE + 0.5) + 0.5
+_CAUTION = 1.06  # a rate of failures that is a little too low would make every long silence an alarm
+_MOST_SURPRISE = 12.0  # nats for one queue
 
 
 @statistical
-def present_stations(memory: Memory, tables: Tables) -> tuple[float, float, float]:
-    """Set each watched station's chance of being there.
+def surprise(ticks: float, window: float, failures: float) -> float:
+    """-log of the chance that a saturated queue is silent for so long. Each doubling takes one more failure."""
+    if ticks < window:
+        return -math.log(1 - (1 - failures) * ticks / window)
+    needed = 4 * scaled(min(ticks, WIDEST_WINDOW) / window - 0.5) + 0.5 + 2 * max(ticks / WIDEST_WINDOW - 1, 0.0)
+    return min(-math.log(failures) * needed, _MOST_SURPRISE)
 
-    Returns the mean and variance of their number, and the chance that no group has left.
-    """
+
+@statistical
+def _moment(ticks: float, window: float) -> int:
+    return min(int(4 * _MOMENTS_FOR_DOUBLING * scaled(ticks / window)), MOMENTS - 1)
+
+
+@statistical
+def weigh_departures(memory: Record, idle: float, of_channel: Record, of_queues: Records) -> None:
+    """Fill in the evidence of departures. The channel has been idle for `idle` slots since its last exchange."""
     channel: Record = memory.channel[0]
-    undisturbed = _weigh(memory, tables)
-    weights, means = memory.scratch[_WEIGHT], memory.scratch[_MEAN]
-    age = 0.0
-    for guess in range(_GUESSES):
-        means[guess] = 0.0
-        age += weights[guess] * (channel.tick - memory.departures[guess // len(_SHARES), _TICK])
-    settle = undisturbed < 1 - _CERTAIN and age > _MATURITY * turn(channel.stations, channel.window, tables)
-    plain = mean = spread = 0.0
-    for index in range(channel.watched):
-        station: Record = memory.stations[memory.watched[index]]
-        chance, told = undisturbed * station.chance, 0.0
-        plain += station.chance
-        spread += chance * (1 - station.chance)
-        for guess in range(_GUESSES if undisturbed < 1 else 0):
-            if weights[guess]:
-                gone, still = _leaver_odds(station, memory.departures[guess // len(_SHARES), _TICK], channel, tables)
-                share = _SHARES[guess % len(_SHARES)] * station.habits[SATURATED]
-                there = station.chance * (1 - share * gone / (1 + share * (gone + still - 1)))
-                means[guess] += there
-                chance += weights[guess] * there
-                told += weights[guess] * share * still / (1 + share * (still - 1))
-                spread += weights[guess] * there * (1 - there)
-        station.chance = chance
-        mean += chance
-        if settle:
-            odds = station.survival * (1 - chance) / max(chance, 1e-9)
-            station.leaving, station.told = max(odds / (1 + odds), station.leaving), told
-    between = undisturbed * (plain - mean) ** 2
-    for guess in range(_GUESSES):
-        between += weights[guess] * (means[guess] - mean) ** 2
-        memory.departures[guess // len(_SHARES), _PRIOR] *= not settle
-    return mean, spread + within_interval(between, 1 - undisturbed), undisturbed
+    long_share = max(channel.long_silences[0], channel.long_silences[1])
+    failures = min(max(_CAUTION * long_share ** (1 / _FAILURES_FOR_LONG), _LEAST_FAILURES), _MOST_FAILURES)
+    odds, window = memory.moments, channel.window
+    for moment in range(MOMENTS + 1):
+        odds[moment] = 0.0
+    for index in range(channel.active):
+        queue: Record = memory.devices[memory.active[index] // QUEUES].queues[memory.active[index] % QUEUES]
+        ticks = channel.ticks[queue.clock] + idle - queue.ticks
+        nats = surprise(ticks, queue.window, failures)
+        queue.leaving = _LEAVERS * math.exp(nats * queue.is_steady)
+        queue.last_moment, queue.earlier_moment = _moment(ticks, window), _moment(ticks + queue.last_ticks, window) + 1
+        if queue.is_steady:
+            at_once = math.log(1 - _LEAVERS + queue.leaving)
+            odds[queue.last_moment] += at_once
+            odds[queue.earlier_moment] += math.log(1 - _LEAVERS + _LINGERERS * queue.leaving) - at_once
+        of_queues[index].surprise = nats / 4
+    total = _accumulate(odds)
+    group, left = 1 / (1 + math.exp(-total) / _PRIOR), 0.0
+    for index in range(channel.active):
+        queue = memory.devices[memory.active[index] // QUEUES].queues[memory.active[index] % QUEUES]
+        at_once, earlier = odds[queue.earlier_moment] - odds[queue.last_moment], 1 - odds[queue.earlier_moment]
+        lingering = _LINGERERS * queue.leaving
+        chance = at_once * queue.leaving / (1 - _LEAVERS + queue.leaving) + earlier * lingering / (
+            1 - _LEAVERS + lingering
+        )
+        chance *= queue.is_steady
+        of_queues[index].left_if_group, of_queues[index].left = chance, group * chance
+        left += chance
+    of_channel.group_odds, of_channel.group = scaled(total), group
+    of_channel.failures, of_channel.left = failures, left / max(channel.active, 1)
 
 
 @statistical
-def propose_departure(memory: Memory, tables: Tables) -> None:
-    """Add the present as a hypothesis, in place of the least likely of those that have had time to show."""
-    channel: Record = memory.channel[0]
-    passed, one_turn = channel.tick - channel.last_departure, turn(channel.stations, channel.window, tables)
-    if passed < _SPACING * one_turn:
-        return
-    weakest, least = 0, 3.0
-    for index in range(DEPARTURES):
-        young = channel.tick - memory.departures[index, _TICK] < _YOUTH * one_turn
-        merit = (memory.departures[index, _POSTERIOR] + young) * (memory.departures[index, _PRIOR] > 0)
-        if merit < least:
-            weakest, least = index, merit
-    memory.departures[weakest, _TICK] = channel.tick - min(passed / 2, one_turn * 2)
-    memory.departures[weakest, _PRIOR] = memory.departures[weakest, _POSTERIOR] = GROUP_HAZARD * min(
-        passed, 4 * one_turn
-    )
-    channel.last_departure = channel.tick
-
-
-@statistical
-def _weigh(memory: Memory, tables: Tables) -> float:
-    """Leave each hypothesis's chance in the scratch table, and return the chance that no group has left."""
-    channel: Record = memory.channel[0]
-    weights, scales, shares = memory.scratch[_WEIGHT], memory.scratch[_SCALE], len(_SHARES)
-    top, too_young = 0.0, channel.tick - _INFANCY * turn(channel.stations, channel.window, tables)
-    for departure in range(DEPARTURES):
-        first = departure * shares
-        for guess in range(first, first + shares):
-            weights[guess], scales[guess] = memory.departures[departure, _PRIOR] / shares, 0.0
-        telling = weights[first] > 0 and memory.departures[departure, _TICK] < too_young
-        for index in range(channel.watched if telling else 0):
-            station: Record = memory.stations[memory.watched[index]]
-            gone, still = _leaver_odds(station, memory.departures[departure, _TICK], channel, tables)
-            for share in range(shares):
-                weights[first + share] *= 1 + _SHARES[share] * station.habits[SATURATED] * (gone + still - 1)
-                if weights[first + share] > 1e100:
-                    weights[first + share] *= 1e-100
-                    scales[first + share] += 1
-                    top = max(top, scales[first + share])
-    kept = total = undisturbed = 1.0 if top == 0 else 0.0
-    for guess in range(_GUESSES):
-        weights[guess] *= scales[guess] == top
-        total += weights[guess]
-        memory.departures[guess // shares, _POSTERIOR] = 0.0
-    for guess in range(_GUESSES):
-        memory.departures[guess // shares, _POSTERIOR] += weights[guess] / total
-        weights[guess] *= weights[guess] > _NEGLIGIBLE * total
-        kept += weights[guess]
-    for guess in range(_GUESSES):
-        weights[guess] /= kept
-    for departure in range(DEPARTURES):
-        if memory.departures[departure, _POSTERIOR] < _REFUTED * memory.departures[departure, _PRIOR]:
-            memory.departures[departure, _PRIOR] = 0.0
-    return undisturbed / kept
-
-
-@statistical
-def _leaver_odds(station: Record, tick: float, channel: Record, tables: Tables) -> tuple[float, float]:
-    """How much likelier the station's record is if it was told to stop at `tick` and is gone, or is not yet."""
-    since = 0
-    while since < RECENT_DELIVERIES and station.deliveries[since] > tick:
-        since += 1
-    if since == RECENT_DELIVERIES or since >= station.run:
-        return 0.0, 0.0 if since == RECENT_DELIVERIES else 1.0
-    still = 1.0
-    for _ in range(since):
-        still *= 1 - LAST_FRAME
-    if 0 < station.stage < RETRY_LIMIT:
-        return 0.0, still
-    if since == 0:
-        before = backlogged_silence(station, channel, tables, tick - station.last_tick, s.SURVIVAL)
-        return _SILENTLY * max(before - station.survival, 0.0) * station.silence_odds, 1.0
-    return still * LAST_FRAME / (1 - LAST_FRAME) * station.silence_odds, still
+def _accumulate(odds: Records) -> float:
+    """Turn the steps of the log likelihood ratio into the chance of any later moment. Returns its integral's log."""
+    level, most = 0.0, -math.inf
+    for moment in range(MOMENTS):
+        level += odds[moment]
+        odds[moment] = level + min(moment, MOMENTS // 2) * (math.log(2) / _MOMENTS_FOR_DOUBLING)  # the cell's width
+        most = max(most, odds[moment])
+    total = 0.0
+    for moment in range(MOMENTS):
+        below = odds[moment] - most
+        odds[moment], total = total, total + (math.exp(below) if below > -_MOST_SURPRISE else 0.0)
+    for moment in range(MOMENTS):
+        odds[moment] /= total
+    odds[MOMENTS] = 1.0
+    return most + math.log(total * math.log(2) / _MOMENTS_FOR_DOUBLING)

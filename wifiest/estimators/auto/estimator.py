@@ -1,90 +1,95 @@
-"""The default estimator's outer face: rows from the sender filter, or from slot counts where nobody is named."""
+"""The default estimator: evidence, the learned map, and the rules that hold whatever it says."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from wifiest._support.deferred import pd
-from wifiest._support.records import NONE, Records, join
-from wifiest.estimators.auto.silence import tables_for
-from wifiest.estimators.auto.state import ACCESS, ROW, fresh_memory
-from wifiest.estimators.auto.tracking import ROWS_PER_EXCHANGE, track
-from wifiest.estimators.base import Z_90, Estimator, Rows, join_rows, make_rows
-from wifiest.readers.frames import address_text
+from wifiest._support.errors import SettingError
+from wifiest._support.records import Records
+from wifiest.dcf.categories import BEST_EFFORT, CATEGORIES
+from wifiest.estimators.auto.evidence import UNKNOWN_CATEGORY, as_matrix
+from wifiest.estimators.auto.familiarity import Familiarity
+from wifiest.estimators.auto.hindsight import TwoSidedObserver
+from wifiest.estimators.auto.network import ABOVE, BELOW, COUNTS, Weights, evaluate, trained_weights
+from wifiest.estimators.auto.observing import Evidence, Observer
+from wifiest.estimators.auto.stations import StationLedger
+from wifiest.estimators.base import Estimator, Rows, join_rows, make_rows
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.tabulator import Counts
 
 if TYPE_CHECKING:
     from wifiest.estimators.auto.nameless import NamelessFilter
 
-_ROW_BLOCK = 4096
+_UNHEARD_FOR_ACCESS = 2  # stations at most; a frame or two are no evidence of a crowd
 
 
 class Auto(Estimator):
-    """With `smooth`, every row uses the whole trace, which is then held in memory."""
+    """With `smooth`, every row uses what came after it as well. `by="category"` adds each access category's count."""
 
-    def __init__(self, *, smooth: bool = False) -> None:
+    def __init__(self, *, smooth: bool = False, by: str | None = None) -> None:
+        if by not in (None, "category"):
+            raise SettingError(f"by must be category, not {by!r}.")
         self._smooth = bool(smooth)
-        self._memory = fresh_memory()
-        self._tables: Records | None = None
-        self._held_rows, self._held_accesses = [np.empty(0, ROW)], [np.empty(0, ACCESS)]
+        self.extra_columns = dict.fromkeys(CATEGORIES if by else (), float)
+        self._weights: Weights = trained_weights(smooth=self._smooth)
+        self._observer = TwoSidedObserver() if smooth else Observer()
+        self._ledger = StationLedger(self._observer.memory)
+        self._familiarity = Familiarity(self._weights)
         self._nameless: NamelessFilter | None = None
-        self._first_time: int | None = None
+        self._held: list[Rows] = []
 
     @property
     def stations(self) -> pd.DataFrame:
         """Each sender so far, the most competing first. docs/formats.md explains the columns."""
-        known = self._memory["stations"][self._memory["stations"]["address"] != NONE]
-        span = max(int(self._memory["channel"]["now"][0, 0]) - (self._first_time or 0), 1)
-        columns = {
-            "address": [address_text(address) for address in known["address"].tolist()],
-            "competing": np.minimum(known["backlog_time"] / span, 1),
-            "now": known["chance"],
-            "airtime": np.minimum(known["airtime"] / span, 1),
-            "frames": known["frames"],
-            "retry_rate": known["retries"] / np.where(known["with_retry_bit"], known["with_retry_bit"], np.nan),
-            "first": known["first_time"] / 1e9,
-            "last": known["last_heard"] / 1e9,
-        }
-        return pd.DataFrame(columns).sort_values(["competing", "address"], ascending=[False, True], ignore_index=True)
+        return self._ledger.table()
 
     def _take(self, counts: Counts) -> Rows:
-        exchanges, parts = counts.exchanges, []
-        if len(exchanges) and self._first_time is None:
-            self._first_time = int(exchanges["time"][0] - exchanges["busy"][0])
-        for run in _runs_of_equal_rules(exchanges):
-            self._tables = tables_for(int(run["cw_min"][0]), int(run["cw_max"][0]), bool(run["flags"][0] & x.EDCA))
-            parts += self._track(run, self._tables, final=False)
+        exchanges = counts.exchanges
+        if len(exchanges):
+            self._ledger.begin(int(exchanges["time"][0] - exchanges["busy"][0]))
+        parts = [self._rows_of(evidence) for evidence in self._observer.observe(exchanges)]
         if (anonymous := counts.windows["anonymous"] != 0).any():
-            parts += self._nameless_filter().take(counts.windows[anonymous])
+            parts += self._as_best_effort(self._nameless_filter().take(counts.windows[anonymous]))
+        if self._smooth:  # rows from slot counts come only at the end, and may belong before these
+            self._held += parts
+            return {}
         return _merged(parts)
 
     def _finish(self) -> Rows:
-        parts = self._nameless.finish() if self._nameless else []
-        if self._tables is not None:
-            parts += self._track(np.empty(0, x.EXCHANGE), self._tables, final=True)
-            rows, accesses = join(*self._held_rows), join(*self._held_accesses)
-            del self._held_rows[1:], self._held_accesses[1:]
-            if len(rows):
-                from wifiest.estimators.auto.hindsight import smooth
+        parts, self._held = self._held, []
+        parts += map(self._rows_of, self._observer.observe(np.empty(0, x.EXCHANGE), final=True))
+        return _merged([*parts, *self._as_best_effort(self._nameless.finish() if self._nameless else [])])
 
-                parts.append(_with_interval(smooth(rows, accesses, self._memory[0], self._tables[0])))
-        return _merged(parts)
+    def _warnings(self) -> list[str]:
+        return self._familiarity.warnings()
 
-    def _track(self, exchanges: Records, tables: Records, *, final: bool) -> list[Rows]:
-        parts, channel = [], self._memory["channel"][0, 0]
-        while len(exchanges) or final:
-            rows = np.empty(min(len(exchanges), _ROW_BLOCK) + 2 * ROWS_PER_EXCHANGE, ROW)
-            accesses = np.empty(len(exchanges) * self._smooth + 1, ACCESS)
-            exchanges, final = exchanges[track(exchanges, self._memory, tables, rows, accesses, final) :], False
-            if self._smooth:
-                self._held_rows.append(rows[: channel["rows"]].copy())
-                self._held_accesses.append(accesses[: channel["logged"]].copy())
-            else:
-                parts.append(_with_interval(rows[: channel["rows"]]))
-        return parts
+    def _rows_of(self, evidence: Evidence) -> Rows:
+        rows, addresses, sizes = evidence.rows, evidence.entries["address"].copy(), evidence.rows["queues"].copy()
+        channel, queues = as_matrix(evidence.channel), as_matrix(evidence.queues)
+        layers = evaluate(self._weights, channel, queues, addresses, sizes, evidence.entries["proven"])
+        extras = layers.extras * (sizes > 0)[:, None]  # where nobody has sent lately, nobody waits
+        most_unheard = _UNHEARD_FOR_ACCESS * np.maximum(rows["accesses"] - 1, 0) * ~rows["complete"]
+        unheard = np.minimum(extras[:, :COUNTS], most_unheard[:, None])
+        self._ledger.add(rows["observed"], sizes, addresses, layers.shares[:, 0], unheard[:, 0])
+        self._familiarity.note(channel[sizes > 0], queues)
+        counts = (layers.heard + unheard).astype(float)
+        stations = counts[:, 0]
+        # Stations are whole, so the interval's ends are too, unless that would leave out the estimate.
+        low, high = np.ceil(np.maximum(stations - extras[:, BELOW], 0)), np.floor(stations + extras[:, ABOVE])
+        nearest = np.round(stations)
+        low, high = np.minimum(np.minimum(low, nearest), stations), np.maximum(np.maximum(high, nearest), stations)
+        columns = make_rows(rows["time"], stations, low, high)
+        if self.extra_columns:
+            columns |= dict(zip(CATEGORIES, _by_category(counts, rows).T, strict=True))
+        return {name: column[~rows["anonymous"]] for name, column in columns.items()}
+
+    def _as_best_effort(self, parts: list[Rows]) -> Iterator[Rows]:
+        for part in parts:
+            yield part | {name: part["stations"] * (name == CATEGORIES[BEST_EFFORT]) for name in self.extra_columns}
 
     def _nameless_filter(self) -> NamelessFilter:
         from wifiest.estimators.auto.nameless import NamelessFilter
@@ -93,22 +98,19 @@ class Auto(Estimator):
         return self._nameless
 
 
+def _by_category(counts: np.ndarray, rows: Records) -> np.ndarray:
+    """A category that was never heard is empty, and each station counts in at least one and once at most in each."""
+    bits = rows["categories"] | (rows["categories"] >> UNKNOWN_CATEGORY) << BEST_EFFORT
+    stations, parts = counts[:, :1], counts[:, 1:] * (bits[:, None] >> np.arange(len(CATEGORIES)) & 1)
+    total = parts.sum(axis=1, keepdims=True)
+    return np.minimum(parts / np.where(total, total, 1) * np.maximum(total, stations), stations)
+
+
 def compile_now() -> None:
     """Fill the cache of compiled code, so that another process finds it there."""
-    Auto()._track(np.empty(0, x.EXCHANGE), tables_for(15, 1023, False), final=True)
-
-
-def _runs_of_equal_rules(exchanges: Records) -> list[Records]:
-    rules = exchanges["cw_min"], exchanges["cw_max"], exchanges["flags"] & x.EDCA
-    changes = np.flatnonzero(np.any([rule[1:] != rule[:-1] for rule in rules], axis=0)) + 1
-    return np.split(exchanges, changes) if len(exchanges) else []
-
-
-def _with_interval(rows: Records) -> Rows:
-    """Stations are whole, so the interval's ends are too, unless that would leave out the estimate."""
-    stations, reach = rows["stations"], Z_90 * np.sqrt(np.maximum(rows["variance"], 0))
-    low, high = np.round(np.maximum(stations - reach, 0)), np.round(stations + reach)
-    return make_rows(rows["time"], stations, np.minimum(low, stations), np.maximum(high, stations))
+    exchanges = np.zeros(1, x.EXCHANGE)
+    exchanges["time"] = 1
+    list(Auto()._rows([Counts(exchanges, Counts.joined([]).windows)]))
 
 
 def _merged(parts: list[Rows]) -> Rows:

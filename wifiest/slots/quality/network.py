@@ -19,19 +19,14 @@ _SAME_WINDOW = 1.45  # windows differ by factors of two
 
 
 def warnings(counter: SlotCounter) -> list[str | None]:
-    # Each of these also looks like the next, so only the first is named.
-    access = _categories(counter) or _domains(counter) or _capture(counter) or _crowd(counter)
+    # Each of these also looks like the next, so only the first is named. Categories need no warning with auto.
+    access = None if mixes_categories(counter) else _domains(counter) or _capture(counter) or _crowd(counter)
     return [access, _window(counter), _broadcast(counter)]
 
 
-def _categories(counter: SlotCounter) -> str | None:
+def mixes_categories(counter: SlotCounter) -> bool:
     counts = counter.tally.counts["categories"][0]
-    if counts.sum() - counts.max() > _MIXED * counter.tally["exchanges"]:
-        return (
-            "The traffic mixes access categories, whose backoffs differ, while the estimate assumes one. "
-            "It reads low, by up to half."
-        )
-    return None
+    return bool(counts.sum() - counts.max() > _MIXED * counter.tally["exchanges"])
 
 
 def _domains(counter: SlotCounter) -> str | None:

@@ -1,0 +1,169 @@
+"""What is remembered between exchanges, apart from the running means that are evidence themselves."""
+
+import numpy as np
+
+from wifiest._support.compiled import inner
+from wifiest._support.records import NONE, Record, Records
+from wifiest.dcf.categories import BEST_EFFORT
+from wifiest.estimators.auto.evidence import CHANNEL_EVIDENCE, QUEUE_EVIDENCE, QUEUES
+
+MAX_DEVICES = 4096
+MAX_ACTIVE = 1024  # queues that are followed at once
+MOMENTS = 96  # at which a group may have stopped
+_PROBES = 16  # places tried for an address
+
+# Times are in ns on a clock that stands still while the channel is not observed.
+QUEUE = np.dtype(
+    [
+        # The end of its last access, on the three clocks.
+        ("time", "i8"),
+        ("accesses", "f8"),
+        ("ticks", "f8"),
+        # Its usual silence on each.
+        ("usual_time", "f8"),
+        ("usual_accesses", "f8"),
+        ("usual_ticks", "f8"),
+        ("last_silence", "f8"),  # scaled time
+        ("silences", "f8", 2),  # mean time, lately and for longer, and the part in which it can have been waiting
+        ("waits", "f8", 2),
+        ("prompt_run", "i8"),  # first attempts since the last tardy one, and `run` at that one
+        ("tardy_run", "i8"),
+        ("last_ticks", "f8"),  # in that silence
+        # For departures.py: the odds that it has stopped, and the moments between its last two accesses.
+        ("leaving", "f8"),
+        ("last_moment", "i8"),
+        ("earlier_moment", "i8"),
+        ("run", "i8"),  # accesses since it began to send
+        ("clock", "i8"),  # which of the channel's tick counters runs for its AIFS
+        ("window", "f8"),  # W
+        ("most_frames", "f8"),
+        ("longest", "f8"),  # airtime
+        ("receiver", "i8"),  # of its last access, and the sequence number that should come next
+        ("sequence", "i8"),
+        ("retry", "i8"),  # its Retry bit
+        ("received", "i8"),  # by its device, at its last access
+        ("active", "?"),
+        ("is_steady", "?"),  # it looks saturated, as far as first attempts tell
+        ("evidence", QUEUE_EVIDENCE, (1,)),
+    ],
+    align=True,
+)
+TOTALS = np.dtype(
+    [
+        ("first", "i8"),  # when it was first and last heard, on the trace's clock
+        ("last", "i8"),
+        ("exchanges", "i8"),
+        ("frames", "i8"),
+        ("airtime", "i8"),
+        ("with_retry_bit", "i8"),  # exchanges, and the retries among them
+        ("retries", "i8"),
+        ("competed", "f8"),  # the expected time for which it had a frame waiting
+    ],
+    align=True,
+)
+DEVICE = np.dtype(
+    [
+        ("address", "i8"),
+        ("time", "i8"),  # when it last sent, and at which of the channel's accesses
+        ("accesses", "f8"),
+        ("received", "i8"),  # frames so far, at which access the last came, and how small they were
+        ("received_at", "f8"),
+        ("received_small", "f8"),
+        ("waits_for", "i8"),  # the place of a device that it has sent to and not heard from since, or NONE
+        ("owed", "i8"),  # devices that wait for it
+        ("access_point", "?"),
+        ("category", "i8"),  # of its last access
+        # In a trace that shows who collided: its failures in a row, and the channel's ticks at its last attempt.
+        ("failures", "i8"),
+        ("attempt_ticks", "f8", 3),
+        ("totals", TOTALS, (1,)),
+        ("queues", QUEUE, (QUEUES,)),
+    ],
+    align=True,
+)
+CHANNEL = np.dtype(
+    [
+        ("time", "i8"),  # the end of the last exchange
+        ("skipped", "i8"),  # unobserved time, by which the trace's clock is ahead
+        ("accesses", "f8"),  # with the collisions
+        ("ticks", "f8", 3),  # for an AIFS shorter than the channel's, equal to it and longer
+        ("aifsn", "i8"),  # the channel's, and its W
+        ("window", "f8"),
+        ("lull_time", "i8"),  # the end of the last lull, and the accesses before it
+        ("lull_at", "f8"),
+        ("long_lull_time", "i8"),
+        ("long_lull_at", "f8"),
+        ("rest_at", "f8"),  # the accesses before the channel was last at rest
+        ("hole_at", "f8"),
+        ("tardy_at", "f8"),
+        ("newcomer_at", "f8"),
+        ("tardy", "f8", 2),  # the share of first attempts, lately and for longer
+        ("first_attempts", "i8"),
+        ("long_silences", "f8", 2),  # the share of steady queues' silences, lately and for longer
+        ("silences", "i8"),
+        ("cycle", "f8"),  # the mean length of an exchange
+        ("collisions", "f8", 2),  # for each access, lately and for longer
+        ("crowd", "f8"),  # queues among the last 256 accesses
+        ("active", "i8"),
+        ("row_time", "i8"),  # of the last row, and the exchanges since
+        ("since_row", "i8"),
+        ("news", "?"),  # a newcomer has sent since then
+        ("calm", "?"),  # at that row, nothing had changed for a while
+        ("backwards", "?"),  # the trace is being played backwards
+        ("complete", "?"),  # the trace shows every attempt
+        ("anonymous", "?"),  # the trace names no senders at present
+        ("categories", "i8"),  # a bit for each queue's category that has been heard
+        ("evidence", CHANNEL_EVIDENCE, (1,)),
+    ],
+    align=True,
+)
+
+# All of it is one record, so that compiled code passes a single pointer around.
+MEMORY = np.dtype(
+    [
+        ("channel", CHANNEL, (1,)),
+        ("devices", DEVICE, (MAX_DEVICES,)),
+        ("active", "i8", (MAX_ACTIVE,)),  # place * QUEUES + category, of each queue that has sent lately, rising
+        ("moments", "f8", (MOMENTS + 1,)),  # room for departures.py to work in
+        ("addresses", "i8", (MAX_DEVICES,)),  # one more than each device's, so that 0 is a free place
+    ],
+    align=True,
+)
+
+
+def fresh_memory() -> Records:
+    return np.zeros(1, MEMORY)
+
+
+@inner
+def find(address: int, memory: Record) -> int:
+    """The place of a device, or NONE."""
+    home = (address * 40503 ^ address >> 17) & MAX_DEVICES - 1
+    for probe in range(_PROBES):
+        held = memory.addresses[(home + probe) & MAX_DEVICES - 1]
+        if held == address + 1 or held == 0:
+            return (home + probe) & MAX_DEVICES - 1 if held else NONE
+    return NONE
+
+
+@inner
+def enrol(address: int, memory: Record) -> int:
+    """The place of a device. If it is new and its neighbourhood is full, the neighbour silent for longest makes way."""
+    home = place = (address * 40503 ^ address >> 17) & MAX_DEVICES - 1
+    for probe in range(_PROBES):
+        other = (home + probe) & MAX_DEVICES - 1
+        if memory.addresses[other] == address + 1:
+            return other
+        if memory.addresses[other] == 0 or memory.devices[other].time < memory.devices[place].time:
+            place = other
+        if memory.addresses[other] == 0:
+            break
+    device: Record = memory.devices[place]
+    memory.addresses[place], device.address, device.waits_for = address + 1, address, NONE
+    device.received = device.owed = device.failures = 0
+    device.access_point, device.category, device.time = False, BEST_EFFORT, memory.channel[0].time
+    totals: Record = device.totals[0]
+    totals.exchanges = totals.frames = totals.airtime = totals.with_retry_bit = totals.retries = totals.competed = 0
+    for category in range(QUEUES):
+        device.queues[category].run = 0
+    return place

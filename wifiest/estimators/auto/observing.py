@@ -1,0 +1,233 @@
+"""From exchanges to evidence, at the moments that get a row."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wifiest._support.compiled import kernel, statistical
+from wifiest._support.records import NONE, Record, Records, join
+from wifiest.estimators.auto.channel import describe_channel, pass_gap
+from wifiest.estimators.auto.departures import weigh_departures
+from wifiest.estimators.auto.evidence import CHANNEL_EVIDENCE, QUEUE_EVIDENCE, QUEUES, scaled
+from wifiest.estimators.auto.memory import MAX_ACTIVE, fresh_memory
+from wifiest.estimators.auto.queues import describe_queue, proven_chance, take_record
+from wifiest.slots.exchanges import record as x
+from wifiest.slots.tables.windows import LONG_HOLE
+
+# Rows come at most this often, in ns: after a newcomer or a silence, usually, and while nothing changes.
+_NEWS_SPACING, _USUAL_SPACING, _CALM_SPACING = 1_500_000, 6_000_000, 20_000_000
+_QUEUES_FOR_EXCHANGE = 8  # a row costs time for each queue, so a crowd's rows wait for more exchanges
+_FIRST_SILENCE = 3_000_000  # ns, or two exchanges if longer; further rows come as the silence doubles
+_CALM_NEWCOMERS, _CALM_LULLS, _CALM_GROUP = 0.002, 0.02, 0.1  # shares below which nothing changes
+
+# A queue is followed until it has missed so many accesses and its longest backoff must have run out, or this many
+# accesses in any case, or until a long lull and this time have passed.
+_FORGOTTEN, _LONGEST_BACKOFF, _FORGOTTEN_ANYWAY, _FORGOTTEN_TIME = 400, 4096, 12_000, 1_500_000_000
+_STALE = 3_000_000_000  # ns without observing, after which what was known counts for nothing
+_SETTLED = 4  # accesses that tell a queue's usual silence
+
+_BLOCK_ROWS, _BLOCK_QUEUES = 1024, 8 * MAX_ACTIVE  # small enough for the processor's cache
+
+ROW = np.dtype(
+    [
+        ("time", "i8"),
+        ("observed", "i8"),  # the same on the clock that stands still while the channel is not observed
+        ("queues", "i8"),
+        ("accesses", "f4"),  # since the channel was last at rest
+        ("categories", "i8"),  # as in CHANNEL
+        ("anonymous", "?"),
+        ("complete", "?"),
+    ],
+    align=True,
+)
+ENTRY = np.dtype([("address", "i8"), ("category", "i4"), ("proven", "f4")])  # see `proven_chance`
+
+
+class Evidence(NamedTuple):
+    """Each row has one record of the channel's evidence, and `queues` of its queues' with an entry naming each."""
+
+    rows: Records
+    channel: Records
+    entries: Records
+    queues: Records
+
+    @classmethod
+    def empty(cls, rows: int = 0, queues: int = 0) -> "Evidence":
+        kinds = ((rows, ROW), (rows, CHANNEL_EVIDENCE), (queues, ENTRY), (queues, QUEUE_EVIDENCE))
+        return cls(*(np.empty(*kind) for kind in kinds))
+
+    @classmethod
+    def collected(cls, blocks: Iterator["Evidence"]) -> "Evidence":
+        parts = [[part.copy() for part in block] for block in blocks] or [list(cls.empty())]
+        return cls(*(join(*columns) for columns in zip(*parts, strict=True)))
+
+
+class Observer:
+    def __init__(self, *, backwards: bool = False) -> None:
+        self.memory = fresh_memory()
+        self.memory["channel"]["backwards"] = backwards
+        self._buffer = Evidence.empty(_BLOCK_ROWS, _BLOCK_QUEUES)
+
+    def observe(
+        self, exchanges: Records, *, final: bool = False, times: NDArray[np.int64] | None = None
+    ) -> Iterator[Evidence]:
+        """Blocks of evidence, each valid until the next: at `times` if given, and else when a row is due."""
+        is_given, times = times is not None, np.empty(0, np.int64) if times is None else times
+        while len(exchanges) or final:
+            taken, rows, queues, done = _observe(exchanges, times, is_given, final, self.memory, *self._buffer)
+            exchanges, times, final = exchanges[taken:], times[rows * is_given :], final and not done
+            if rows:
+                yield Evidence(
+                    *(part[:size] for part, size in zip(self._buffer, (rows, rows, queues, queues), strict=True))
+                )
+
+
+@kernel
+def _observe(
+    exchanges: Records,
+    times: NDArray[np.int64],
+    is_given: bool,
+    final: bool,
+    memories: Records,
+    rows: Records,
+    channels: Records,
+    entries: Records,
+    queues: Records,
+) -> tuple[int, int, int, bool]:
+    """Returns the exchanges taken, the rows and queues written, and whether that was all."""
+    memory: Record = memories[0]
+    channel: Record = memory.channel[0]
+    row = filled = index = 0
+    while True:
+        at_end = index == len(exchanges)
+        if is_given:
+            is_due = row < len(times) and (final if at_end else times[row] < exchanges[index].time)
+            time = times[row] if is_due else NONE
+        elif at_end:
+            time = channel.time + channel.skipped
+            is_due = channel.since_row > 0 and (final or _is_due(channel))
+        else:
+            time = _next_row(exchanges[index], channel)
+            is_due = time != NONE
+        if is_due:
+            if row == len(rows) or filled + channel.active > len(queues):
+                return index, row, filled, False
+            slot = exchanges[index].slot if not at_end else 0
+            channels[row] = channel.evidence[0]
+            rows[row].queues = _describe(time, slot, memory, channels[row], entries[filled:], queues[filled:])
+            rows[row].time, rows[row].observed = time, time - channel.skipped
+            rows[row].accesses, rows[row].complete = channel.accesses - channel.rest_at, channel.complete
+            rows[row].anonymous, rows[row].categories = channel.anonymous, channel.categories
+            filled, row = filled + rows[row].queues, row + 1
+        elif at_end:
+            return index, row, filled, True
+        else:
+            _take(exchanges[index], memory)
+            index += 1
+
+
+@statistical
+def _take(exchange: Record, memory: Record) -> None:
+    channel: Record = memory.channel[0]
+    if exchange.outcome == x.UNOBSERVED:
+        return
+    if exchange.flags & x.MISSING and exchange.time - channel.skipped - channel.time > _STALE:
+        _rest(memory)
+    if not x.follows(exchange.outcome):
+        pass_gap(exchange, channel)
+        channel.since_row += 1
+    if exchange.outcome == x.QUIET:
+        channel.news = True
+        if exchange.gap >= x.TICK:  # nobody waits through so long a silence
+            _rest(memory)
+    elif exchange.sender != NONE:
+        take_record(exchange, memory)
+
+
+@statistical
+def _rest(memory: Record) -> None:
+    """Begin afresh."""
+    channel: Record = memory.channel[0]
+    for index in range(channel.active):
+        memory.devices[memory.active[index] // QUEUES].queues[memory.active[index] % QUEUES].active = False
+    channel.active, channel.rest_at, channel.crowd = 0, channel.accesses, 0.0
+
+
+@statistical
+def _is_due(channel: Record) -> bool:
+    spacing = _NEWS_SPACING if channel.news else _CALM_SPACING if channel.calm else _USUAL_SPACING
+    elapsed = channel.time + channel.skipped - channel.row_time
+    return (elapsed >= spacing or not channel.row_time) and channel.since_row > channel.active // _QUEUES_FOR_EXCHANGE
+
+
+@statistical
+def _next_row(following: Record, channel: Record) -> int:
+    """The time of a row that is due before the next record, or NONE."""
+    now = channel.time + channel.skipped
+    if x.follows(following.outcome):
+        return NONE
+    ends_view = following.outcome == x.UNOBSERVED and following.gap >= LONG_HOLE
+    if channel.since_row and now > channel.row_time and (ends_view or _is_due(channel)):
+        return now
+    if following.flags & x.MISSING or not channel.active:
+        return NONE
+    # What was true of a burst must not stand through the silence after it.
+    silence = max(2 * (channel.row_time - now), _FIRST_SILENCE, int(2 * channel.cycle))
+    # Stamps that come in batches show pauses that never were, so the silence must be known to be idle too.
+    known = min(following.time - following.busy - now, following.idle * following.slot, x.TICK)
+    return now + silence if silence < known else NONE
+
+
+@statistical
+def _describe(time: int, slot: int, memory: Record, out: Record, entries: Records, queues: Records) -> int:
+    """Write the evidence at `time`, drop the queues that have long been silent, and return how many remain."""
+    channel: Record = memory.channel[0]
+    silence = min(max(time - channel.skipped - channel.time, 0), x.TICK)
+    describe_channel(channel, silence, out)
+    _survey(memory, out)
+    idle = silence / slot if slot else 0.0
+    for index in range(channel.active):
+        place, category = divmod(memory.active[index], QUEUES)
+        device: Record = memory.devices[place]
+        entries[index].address, entries[index].category = device.address, category
+        entries[index].proven = proven_chance(device, category, channel, idle)
+        queues[index] = device.queues[category].evidence[0]
+        describe_queue(device, category, channel, silence, idle, queues[index])
+    weigh_departures(memory, idle, out, queues)
+    channel.calm = out.newcomers_64 < _CALM_NEWCOMERS and out.lulls_64 < _CALM_LULLS and out.group < _CALM_GROUP
+    channel.row_time, channel.since_row, channel.news = time, 0, silence > 0
+    return channel.active
+
+
+@statistical
+def _survey(memory: Record, out: Record) -> None:
+    channel: Record = memory.channel[0]
+    kept = among_4 = among_16 = among_32 = among_64 = among_128 = among_256 = 0
+    settled = lateness = late = very_late = late_in_ticks = 0.0
+    for index in range(channel.active):
+        queue: Record = memory.devices[memory.active[index] // QUEUES].queues[memory.active[index] % QUEUES]
+        silent = channel.accesses - queue.accesses
+        has_rested = channel.long_lull_at >= queue.accesses and channel.time - queue.time > _FORGOTTEN_TIME
+        is_overdue = silent > _FORGOTTEN and channel.ticks[queue.clock] - queue.ticks > _LONGEST_BACKOFF
+        if is_overdue or has_rested or silent > _FORGOTTEN_ANYWAY or queue.run == 0:
+            queue.active = False
+            continue
+        memory.active[kept] = memory.active[index]
+        kept, among_4, among_16 = kept + 1, among_4 + (silent < 4), among_16 + (silent < 16)
+        among_32, among_128 = among_32 + (silent < 32), among_128 + (silent < 128)
+        among_64, among_256 = among_64 + (silent < 64), among_256 + (silent < 256)
+        if queue.run >= _SETTLED:
+            turns = silent / (queue.usual_accesses + 0.5)
+            settled, lateness = settled + 1, lateness + min(turns, 4.0) / 4
+            late, very_late = late + (turns > 2), very_late + (turns > 5)
+            late_in_ticks += channel.ticks[queue.clock] - queue.ticks > 2 * queue.usual_ticks + queue.window
+    channel.active, channel.crowd, settled = kept, float(among_256), max(settled, 1.0)
+    out.senders_4, out.senders_16, out.senders_64 = scaled(among_4), scaled(among_16), scaled(among_64)
+    out.senders_32, out.senders_128 = scaled(among_32), scaled(among_128)
+    out.senders_256, out.senders_all = scaled(among_256), scaled(kept)
+    out.lateness, out.late = lateness / settled, late / settled
+    out.very_late, out.late_in_ticks = very_late / settled, late_in_ticks / settled
+    if not kept:
+        channel.rest_at = channel.accesses
