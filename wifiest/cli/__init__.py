@@ -77,7 +77,7 @@ def main(arguments: list[str] | None = None) -> int:
 def run() -> None:
     """The program. Collecting garbage among the objects that imports make, or at the very end, only takes time."""
     gc.set_threshold(250_000)
-    BEFORE_COMPILING.append(lambda: say("Compiling for this machine. That takes up to 20 s, this first time only."))
+    BEFORE_COMPILING.append(lambda: say("Compiling for this machine. That takes about 30 s, this first time only."))
     status = main()
     gc.freeze()
     sys.exit(status)
