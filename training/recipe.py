@@ -9,10 +9,10 @@ import numpy as np
 
 from training.examples import Examples, examples_of
 from training.fitting import fit
-from training.scenes import FAMILIES, Scene, scenes_of
+from training.scenes import Scene, scenes_of
 from wifiest.estimators.auto.network import Weights
 
-SCENES = {"builtin": 4000, "classic": 1200, "studies": 500, "ns-3": 320}  # later numbers are left for tests
+SCENES = {"builtin": 4000, "classic": 1200, "studies": 500, "ns-3": 320}
 _WIDTHS = {False: (80, 32), True: (80, 48)}  # of the layers, online and with hindsight
 _STEPS = {False: 55_000, True: 32_000}
 _NS3_WEIGHT = 2.5  # its scenes are few, and the only ones that this project did not model
@@ -23,7 +23,7 @@ Labelled = list[tuple[list[str], Examples]]  # with the kinds of each scene
 
 def trained(seed: int, folder: Path) -> dict[str, np.ndarray]:
     """The contents of the weights file."""
-    jobs = [(family, seed, number, folder) for family in reversed(FAMILIES) for number in range(SCENES[family])]
+    jobs = [(family, seed, number, folder) for family in reversed(SCENES) for number in range(SCENES[family])]
     with ProcessPoolExecutor(2) as pool:
         list(pool.map(_make, jobs, chunksize=4))
         both = pool.map(partial(_train, seed, folder), (False, True))
@@ -44,7 +44,7 @@ def _train(seed: int, folder: Path, smooth: bool) -> Weights:
 
 def gathered(seed: int, folder: Path, *, smooth: bool) -> Labelled:
     random, found = np.random.default_rng(seed), []
-    for family in FAMILIES:
+    for family in SCENES:
         for number in range(SCENES[family]):
             for scene in scenes_of(family, seed, number, folder):
                 if examples := examples_of(scene, random, smooth=smooth, more=_emphasis(scene) ** 0.5):

@@ -8,6 +8,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,6 @@ from wifiest.dcf.simulator import OnOff, Periodic, Poisson, Saturated, Scenario,
 from wifiest.readers.frames import parse_address
 
 CHANGE = np.dtype([("time", "f8"), ("address", "i8"), ("category", "i1"), ("competing", "i1")])
-FAMILIES = ("builtin", "classic", "studies", "ns-3")
 
 _SEED_OFFSETS = {"classic": 1000, "studies": 2000}
 _ACCESSES = 1500  # between the changes of a classic scene, roughly
@@ -79,10 +79,7 @@ def _builtin(stem: Path, seed: int) -> Iterator[Scene]:
 def _classic(stem: Path, seed: int) -> Iterator[Scene]:
     """The networks of the papers and of most ns-2 and ns-3 studies: equal stations that send to one receiver."""
     random = np.random.default_rng(seed)
-
-    def pick(*choices: object) -> object:
-        return choices[random.integers(len(choices))]
-
+    pick = partial(_pick, random)
     phy = pick("a", "a", "b", "g", "g-long", "n", "n", "ac", "ax")
     fields = {
         "phy": phy,
@@ -124,10 +121,7 @@ def _classic(stem: Path, seed: int) -> Iterator[Scene]:
 def _study(stem: Path, seed: int) -> Iterator[Scene]:
     """The other common experiments, in which some stations starve: hidden groups, categories and broadcast."""
     random = np.random.default_rng(seed)
-
-    def pick(*choices: object) -> object:
-        return choices[random.integers(len(choices))]
-
+    pick = partial(_pick, random)
     topic, phy = pick("hidden", "hidden", "categories", "broadcast"), pick("a", "g", "n", "n", "ac", "ax")
     aggregate = pick(1, 16, 64, 64) if phy in ("n", "ac", "ax") and topic != "broadcast" else 1
     fields = {"phy": phy, "aggregate": aggregate, "recovery": pick("standard", "ns-3"), "retry_rules": pick(2016, 2020)}
@@ -147,6 +141,10 @@ def _study(stem: Path, seed: int) -> Iterator[Scene]:
     fields = {name: value for name, value in fields.items() if value is not None}
     scenario = Scenario(stations=load, duration=steps * step, sniffer=Sniffer(snap=64), **fields)
     return _simulated(stem.name, scenario, seed, kinds_of(scenario), pick(*[None] * 12, *sniffers.FAULTS))
+
+
+def _pick(random: np.random.Generator, *choices: object) -> object:
+    return choices[random.integers(len(choices))]
 
 
 def _steps(random: np.random.Generator, most: int, steps: int) -> list[int]:
@@ -182,4 +180,4 @@ def _ns3(stem: Path, seed: int) -> Iterator[Scene]:
         yield replace(scene, name=f"{scene.name}-{fault}", kinds=[*scene.kinds, fault]) if fault else scene
 
 
-_MAKERS = dict(zip(FAMILIES, (_builtin, _classic, _study, _ns3), strict=True))
+_MAKERS = {"builtin": _builtin, "classic": _classic, "studies": _study, "ns-3": _ns3}
