@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from wifiest.estimators.auto.dense import Matrix
 from wifiest.estimators.auto.evidence import CHANNEL_EVIDENCE
-from wifiest.estimators.auto.network import Matrix, Weights
+from wifiest.estimators.auto.network import Weights
 
 # The words for a value below the range of the training scenes, and for one above it.
 _STRANGE = {

@@ -5,12 +5,11 @@ from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wifiest._support.compiled import kernel
+from wifiest._support.records import NONE
+from wifiest.estimators.auto.dense import Matrix, Sizes, dense
 
-Matrix = NDArray[np.float32]
-Sizes = NDArray[np.int64]  # the number of queues in each row
 Weights = dict[str, Matrix]  # a layer's matrix under its name, and its offsets under the name with "+"
 
 COUNTS = 5  # the stations, and then each access category
@@ -18,7 +17,6 @@ BELOW, ABOVE = COUNTS, COUNTS + 1  # the crowd's last outputs: the reach of the 
 WEIGHTS_FILE = "weights.npz"
 
 _LARGEST_EXPONENT = 80.0  # keeps every value finite
-_LINES = 32  # in each matrix product: too few for BLAS to start threads
 
 
 class Layers(NamedTuple):
@@ -44,29 +42,27 @@ def evaluate(
 
     `proven` has the chance of each queue for which it is known, and is negative for the others.
     """
+    owners = np.repeat(np.arange(len(sizes)), sizes)
 
-    def linear(name: str, inputs: Matrix) -> Matrix:
-        return _product(inputs, weights[name]) + weights[name + "+"]
+    def layer(name: str, inputs: Matrix, floor: float = 0) -> Matrix:
+        return dense(inputs, weights[name], weights[name + "+"], floor=floor)
 
     def with_row(name: str, inputs: Matrix, of_row: Matrix) -> Matrix:
-        out = _product(inputs, weights[name])
-        _add_and_rectify(out, linear("to_" + name, of_row), sizes)
-        return out
+        return dense(inputs, weights[name], layer("to_" + name, of_row, -np.inf), owners, floor=0)
 
-    own = np.maximum(linear("channel", channel), 0)
+    own = layer("channel", channel)
     first = with_row("first", queues, own)
     pooled = np.hstack([own, row_sums(first, sizes) / np.maximum(sizes, 1).astype(np.float32)[:, None]])
-    context = np.maximum(linear("context", pooled), 0)
+    context = layer("context", pooled)
     second = with_row("second", first, context)
-    chances: Matrix = np.reciprocal(1 + _exp(-linear("chances", second)))
-    if proven is not None and (known := proven >= 0).any():
-        chances[known] = np.minimum(chances[known] * (proven[known] / chances[known, 0])[:, None], 1)
+    chances: Matrix = np.reciprocal(1 + np.exp(-layer("chances", second, -_LARGEST_EXPONENT)))
     shares = np.empty_like(chances)
-    _share_out(chances, devices, sizes, shares)
+    proven = np.full(len(chances), NONE, np.float32) if proven is None else np.ascontiguousarray(proven)
+    _share_out(chances, proven, devices, owners, shares)
     heard, variance = row_sums(shares, sizes), row_sums(shares[:, :1] * (1 - shares[:, :1]), sizes)
     summary = np.hstack([context, np.log1p(heard[:, :1]), np.log1p(variance)])
-    crowd = np.maximum(linear("crowd", summary), 0)
-    extras = np.log1p(_exp(linear("extras", crowd)))
+    crowd = layer("crowd", summary)
+    extras = np.log1p(np.exp(np.minimum(layer("extras", crowd, -_LARGEST_EXPONENT), _LARGEST_EXPONENT)))
     return Layers(own, first, pooled, context, second, chances, shares, heard, summary, crowd, extras)
 
 
@@ -77,20 +73,6 @@ def trained_weights(*, smooth: bool) -> Weights:
         return {key.removeprefix(prefix): stored[key].astype(np.float32) for key in stored if key.startswith(prefix)}
 
 
-def _exp(values: Matrix) -> Matrix:
-    return np.exp(np.clip(values, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
-
-
-def _product(inputs: Matrix, matrix: Matrix) -> Matrix:
-    """BLAS rounds differently for different shapes, and a row must not depend on how the trace was cut up."""
-    (depth, width), whole = matrix.shape, len(inputs) // _LINES * _LINES
-    out, rest = np.empty((whole + _LINES, width), np.float32), np.zeros((_LINES, depth), np.float32)
-    rest[: len(inputs) - whole] = inputs[whole:]
-    np.matmul(inputs[:whole].reshape(-1, _LINES, depth), matrix, out=out[:whole].reshape(-1, _LINES, width))
-    np.matmul(rest, matrix, out=out[whole:])
-    return out[: len(inputs)]
-
-
 def row_sums(values: Matrix, sizes: Sizes) -> Matrix:
     out = np.zeros((len(sizes), values.shape[1]), np.float32)
     _add_up(values, sizes, out)
@@ -98,27 +80,19 @@ def row_sums(values: Matrix, sizes: Sizes) -> Matrix:
 
 
 @kernel
-def _add_and_rectify(values: Matrix, of_rows: Matrix, sizes: Sizes) -> None:
-    line = 0
-    for row in range(len(sizes)):
-        for _ in range(sizes[row]):
-            for k in range(values.shape[1]):
-                values[line, k] = max(values[line, k] + of_rows[row, k], np.float32(0))
-            line += 1
-
-
-@kernel
-def _share_out(chances: Matrix, devices: Sizes, sizes: Sizes, shares: Matrix) -> None:
-    """A queue adds its chance, times the chance that no earlier queue of its device has counted already."""
-    start = 0
-    for size in sizes:
+def _share_out(chances: Matrix, proven: Matrix, devices: Sizes, owners: Sizes, shares: Matrix) -> None:
+    """What is proven scales a queue's chances. It adds them, unless an earlier queue of its device has counted."""
+    first = 0  # of the device's queues
+    for line in range(len(chances)):
+        if owners[line] != owners[first] or devices[line] != devices[first]:
+            first = line
+        scale = proven[line] / chances[line, 0] if proven[line] >= 0 else np.float32(1)
         for k in range(COUNTS):
+            chances[line, k] = min(chances[line, k] * scale, np.float32(1))
             uncounted = 1.0
-            for line in range(start, start + size):
-                uncounted = uncounted if line > start and devices[line] == devices[line - 1] else 1.0
-                shares[line, k] = uncounted * chances[line, k]
-                uncounted -= shares[line, k]
-        start += size
+            for earlier in range(first, line):
+                uncounted -= shares[earlier, k]
+            shares[line, k] = uncounted * chances[line, k]
 
 
 @kernel
