@@ -27,3 +27,12 @@ def test_a_table_written_in_parts_reads_back_exactly(tmp_path, suffix):
         for part in (TABLE[:0], TABLE[:1], TABLE[1:]):
             append(part)
     pd.testing.assert_frame_equal(READERS[suffix](path).astype(TABLE.dtypes), TABLE, check_exact=True)
+
+
+@pytest.mark.parametrize("other", [[0.5, -0.0, 1e15], [2**53 + 1, 0, -3], [True, False, True], [np.inf, 1, -np.inf]])
+def test_arrays_of_numbers_give_the_same_csv_as_a_table(tmp_path, other):
+    columns = {"time": TABLE["time"].to_numpy(), "other": np.array(other)}
+    with table_file(path := tmp_path / "table.csv") as append:
+        for part in (slice(0), slice(1), slice(1, None)):
+            append({name: column[part] for name, column in columns.items()})
+    assert path.read_text() == pd.DataFrame(columns).to_csv(index=False, lineterminator="\n")

@@ -67,9 +67,18 @@ def write_csv(table: pd.DataFrame, stream: IO[str], *, header: bool = True) -> N
 
 
 def _write_numbers(columns: Mapping[str, Any], stream: IO[str], *, header: bool) -> None:
-    """What `write_csv` gives for arrays of numbers, without loading pandas and several times faster."""
-    rows = zip(*(map(repr, column.tolist()) for column in columns.values()), strict=True)
-    stream.write((",".join(columns) + "\n") * header + "\n".join([*map(",".join, rows), ""]).replace("nan", ""))
+    """What `write_csv` gives for arrays of numbers, without loading pandas and many times faster."""
+    import numpy as np
+    import orjson
+
+    arrays = list(columns.values())
+    if any(array.dtype == bool or np.isinf(array).any() for array in arrays):  # which JSON spells differently
+        write_csv(pd.DataFrame(columns), stream, header=header)
+        return
+    is_uniform = all(array.dtype == float for array in arrays)
+    rows = np.column_stack(arrays) if is_uniform else list(zip(*(array.tolist() for array in arrays), strict=True))
+    lines = orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].replace(b"],[", b"\n").replace(b"null", b"")
+    stream.write((",".join(columns) + "\n") * header + (lines.decode() + "\n") * bool(len(rows)))
 
 
 def _as_text(cell: object) -> object:
