@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -74,3 +75,27 @@ def test_other_compiled_code_can_call_a_helper_that_a_loop_has_taken_in(tmp_path
     printed = subprocess.check_output([sys.executable, tmp_path / "script.py"], env=environment)
     ours, theirs, plain = map(float, printed.split())
     assert [ours, theirs] == pytest.approx([plain, plain], rel=1e-12)
+
+
+AHEAD = """
+import sys
+from numba.core.dispatcher import Dispatcher
+import wifiest
+from wifiest.analysis.later_stages import STAGES
+
+def loaded():
+    members = [item for name, module in [*sys.modules.items()] if "wifiest" in name for item in vars(module).values()]
+    return sum(len(member.signatures) for member in members if isinstance(member, Dispatcher))
+
+wifiest.estimate(sys.argv[1])
+needed = loaded()
+for stage in STAGES:
+    stage()
+print(needed, loaded())
+"""
+
+
+def test_what_is_compiled_ahead_is_what_an_estimate_needs():
+    capture = Path(__file__).parents[2] / "traces" / "ns3-a54.pcap.gz"
+    needed, with_stages = map(int, subprocess.check_output([sys.executable, "-c", AHEAD, capture]).split())
+    assert 0 < needed == with_stages

@@ -10,8 +10,11 @@ from typing import Any
 from llvmlite.binding import Linkage, parse_assembly
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.compiler_machinery import PassManager
 
 _MANGLED = "_ZN"  # how the name of every function that numba compiled begins
+# numba's passes for closures, array expressions and the like, of which code that allocates nothing has none.
+_NEEDLESS = {"with_lifting", "inline_closure_likes", "inline_inlinables", "find_literally", "nopython_rewrites"}
 
 
 class _Unoptimised(JITCodeLibrary):
@@ -40,13 +43,24 @@ class _Loop(_Unoptimised):
         super()._optimize_final_module()
 
 
+class _Unlogged(PassManager):
+    def _runPass(self, _: int, step: Any, state: Any) -> None:
+        """For its log, numba would spell out every field of every record before each pass."""
+        step.analysis = self._analysis
+        step.run_pass(state)
+
+
 class LoopCompiler(Compiler):
     library: type[JITCodeLibrary] = _Loop
 
     def define_pipelines(self) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
         self.state.library.enable_object_caching()
-        return super().define_pipelines()
+        (usual,) = super().define_pipelines()
+        ours = _Unlogged(usual.pipeline_name)
+        ours.passes = [step for step in usual.passes if self.state.flags.nrt or step[0].name() not in _NEEDLESS]
+        ours.finalize()
+        return [ours]
 
 
 class HelperCompiler(LoopCompiler):

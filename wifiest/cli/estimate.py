@@ -1,5 +1,3 @@
-import atexit
-import subprocess
 import sys
 from dataclasses import replace
 from functools import partial
@@ -20,13 +18,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from wifiest.analysis.study import Study
-
-
-def _compile_alongside() -> None:
-    """While this process compiles the readers, another compiles what follows, which nearly halves the first run."""
-    words = [sys.executable, "-P", "-m", "wifiest.analysis.later_stages"]
-    unattached = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-    atexit.register(subprocess.Popen(words, **unattached).kill)  # type: ignore[call-overload]
 
 
 @flag.with_flags(flag.TRACE_FLAGS, flag.METHOD_FLAGS)
@@ -57,6 +48,7 @@ def command(
     Writes CSV (time,stations,low,high) to a pipe or to -o, and a verdict and a summary to a terminal.
     """
     from wifiest.analysis.changes import find_changes
+    from wifiest.analysis.later_stages import compile_alongside
     from wifiest.analysis.study import DECIMALS, Reading, Request, Study
     from wifiest.analysis.truth import read_truth
 
@@ -72,7 +64,7 @@ def command(
         raise SettingError("A truth is that of one channel. Remove --by channel, and choose one with --channel.")
     check_picture_name(plot)
     if method == "auto" and BEFORE_COMPILING:
-        BEFORE_COMPILING.append(_compile_alongside)
+        BEFORE_COMPILING.append(compile_alongside)
     known = None if truth is None else read_truth(truth, observer=request.options.observer)
     reading = Reading(request, Study)
     with row_destination(output, quiet=summary) as write, progress_bar(file) as progress:
