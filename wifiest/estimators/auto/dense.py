@@ -82,8 +82,10 @@ def _emit_tile(context: Any, builder: Any, signature: Any, arguments: Any) -> No
         builder.store(kept, stretch(out, line, column), align=4)
 
 
-@intrinsic
-def _fill_tile(
+def _define_tile(
     _: Any, inputs: Any, matrix: Any, offsets: Any, owners: Any, out: Any, floor: Any, line: Any, column: Any
 ) -> Any:
     return numba.void(inputs, matrix, offsets, owners, out, floor, line, column), _emit_tile
+
+
+_fill_tile: Any = intrinsic(_define_tile)
