@@ -32,8 +32,8 @@ def read_ns2(stream: ByteStream, log: ReadLog, block_bytes: int) -> Iterator[Rec
                 f"{stream.name} comes from a MAC that is not 802.11 (S-MAC, by its header fields). "
                 "Run ns-2 with -macType Mac/802_11 or Mac/802_11Ext."
             )
-        is_send = frames["flags"] & f.SENT != 0
         if len(senders) < 2:
+            is_send = frames["flags"] & f.SENT != 0
             senders |= set(frames["node"][is_send].tolist())
             hears_others = hears_others or bool((~is_send & (frames["sender"] != NONE)).any())
         yield frames

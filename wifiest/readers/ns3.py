@@ -41,7 +41,7 @@ def _parse(data: Bytes, _offset: int, frames: Records, tally: Any) -> None:
         received = u8(data, line) == _RECEIVE
         if not received and u8(data, line) != _TRANSMIT:
             continue
-        time, digits = seconds(data, line + 2, end)
+        time, unit = seconds(data, line + 2, end)
         if (
             received
             and 0 < last_size < end - line
@@ -59,7 +59,7 @@ def _parse(data: Bytes, _offset: int, frames: Records, tally: Any) -> None:
             tally[text.DAMAGED] += 1
             continue
         frame: Record = frames[tally[text.FRAMES]]
-        clear(frame, time, _resolution(time, digits))
+        clear(frame, time, _resolution(time, unit))
         frame.flags = 0 if received else f.SENT
         frame.node = integer(data, after(data, words, packet, _NODE), packet, 10)[0]
         _read_mode(data, next_word(data, words, end) if starts_with(data, words, end, _NODE) else words, packet, frame)
@@ -76,14 +76,12 @@ def _is_wifi(data: Bytes, packet: int, end: int) -> bool:
 
 
 @inner
-def _resolution(time: int, digits: int) -> int:
-    """The step of a time printed with six significant digits, or with more if it shows more."""
+def _resolution(time: int, unit: int) -> int:
+    """The step of a time printed with six significant digits, or the `unit` of its last one if it shows more."""
     step = 1
     while time >= 1_000_000 * step:
         step *= 10
-    for _ in range(digits - 6):
-        step //= 10
-    return min(max(step, 1), 1_000_000_000)
+    return min(step, max(unit, 1), 1_000_000_000)
 
 
 @inner

@@ -1,6 +1,7 @@
 """What the text readers share: blocks of whole lines parsed on several cores, and scanning within a line."""
 
 import os
+import string
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from wifiest._support.compiled import inner, kernel
+from wifiest._support.compiled import inlined, inner, kernel
 from wifiest._support.errors import InputError
 from wifiest._support.records import NONE, Records
 from wifiest._support.stream import ByteStream
@@ -24,6 +25,10 @@ FRAMES, RECORDS, DAMAGED, OTHER_MAC = range(4)
 Parser = Callable[[Bytes, int, Records, Any], None]  # a block, its place in the stream, and the two outputs
 
 NEWLINE, _RETURN, SPACE = 10, 13, 32
+_POINT, _EXPONENT, _MINUS = b".e-"
+_DIGITS = np.array([int(chr(byte), 16) if chr(byte) in string.hexdigits else 16 for byte in range(256)], np.uint8)
+_MOST_DIGITS = 15  # so that no number overflows
+_UNITS = 10 ** np.arange(9, -1, -1)  # ns, by the number of decimals
 _SHORTEST_FRAME_LINE = 24
 _WORKERS = min(os.cpu_count() or 1, 4)
 _memchr: Any = types.ExternalFunction("memchr", types.intp(types.intp, types.intc, types.intp))
@@ -141,7 +146,7 @@ def after(data: Bytes, at: int, end: int, text: Bytes) -> int:
     return NONE
 
 
-@inner
+@inlined
 def next_word(data: Bytes, at: int, end: int) -> int:
     while at < end and u8(data, at) > SPACE:
         at += 1
@@ -150,39 +155,33 @@ def next_word(data: Bytes, at: int, end: int) -> int:
     return at
 
 
-@inner
+@inlined
 def integer(data: Bytes, at: int, end: int, base: int) -> tuple[int, int]:
     """The number at `at` (NONE if there is none) and the place after it."""
-    value, start = 0, at
-    while 0 <= at < min(end, start + 15):
-        byte = u8(data, at)
-        digit = byte - 48 if 48 <= byte <= 57 else (byte | 32) - 87 if 97 <= byte | 32 <= 102 else base
-        if digit >= base:
-            break
-        value = value * base + digit
+    value, start, stop = 0, at, min(end, at + _MOST_DIGITS) if at >= 0 else at
+    while at < stop and u8(_DIGITS, u8(data, at)) < base:
+        value = value * base + u8(_DIGITS, u8(data, at))
         at += 1
     return value if at > start else NONE, at
 
 
 @inner
 def seconds(data: Bytes, at: int, end: int) -> tuple[int, int]:
-    """A time such as 1.25 or 2.5e-05 in ns (NONE if there is none), and the number of its significant digits."""
+    """A time such as 1.25 or 2.5e-05 (NONE if there is none), and the unit of its last digit. Both are in ns."""
     whole, at = integer(data, at, end, 10)
     if not 0 <= whole < 1 << 32:
         return NONE, 0
-    time, unit, digits = whole * 1_000_000_000, 1_000_000_000, 0
-    while whole:
-        whole, digits = whole // 10, digits + 1
-    if at < end and u8(data, at) == 46:  # .
-        at += 1
-        while at < end and 48 <= u8(data, at) <= 57:
-            unit //= 10
-            time += (u8(data, at) - 48) * unit
-            digits += time > 0
+    time, unit = whole * _UNITS[0], _UNITS[0]
+    if at < end and u8(data, at) == _POINT:
+        decimals, stop = integer(data, at + 1, min(at + len(_UNITS), end), 10)
+        unit = _UNITS[stop - at - 1]
+        time, at = time + max(decimals, 0) * unit, stop
+        while at < end and u8(_DIGITS, u8(data, at)) < 10:
             at += 1
-    if at + 2 < end and u8(data, at) == 101:  # e
+    if at + 2 < end and u8(data, at) == _EXPONENT:
         power, stop = integer(data, at + 2, end, 10)
-        if not 0 <= power <= 12 or time >= 10_000_000_000 or (u8(data, at + 1) != 45 and power > 8):
+        if not 0 <= power <= 12 or time >= 10_000_000_000 or (u8(data, at + 1) != _MINUS and power > 8):
             return NONE, 0
-        time, at = round(time * 10.0 ** (-power if u8(data, at + 1) == 45 else power)), stop
-    return time if at < end and u8(data, at) <= SPACE else NONE, digits
+        scale = 10.0 ** (-power if u8(data, at + 1) == _MINUS else power)
+        time, unit, at = round(time * scale), round(unit * scale), stop
+    return time if at < end and u8(data, at) <= SPACE else NONE, unit
