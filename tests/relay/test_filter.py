@@ -30,9 +30,8 @@ def test_normals_are_box_muller_of_the_published_splitmix64_stream():
     assert stats.kstest(np.append(real, imag) * 2**0.5, "norm").pvalue > 0.01
 
 
-def test_exp_and_maximum_match_numpy():
+def test_the_maximum_matches_numpy():
     values = -np.geomspace(1e-9, 299, 500)
-    np.testing.assert_allclose([vector.exp_of_negative(x) for x in values], np.exp(values), rtol=1e-12)
     for sample in (values, -values, np.random.default_rng(0).normal(size=77)):
         assert vector.maximum(sample) == sample.max()
 

@@ -118,6 +118,9 @@ inlined = _helper(fastmath=False, forceinline=True)
 # Like `inner`, for arithmetic whose last bit does not matter: a division may become a multiplication.
 statistical = _helper(fastmath={"arcp", "contract"})
 
+# Like `inlined`, for arithmetic that may be rearranged at will, so that the loop around it can use vector instructions.
+vectorisable = _helper(fastmath=True, forceinline=True)
+
 
 def _define_copy(_: Any, target: Any, source: Any) -> Any:
     def move(context: Any, builder: Any, _: Any, records: Any) -> None:

@@ -9,11 +9,12 @@ import math
 
 import numpy as np
 
+from wifiest._support.series import exp_of_negative
 from wifiest.relay.fading import system
 from wifiest.relay.link import Link
 from wifiest.relay.model import RelayModel
 from wifiest.relay.states import Motion, States, correct, motion, new_states, predict
-from wifiest.relay.vector import exp_of_negative, fill_normal, maximum, uniform_pair, vectorised
+from wifiest.relay.vector import fill_normal, maximum, uniform_pair, vectorised
 
 # The rows of a cloud, which has a column for each particle. The first five are the state that resampling copies.
 _H_REAL, _H_IMAG, _G_REAL, _G_IMAG, _G_VARIANCE, _WEIGHT, _EXPONENT, _SENT_REAL, _SENT_IMAG = range(9)

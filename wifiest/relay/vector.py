@@ -1,4 +1,4 @@
-"""Random numbers and exp() in a form that the compiler turns into vector instructions.
+"""Random numbers and the maximum in a form that the compiler turns into vector instructions.
 
 Calls to NumPy's generator or the C library would keep the particle loops scalar, and several times slower.
 """
@@ -8,17 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from wifiest._support.compiled import compiler
+from wifiest._support.compiled import compiler, vectorisable
+from wifiest._support.series import log_of_positive, polynomial
 
 vectorised = compiler(fastmath=True)
-inlined = compiler(fastmath=True, forceinline=True)
 
-_LN2 = math.log(2.0)
-_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
-_ATANH_SERIES = tuple(1 / power for power in range(13, 0, -2))
 _SIN_SERIES = tuple((-1) ** (power // 2) / math.factorial(power) for power in range(15, 0, -2))
 _COS_SERIES = tuple((-1) ** (power // 2) / math.factorial(power) for power in range(16, -1, -2))
-_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
 def new_key(rng: np.random.Generator) -> int:
@@ -26,33 +22,7 @@ def new_key(rng: np.random.Generator) -> int:
     return int(rng.integers(1 << 62))
 
 
-@inlined
-def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    total = 0.0
-    for coefficient in coefficients:
-        total = total * x + coefficient
-    return total
-
-
-@inlined
-def exp_of_negative(x: float) -> float:
-    """exp(x) for x <= 0, to 13 digits. It never falls below exp(-300)."""
-    x = max(x, -300.0)
-    twos = np.floor(x / _LN2 + 0.5)
-    scale = np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64)
-    return float(scale * _polynomial(_EXP_SERIES, x - twos * _LN2))
-
-
-@inlined
-def _log(x: float) -> float:
-    bits = np.float64(x).view(np.int64)
-    twos = (bits - _ROOT_HALF_BITS) >> 52
-    mantissa = np.int64(bits - (twos << 52)).view(np.float64)
-    ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    return float(np.int32(twos) * _LN2 + 2.0 * ratio * _polynomial(_ATANH_SERIES, ratio * ratio))
-
-
-@inlined
+@compiler(fastmath=True, forceinline=True)
 def uniform_pair(place: int) -> tuple[float, float]:
     """Two numbers in (0, 1): the halves of output number `place` of the SplitMix64 generator."""
     bits = np.uint64(place) * np.uint64(0x9E3779B97F4A7C15)
@@ -69,11 +39,11 @@ def fill_normal(real: np.ndarray, imag: np.ndarray, key: int) -> None:
     for i in range(real.size):  # short loops, since the processor overlaps their rounds better than a long one's
         real[i], imag[i] = uniform_pair(key + i)
     for i in range(real.size):
-        real[i] = -_log(real[i])
+        real[i] = -log_of_positive(real[i])
     for i in range(real.size):
         radius, half_angle = math.sqrt(real[i]), math.pi * (imag[i] - 0.5)
-        sine = half_angle * _polynomial(_SIN_SERIES, half_angle * half_angle)
-        cosine = _polynomial(_COS_SERIES, half_angle * half_angle)
+        sine = half_angle * polynomial(_SIN_SERIES, half_angle * half_angle)
+        cosine = polynomial(_COS_SERIES, half_angle * half_angle)
         real[i] = radius * (cosine * cosine - sine * sine)
         imag[i] = radius * 2.0 * sine * cosine
 
@@ -87,7 +57,7 @@ def maximum(values: np.ndarray) -> float:
     return float(np.int64(_in_order(largest)).view(np.float64))
 
 
-@inlined
+@vectorisable
 def _in_order(bits: Any) -> Any:
     """Turn a float's bits into an integer that sorts as the float does, or back."""
     return bits ^ ((bits >> 63) & 0x7FFF_FFFF_FFFF_FFFF)
