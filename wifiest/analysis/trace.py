@@ -306,21 +306,21 @@ def read_counts(stream: ByteStream, summary: TraceSummary, block_bytes: int) -> 
     frames = frames_of(stream, summary, block_bytes)
     if stream.size is None:
         yield from map(counter.feed, frames)
-    else:  # one core reads and groups the frames, and the other counts slots and estimates
+    else:  # one thread reads and groups the frames, one counts slots, and the caller's estimates
         with closing(prefetched(map(counter.steps, frames))) as steps:
-            yield from map(counter.tabulator.run, steps)
+            yield from prefetched(map(counter.tabulator.run, steps))
     yield counter.finish()
 
 
 def frames_of(stream: ByteStream, summary: TraceSummary, block_bytes: int) -> Iterator[Records]:
-    chunks = read_frames(stream, summary.log, block_bytes)
-    return (part for chunk in chunks for part in _portions(chunk, summary.options.window))
+    for chunk in read_frames(stream, summary.log, block_bytes):
+        yield from _portions(chunk, summary.options.window, summary.phy.slot if summary.phy else _SHORTEST_SLOT)
 
 
-def _portions(frames: Records, window: int) -> list[Records]:
+def _portions(frames: Records, window: int, slot: int) -> list[Records]:
     """Sparse frames have many windows between them, so they are passed on a few at a time."""
     most = _PORTION_WINDOWS * window // (LONG_SILENCE + 2 * window)
-    if len(frames) <= most or 0 <= frames["time"][-1] - frames["time"][0] < _PORTION_WINDOWS * window * _SHORTEST_SLOT:
+    if len(frames) <= most or 0 <= frames["time"][-1] - frames["time"][0] < _PORTION_WINDOWS * window * slot:
         return [frames]
     return [frames[start : start + most] for start in range(0, len(frames), most)]
 

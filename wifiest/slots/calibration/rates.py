@@ -1,5 +1,7 @@
 """The modes that a frame may have been sent in, for traces that do not record them."""
 
+from functools import cache
+
 import numpy as np
 
 from wifiest.dcf.airtime import (
@@ -107,12 +109,14 @@ def from_measurements(mode_class: int, lengths: Times, measured: Times, resoluti
         candidates = [*_ns2_fits(lengths, measured), *candidates]
     sizes, which = np.unique(lengths, return_inverse=True)
 
+    @cache
     def matches(choice: Choice) -> int:
         excess = measured - np.array([airtime(choice[1], int(size)) for size in sizes])[which]
         extensions = (0,) if ns2 or choice[0] == f.DSSS else (0, PHYS["g"].signal_extension)
         return max(int(np.count_nonzero(np.abs(excess - more) <= _MATCH + resolution)) for more in extensions)
 
-    best = max(candidates, key=matches)
+    perfect = (choice for choice in candidates if matches(choice) == len(lengths))  # spares trying the rest
+    best = next(perfect, None) or max(candidates, key=matches)
     return best if not ns2 or 2 * matches(best) >= len(lengths) else _straight_line(lengths, measured)
 
 
