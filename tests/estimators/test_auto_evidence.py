@@ -8,10 +8,12 @@ import pytest
 from wifiest._support.records import NONE
 from wifiest.dcf.categories import BACKGROUND, BEST_EFFORT
 from wifiest.estimators.auto.departures import surprise
+from wifiest.estimators.auto.estimator import Auto
 from wifiest.estimators.auto.evidence import scaled
 from wifiest.estimators.auto.hindsight import TwoSidedObserver, reversed_in_time
 from wifiest.estimators.auto.observing import Evidence, Observer
 from wifiest.slots.exchanges import record as x
+from wifiest.slots.tabulator import Counts
 
 SLOT, BUSY, W = 9000, 300_000, 16
 USUAL = {"receiver": 99, "mpdus": 1, "bytes": 1000, "busy": BUSY, "airtime": BUSY, "opening": BUSY, "slot": SLOT}
@@ -155,7 +157,9 @@ def test_surprise_follows_the_sum_of_backoffs(failures):
     backoffs = random.random((100_000, len(stages))) * np.minimum(W * 2**stages, 1024)
     silences = (backoffs * (stages < random.geometric(1 - failures, (len(backoffs), 1)))).sum(axis=1)
     for ticks in W * np.array([0.5, 2, 8, 32]):
-        assert surprise(ticks, W, failures) == pytest.approx(-math.log(np.mean(silences > ticks)), abs=0.25)
+        nats, odds = surprise(ticks, W, failures)
+        assert nats == pytest.approx(-math.log(np.mean(silences > ticks)), abs=0.25)
+        assert odds == pytest.approx(math.exp(nats), rel=1e-12)
 
 
 @pytest.mark.parametrize(("stopping", "spare"), [(0, 0), (5, 0), (5, 2)])
@@ -178,7 +182,7 @@ def test_the_odds_of_a_group_agree_with_enumeration():
     for moment in moments:
         ratios = [0.0] * len(ages)
         for queue, own in enumerate(ages):
-            sent, silent = np.sum(own < moment), math.exp(surprise(own[-1], W, channel["failures"]))
+            sent, silent = np.sum(own < moment), surprise(own[-1], W, channel["failures"])[1]
             for last, share in {1: 0.2, 2: 0.15, 3: 0.05, math.inf: 0.6}.items():
                 ratios[queue] += share * (silent if sent == last else sent < last)
         odds += 1e-3 * 0.1 / W * math.prod(ratios)
@@ -206,6 +210,41 @@ def test_the_silence_after_a_burst_gets_rows_as_it_triples():
 def test_a_calm_channel_gets_few_rows(busy, spacing):
     times = row_times(exchanges(*[{"sender": 1}, {"sender": 2}] * 500, idle=3, busy=busy))
     assert np.diff(times)[-2] / 1e9 == pytest.approx(spacing, rel=0.02)
+
+
+def slow_turns(senders, flags=x.TIMED | x.COMPLETE):
+    return exchanges(*({"sender": sender} for sender in senders), idle=3, busy=10**7, retry=0, flags=flags)
+
+
+def described_after(records):
+    """The number of exchanges before each row that has evidence, and before each of all rows."""
+    rows = Evidence.collected(Observer(sparing=True).observe(records)).rows
+    before = np.searchsorted(records["time"], rows["time"], "right")
+    return before[~rows["repeats"]], before
+
+
+def test_where_every_attempt_shows_a_count_stands_while_nothing_happens():
+    described, every = described_after(slow_turns([1, 2, 3] * 400))
+    assert np.diff(every).max() == 10  # 0.1 s
+    assert np.diff(described[described < 200]).max() < 200 / 4
+    assert set(np.diff(described[described > 600])) == {70}  # the first row after 64 exchanges
+    assert np.array_equal(*described_after(slow_turns([1, 2, 3] * 400, flags=x.TIMED)))
+
+
+# The third is overdue after 1.1 times two windows, which is 12 of the others' exchanges.
+@pytest.mark.parametrize(("then", "shows_after"), [([1, 2], 12), ([4, 1, 2, 3], 1)], ids=["one stops", "one starts"])
+@pytest.mark.parametrize("turns", [300, 307, 314])
+def test_a_count_no_longer_stands_once_a_change_shows(turns, then, shows_after):
+    described, every = described_after(slow_turns([1, 2, 3] * turns + then * 50))
+    assert every[every >= 3 * turns + shows_after][0] in described
+
+
+def test_rows_that_repeat_count_in_the_table_of_senders():
+    records, auto = slow_turns([1, 2, 3] * 50), Auto()
+    records["flags"][0] |= x.MISSING
+    rows, _ = auto._rows([Counts(records, Counts.joined([]).windows)])
+    assert rows["stations"][-1] == rows["stations"][-2] == pytest.approx(3, abs=0.1)
+    assert auto.stations["airtime"].sum() == pytest.approx(1, abs=0.01)
 
 
 def test_played_backwards_the_gaps_keep_their_places():

@@ -57,6 +57,15 @@ def test_the_network_follows_its_equations(small):
     assert not layers.heard[1].any()
 
 
+def test_leaving_out_the_categories_changes_nothing_else(small):
+    weights, *evidence = small
+    whole, part = (
+        network.evaluate(w, *evidence, DEVICES, SIZES) for w in (weights, network.without_categories(weights))
+    )
+    np.testing.assert_allclose(part.heard, whole.heard[:, :1], rtol=1e-6)
+    np.testing.assert_allclose(part.extras, whole.extras, rtol=1e-6)
+
+
 def test_what_is_proven_overrules_it(small):
     proven = np.array([0, 1, *[-1] * 41], "f4")
     chances = network.evaluate(*small, DEVICES, SIZES, proven).chances

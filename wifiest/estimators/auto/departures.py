@@ -9,6 +9,7 @@ import math
 
 from wifiest._support.compiled import statistical
 from wifiest._support.records import Record, Records
+from wifiest._support.series import exp_of_negative
 from wifiest.estimators.auto.channel import LONG_SILENCE, WIDEST_WINDOW
 from wifiest.estimators.auto.evidence import QUEUES, scaled
 from wifiest.estimators.auto.memory import LAST_ACCESSES, MOMENTS
@@ -23,12 +24,17 @@ _SURE = 8.0  # nats at which log odds are cut off
 
 
 @statistical
-def surprise(ticks: float, window: float, failures: float) -> float:
-    """-log of the chance that a saturated queue is silent for so long. Each doubling takes one more failure."""
+def surprise(ticks: float, window: float, failures: float) -> tuple[float, float]:
+    """The log of the odds against a saturated queue being silent for so long, and those odds.
+
+    Each doubling of the silence takes one more failure.
+    """
     if ticks < window:
-        return -math.log(1 - (1 - failures) * ticks / window)
+        odds = window / (window - (1 - failures) * ticks)
+        return math.log(odds), odds
     needed = 4 * scaled(min(ticks, WIDEST_WINDOW) / window - 0.5) + 0.5 + 2 * max(ticks / WIDEST_WINDOW - 1, 0.0)
-    return min(-math.log(failures) * needed, _MOST_SURPRISE)
+    nats = min(-math.log(failures) * needed, _MOST_SURPRISE)
+    return nats, math.exp(nats)
 
 
 @statistical
@@ -48,8 +54,7 @@ def weigh_departures(memory: Record, idle: float, of_channel: Record, of_queues:
     for index in range(channel.active):
         queue: Record = memory.devices[memory.active[index] // QUEUES].queues[memory.active[index] % QUEUES]
         ticks = channel.ticks[queue.clock] + idle - queue.ticks
-        nats = surprise(ticks, queue.window, failures)
-        queue.leaving = math.exp(nats)
+        nats, queue.leaving = surprise(ticks, queue.window, failures)
         if queue.is_steady:
             _add_queue(queue, ticks, channel.window, odds)
         of_queues[index].surprise = nats / 4
@@ -102,10 +107,11 @@ def _accumulate(odds: Records) -> float:
         level += odds[moment]
         odds[moment] = level + min(moment, MOMENTS // 2) * (math.log(2) / _MOMENTS_FOR_DOUBLING)  # the cell's width
         most = max(most, odds[moment])
+    for moment in range(MOMENTS):
+        odds[moment] = exp_of_negative(odds[moment] - most)
     total = 0.0
     for moment in range(MOMENTS):
-        below = odds[moment] - most
-        odds[moment], total = total, total + (math.exp(below) if below > -_MOST_SURPRISE else 0.0)
+        odds[moment], total = total, total + odds[moment]
     for moment in range(MOMENTS):
         odds[moment] /= total
     odds[MOMENTS] = 1.0

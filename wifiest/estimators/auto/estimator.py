@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wifiest._support.deferred import pd
 from wifiest._support.errors import SettingError
@@ -14,10 +15,10 @@ from wifiest.dcf.categories import BEST_EFFORT, CATEGORIES
 from wifiest.estimators.auto.evidence import UNKNOWN_CATEGORY, as_matrix
 from wifiest.estimators.auto.familiarity import Familiarity
 from wifiest.estimators.auto.hindsight import TwoSidedObserver
-from wifiest.estimators.auto.network import ABOVE, BELOW, COUNTS, Weights, evaluate, trained_weights
+from wifiest.estimators.auto.network import ABOVE, BELOW, evaluate, trained_weights, without_categories
 from wifiest.estimators.auto.observing import Evidence, Observer
 from wifiest.estimators.auto.stations import StationLedger
-from wifiest.estimators.base import Estimator, Rows, join_rows, make_rows
+from wifiest.estimators.base import Estimator, Rows, join_rows
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.tabulator import Counts
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from wifiest.estimators.auto.nameless import NamelessFilter
 
 _UNHEARD_FOR_ACCESS = 2  # stations at most; a frame or two are no evidence of a crowd
+_COLUMNS = ("stations", "low", "high")
 
 
 class Auto(Estimator):
@@ -35,12 +37,14 @@ class Auto(Estimator):
             raise SettingError(f"by must be category, not {by!r}.")
         self._smooth = bool(smooth)
         self.extra_columns = dict.fromkeys(CATEGORIES if by else (), float)
-        self._weights: Weights = trained_weights(smooth=self._smooth)
-        self._observer = TwoSidedObserver() if smooth else Observer()
+        weights = trained_weights(smooth=self._smooth)
+        self._weights = weights if by else without_categories(weights)
+        self._observer = TwoSidedObserver() if smooth else Observer(sparing=True)
         self._ledger = StationLedger(self._observer.memory)
         self._familiarity = Familiarity(self._weights)
         self._nameless: NamelessFilter | None = None
         self._held: list[Rows] = []
+        self._standing = np.zeros((1, len(_COLUMNS) + len(self.extra_columns)))  # the last row's values
 
     @property
     def stations(self) -> pd.DataFrame:
@@ -65,12 +69,22 @@ class Auto(Estimator):
         return [*self._ledger.warnings(has_counts=self._nameless is not None), *self._familiarity.warnings()]
 
     def _rows_of(self, evidence: Evidence) -> Rows:
-        rows, addresses, sizes = evidence.rows, evidence.entries["address"].copy(), evidence.rows["queues"].copy()
-        channel, queues = as_matrix(evidence.channel), as_matrix(evidence.queues)
+        rows, fresh = evidence.rows, ~evidence.rows["repeats"]
+        values = np.vstack([self._standing, self._values(evidence, fresh)]) if fresh.any() else self._standing
+        if not fresh[-1]:
+            self._ledger.extend(int(rows["observed"][-1]))
+        self._standing, named = values[-1:], ~rows["anonymous"]
+        columns = values.T.take(np.cumsum(fresh)[named], axis=1)
+        return {"time": rows["time"][named]} | dict(zip((*_COLUMNS, *self.extra_columns), columns, strict=True))
+
+    def _values(self, evidence: Evidence, fresh: NDArray[np.bool_]) -> NDArray[np.float64]:
+        """A line of the table's columns for each row that has evidence."""
+        rows, addresses = evidence.rows.compress(fresh), evidence.entries["address"].copy()
+        channel, queues, sizes = as_matrix(evidence.channel)[fresh], as_matrix(evidence.queues), rows["queues"].copy()
         layers = evaluate(self._weights, channel, queues, addresses, sizes, evidence.entries["proven"])
         extras = layers.extras * (sizes > 0)[:, None]  # where nobody has sent lately, nobody waits
         most_unheard = _UNHEARD_FOR_ACCESS * np.maximum(rows["accesses"] - 1, 0) * ~rows["complete"]
-        unheard = np.minimum(extras[:, :COUNTS], most_unheard[:, None])
+        unheard = np.minimum(extras[:, : layers.heard.shape[1]], most_unheard[:, None])
         self._ledger.add(rows["observed"], sizes, addresses, layers.shares[:, 0], unheard[:, 0])
         self._familiarity.note(channel[sizes > 0])
         counts = (layers.heard + unheard).astype(float)
@@ -79,10 +93,7 @@ class Auto(Estimator):
         low, high = np.ceil(np.maximum(stations - extras[:, BELOW], 0)), np.floor(stations + extras[:, ABOVE])
         nearest = np.round(stations)
         low, high = np.minimum(np.minimum(low, nearest), stations), np.maximum(np.maximum(high, nearest), stations)
-        columns = make_rows(rows["time"], stations, low, high)
-        if self.extra_columns:
-            columns |= dict(zip(CATEGORIES, _by_category(counts, rows).T, strict=True))
-        return {name: column[~rows["anonymous"]] for name, column in columns.items()}
+        return np.column_stack([stations, low, high, *(_by_category(counts, rows).T if self.extra_columns else ())])
 
     def _as_best_effort(self, parts: list[Rows]) -> Iterator[Rows]:
         for part in parts:

@@ -111,8 +111,12 @@ CHANNEL = np.dtype(
         ("forgotten", "i8"),  # senders that made way for others
         ("row_time", "i8"),  # of the last row, and the exchanges since
         ("since_row", "i8"),
+        ("described_at", "f8"),  # the accesses before the last row with evidence
+        ("stopped", "i8"),  # queues that were proven to have stopped at the last row, and when that number changed
+        ("stopped_at", "f8"),
         ("news", "?"),  # a newcomer has sent since then, or a queue has shown that it is running empty
         ("calm", "?"),  # at that row, nothing had changed for a while
+        ("sparing", "?"),  # rows may repeat the last
         ("backwards", "?"),  # the trace is being played backwards
         ("complete", "?"),  # the trace shows every attempt
         ("anonymous", "?"),  # the trace names no senders at present

@@ -66,6 +66,11 @@ def evaluate(
     return Layers(own, first, pooled, context, second, chances, shares, heard, summary, crowd, extras)
 
 
+def without_categories(weights: Weights) -> Weights:
+    """The same network, whose `chances`, `shares` and `heard` have only the first of the COUNTS."""
+    return weights | {name: weights[name][..., :1] for name in ("chances", "chances+")}
+
+
 @cache
 def trained_weights(*, smooth: bool) -> Weights:
     prefix = "hindsight/" if smooth else "online/"
@@ -87,7 +92,7 @@ def _share_out(chances: Matrix, proven: Matrix, devices: Sizes, owners: Sizes, s
         if owners[line] != owners[first] or devices[line] != devices[first]:
             first = line
         scale = proven[line] / chances[line, 0] if proven[line] >= 0 else np.float32(1)
-        for k in range(COUNTS):
+        for k in range(chances.shape[1]):
             chances[line, k] = min(chances[line, k] * scale, np.float32(1))
             uncounted = 1.0
             for earlier in range(first, line):
@@ -100,6 +105,7 @@ def _add_up(values: Matrix, sizes: Sizes, out: Matrix) -> None:
     line = 0
     for row in range(len(sizes)):
         for _ in range(sizes[row]):
-            for k in range(values.shape[1]):
-                out[row, k] += values[line, k]
+            total, part = out[row], values[line]
+            for k in range(len(total)):
+                total[k] += part[k]
             line += 1

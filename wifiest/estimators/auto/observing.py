@@ -22,6 +22,8 @@ _QUEUES_FOR_EXCHANGE = 8  # a row costs time for each queue, so a crowd's rows w
 _CALM_EXCHANGES, _LONGEST_SPACING = 16, 100_000_000  # where exchanges are slow, calm rows wait for so many, or ns
 _CALM_NEWCOMERS, _CALM_LULLS = 0.002, 0.02  # shares below which nothing changes
 _CALM_GROUP = -0.25  # as in the evidence: a chance of about a tenth
+# A count stands for this share of the accesses since anything happened, but for at most so many.
+_STANDING_SHARE, _LONGEST_STANDING = 0.25, 64
 _FIRST_SILENCE = 3_000_000  # ns; after a burst its first row comes sooner, and further rows come as it triples
 
 # A queue is followed until its longest backoff must have run out and so many accesses or ns have passed.
@@ -30,7 +32,7 @@ _FORGOTTEN_ANYWAY = 12_000  # accesses, for a queue whose clock hardly runs
 _STALE = 3_000_000_000  # ns without observing, after which what was known counts for nothing
 _SETTLED = 4  # accesses that tell a queue's usual silence
 
-_BLOCK_ROWS, _BLOCK_QUEUES = 1024, 8 * MAX_ACTIVE  # small enough for the processor's cache
+_BLOCK_ROWS, _BLOCK_QUEUES = 4096, 8 * MAX_ACTIVE  # small enough for the processor's cache
 
 ROW = np.dtype(
     [
@@ -41,6 +43,7 @@ ROW = np.dtype(
         ("categories", "i8"),  # as in CHANNEL
         ("anonymous", "?"),
         ("complete", "?"),
+        ("repeats", "?"),  # it has no evidence, and the count of the last row stands
     ],
     align=True,
 )
@@ -67,9 +70,11 @@ class Evidence(NamedTuple):
 
 
 class Observer:
-    def __init__(self, *, backwards: bool = False) -> None:
+    """If it is `sparing`, it leaves out the evidence of rows at which the trace shows that nothing has changed."""
+
+    def __init__(self, *, backwards: bool = False, sparing: bool = False) -> None:
         self.memory = fresh_memory()
-        self.memory["channel"]["backwards"] = backwards
+        self.memory["channel"]["backwards"], self.memory["channel"]["sparing"] = backwards, sparing
         self._buffer = Evidence.empty(_BLOCK_ROWS, _BLOCK_QUEUES)
 
     def observe(
@@ -120,8 +125,11 @@ def _observe(
             if row == len(rows) or filled + channel.active > len(queues):
                 return index, row, filled, False
             slot = exchanges[index].slot if not at_end else 0
-            copy_record(channels[row], channel.evidence[0])
-            rows[row].queues = _describe(time, slot, memory, channels[row], entries[filled:], queues[filled:])
+            rows[row].repeats, rows[row].queues = channel.sparing and _count_stands(time, memory), 0
+            if not rows[row].repeats:
+                copy_record(channels[row], channel.evidence[0])
+                rows[row].queues = _describe(time, slot, memory, channels[row], entries[filled:], queues[filled:])
+            channel.row_time, channel.since_row = time, 0
             rows[row].time, rows[row].observed = time, time - channel.skipped
             rows[row].accesses, rows[row].complete = channel.accesses - channel.rest_at, channel.complete
             rows[row].anonymous, rows[row].categories = channel.anonymous, channel.categories
@@ -191,6 +199,22 @@ def _next_row(following: Record, channel: Record) -> int:
 
 
 @statistical
+def _count_stands(time: int, memory: Record) -> bool:
+    """Where every attempt shows, saturated queues change only if one turns up, runs empty or misses its turn."""
+    channel: Record = memory.channel[0]
+    if not channel.complete or channel.news or time > channel.time + channel.skipped:
+        return False
+    stopped = 0
+    for index in range(channel.active):
+        place, category = divmod(memory.active[index], QUEUES)
+        stopped += proven_chance(memory.devices[place], category, channel, 0.0) == 0
+    if stopped != channel.stopped:
+        channel.stopped, channel.stopped_at = stopped, channel.accesses
+    uneventful = channel.accesses - max(channel.newcomer_at, channel.tardy_at, channel.lull_at, channel.stopped_at)
+    return channel.accesses - channel.described_at < min(_STANDING_SHARE * uneventful, _LONGEST_STANDING)
+
+
+@statistical
 def _describe(time: int, slot: int, memory: Record, out: Record, entries: Records, queues: Records) -> int:
     """Write the evidence at `time`, drop the queues that have long been silent, and return how many remain."""
     channel: Record = memory.channel[0]
@@ -207,7 +231,7 @@ def _describe(time: int, slot: int, memory: Record, out: Record, entries: Record
         describe_queue(device, category, channel, silence, idle, queues[index])
     weigh_departures(memory, idle, out, queues)
     channel.calm = out.newcomers_64 < _CALM_NEWCOMERS and out.lulls_32 < _CALM_LULLS and out.group < _CALM_GROUP
-    channel.row_time, channel.since_row, channel.news = time, 0, silence > 0
+    channel.described_at, channel.news = channel.accesses, silence > 0
     return channel.active
 
 

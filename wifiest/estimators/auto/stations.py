@@ -47,6 +47,11 @@ class StationLedger:
         self._time, self._unheard = int(times[-1]), float(unheard[-1])
         self._addresses, self._shares = addresses[last:].copy(), shares[last:].copy()
 
+    def extend(self, time: int) -> None:
+        """The last row still stands at `time`."""
+        sizes = np.array([len(self._addresses)])
+        self.add(np.array([time]), sizes, self._addresses, self._shares, np.array([self._unheard]))
+
     def table(self) -> pd.DataFrame:
         devices = self._memory["devices"][0]
         known = np.flatnonzero(devices["totals"]["exchanges"][:, 0])
