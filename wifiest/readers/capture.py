@@ -49,7 +49,7 @@ def decode_packets(data: Bytes, packets: Records, log: ReadLog) -> Records:
     parts: list[Records] = []
     while len(packets) or not parts:
         frames = np.empty(len(packets) + MOST_NOTES + 1, FRAME)
-        taken, count, damaged = _decode(data, packets, frames)
+        taken, count, damaged = _decode(data, packets, radio.has_rare_headers(packets), frames)
         log.damaged += damaged
         packets, parts = packets[taken:], [*parts, frames[:count]]
     return parts[0] if len(parts) == 1 else join(*parts)
@@ -73,14 +73,14 @@ def radio_packets(data: Bytes, packets: Records, log: ReadLog) -> Records:
 
 
 @kernel
-def _decode(data: Bytes, packets: Records, frames: Records) -> tuple[int, int, int]:
+def _decode(data: Bytes, packets: Records, rare: radio.Rare, frames: Records) -> tuple[int, int, int]:
     """Returns the packets taken, which is all unless notes fill `frames`, the records written, and damaged packets."""
     count = damaged = 0
     for index in range(len(packets)):
         if count + MOST_NOTES >= len(frames):
             return index, count, damaged
         packet: Record = packets[index]
-        header, body = read_packet(data, packet, frames[count])
+        header, body = read_packet(data, packet, rare, frames[count])
         damaged += header == radiotap.MALFORMED
         if header >= 0:
             count += 1
@@ -90,13 +90,13 @@ def _decode(data: Bytes, packets: Records, frames: Records) -> tuple[int, int, i
 
 
 @inner
-def read_packet(data: Bytes, packet: Record, frame: Record) -> tuple[int, int]:
+def read_packet(data: Bytes, packet: Record, rare: radio.Rare, frame: Record) -> tuple[int, int]:
     """Fill in `frame` from its headers. Returns where the MAC header starts (negative without a frame) and the body."""
     clear(frame, packet.time, packet.resolution)
     frame.node = packet.interface
     frame.flags |= f.AFTER_LOSS if packet.after_loss else 0
     end = packet.offset + packet.captured
-    size, flags = radio.read_radio_header(data, packet.offset, end, packet.link, frame)
+    size, flags = radio.read_radio_header(data, packet.offset, end, packet.link, rare, frame)
     if size < 0:
         return size, 0
     flags |= radiotap.BAD_FCS if packet.bad_fcs else 0

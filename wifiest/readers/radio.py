@@ -1,7 +1,7 @@
 """The radio headers that precede a captured 802.11 frame: radiotap, PPI, Prism and AVS."""
 
 from wifiest._support.compiled import inner
-from wifiest._support.records import Record
+from wifiest._support.records import Record, Records
 from wifiest.dcf.airtime import ht_mode
 from wifiest.readers import frames as f
 from wifiest.readers import remote_headers
@@ -22,9 +22,16 @@ BARE, PRISM, RADIOTAP, AVS, PPI = 105, 119, 127, 163, 192
 LINK_NAMES = {BARE: "bare 802.11", PRISM: "Prism", RADIOTAP: "radiotap", AVS: "AVS", PPI: "PPI"} | remote_headers.NAMES
 LINK_OF_HARDWARE = {801: BARE, 802: PRISM, 803: RADIOTAP}  # by Linux's ARPHRD number
 
+Rare = bool | None  # with None, only radiotap and bare frames are read, and the code for the others is not compiled
+
+
+def has_rare_headers(packets: Records) -> Rare:
+    links = packets["link"]
+    return bool(((links != RADIOTAP) & (links != BARE)).any()) or None
+
 
 @inner
-def read_radio_header(data: Bytes, at: int, end: int, link: int, frame: Record) -> tuple[int, int]:
+def read_radio_header(data: Bytes, at: int, end: int, link: int, rare: Rare, frame: Record) -> tuple[int, int]:
     """Fill in the radio's part of `frame`; return the header's size (or MALFORMED or NO_FRAME) and its flags."""
     if link == BARE:
         return 0, HAS_FCS
@@ -32,6 +39,8 @@ def read_radio_header(data: Bytes, at: int, end: int, link: int, frame: Record) 
         return MALFORMED, 0
     if link == RADIOTAP:
         return read_radiotap(data, at, end, frame)
+    if rare is None:
+        return NO_FRAME, 0
     if link >= remote_headers.OLD_PEEK:
         return remote_headers.read_remote_header(data, at, end, link, frame)
     if link == PPI:

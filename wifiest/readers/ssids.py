@@ -13,6 +13,7 @@ from wifiest.readers.binary import u8
 from wifiest.readers.bodies import ELEMENTS_AT
 from wifiest.readers.capture import read_packet
 from wifiest.readers.frames import FRAME, Bytes
+from wifiest.readers.radio import Rare, has_rare_headers
 
 _SSID_ELEMENT, _LONGEST_SSID = 0, 32
 _MOST_NAMES = 4096
@@ -31,7 +32,8 @@ class Ssids:
     def hear_packets(self, data: Bytes, packets: Records) -> None:
         found = np.empty((len(packets), 4), np.int64)
         names = []
-        for bssid, first, last, stop in found[: _find(data, packets, np.empty(1, FRAME), found)].tolist():
+        count = _find(data, packets, has_rare_headers(packets), np.empty(1, FRAME), found)
+        for bssid, first, last, stop in found[:count].tolist():
             name = data[first : min(last, stop)].tobytes()
             names.append((bssid, name + "…".encode() * (last > stop and any(name))))
         self._count(names)
@@ -58,13 +60,13 @@ class Ssids:
 
 
 @kernel
-def _find(data: Bytes, packets: Records, scratch: Records, found: NDArray[np.int64]) -> int:
+def _find(data: Bytes, packets: Records, rare: Rare, scratch: Records, found: NDArray[np.int64]) -> int:
     """Write a row for each name: the BSSID, where it starts and ends in `data`, and where the captured bytes end."""
     frame: Record = scratch[0]
     count = 0
     for index in range(len(packets)):
         packet: Record = packets[index]
-        at, end = read_packet(data, packet, frame)[1] + ELEMENTS_AT, packet.offset + packet.captured
+        at, end = read_packet(data, packet, rare, frame)[1] + ELEMENTS_AT, packet.offset + packet.captured
         if frame.flags & (f.ANNOUNCES | f.FLAGGED_BAD) != f.ANNOUNCES or at + 2 >= end:
             continue
         if u8(data, at) == _SSID_ELEMENT and u8(data, at + 1) <= _LONGEST_SSID:

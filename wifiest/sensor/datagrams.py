@@ -30,7 +30,7 @@ def _scan(data: Bytes, packets: Records, scratch: Records, found: Records) -> tu
         at, end = packet.offset, packet.offset + packet.captured
         if packet.link in _RADIO_LINKS:
             clear(scratch[0], packet.time, packet.resolution)
-            header, flags = radio.read_radio_header(data, at, end, packet.link, scratch[0])
+            header, flags = radio.read_radio_header(data, at, end, packet.link, True, scratch[0])
             sound = header >= 0 and not flags & radiotap.BAD_FCS
             added = _wireless(data, at + header, end, flags & radiotap.PADDED != 0, found, count) if sound else 0
         else:
