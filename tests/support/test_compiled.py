@@ -3,7 +3,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
+import numpy as np
 import pytest
+
+from wifiest._support import pipeline
 
 KERNEL = """
 from wifiest._support.compiled import kernel
@@ -75,6 +79,22 @@ def test_other_compiled_code_can_call_a_helper_that_a_loop_has_taken_in(tmp_path
     printed = subprocess.check_output([sys.executable, tmp_path / "script.py"], env=environment)
     ours, theirs, plain = map(float, printed.split())
     assert [ours, theirs] == pytest.approx([plain, plain], rel=1e-12)
+
+
+def extremes(first, second):
+    return max(first, second), min(first, second), max(second, 1, first), min(first + 1, second * 2, 2.5)
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [(3, -4), (np.uint8(200), np.int16(-1)), (np.float32(0.1), 2**40), (True, False), (np.nan, 1.0)],
+    ids=["integers", "unsigned", "mixed", "bools", "NaN"],
+)
+def test_the_shortcuts_give_what_numba_itself_gives(pair):
+    ours, theirs = numba.njit(pipeline_class=pipeline.LoopCompiler, _nrt=False)(extremes), numba.njit(extremes)
+    for values in (pair, pair[::-1]):
+        np.testing.assert_array_equal(ours(*values), theirs(*values))
+    assert ours.nopython_signatures == theirs.nopython_signatures
 
 
 AHEAD = """

@@ -15,8 +15,8 @@ from numba.core import cgutils, event
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic, register_jitable
 
-from wifiest._support.errors import BEFORE_COMPILING
-from wifiest._support.linking import HelperCompiler, LoopCompiler
+from wifiest._support.errors import AFTER_COMPILING, BEFORE_COMPILING
+from wifiest._support.pipeline import HelperCompiler, LoopCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,6 +39,8 @@ class _WhileCompiling(event.Listener):
     def on_end(self, _: event.Event) -> None:
         self.depth -= 1
         if not self.depth and self.was_collecting:
+            for action in AFTER_COMPILING:
+                action()
             gc.enable()
 
 

@@ -9,12 +9,8 @@ from typing import Any
 
 from llvmlite.binding import Linkage, parse_assembly
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
-from numba.core.compiler_machinery import PassManager
 
 _MANGLED = "_ZN"  # how the name of every function that numba compiled begins
-# numba's passes for closures, array expressions and the like, of which code that allocates nothing has none.
-_NEEDLESS = {"with_lifting", "inline_closure_likes", "inline_inlinables", "find_literally", "nopython_rewrites"}
 
 
 class _Unoptimised(JITCodeLibrary):
@@ -22,7 +18,7 @@ class _Unoptimised(JITCodeLibrary):
         module.data_layout = self._final_module.data_layout
 
 
-class _Helper(_Unoptimised):
+class HelperLibrary(_Unoptimised):
     def _optimize_final_module(self) -> None:
         pass
 
@@ -33,7 +29,7 @@ class _Helper(_Unoptimised):
         self._finalized = True
 
 
-class _Loop(_Unoptimised):
+class LoopLibrary(_Unoptimised):
     def _optimize_final_module(self) -> None:
         # A helper that nothing outside can call may be inlined whole, or lose the arguments that it does not use.
         # It must be private: an internal one keeps its name, by which later code would find it in its altered form.
@@ -41,27 +37,3 @@ class _Loop(_Unoptimised):
             if function.linkage == Linkage.linkonce_odr and function.name.startswith(_MANGLED):
                 function.linkage = Linkage.private
         super()._optimize_final_module()
-
-
-class _Unlogged(PassManager):
-    def _runPass(self, _: int, step: Any, state: Any) -> None:
-        """For its log, numba would spell out every field of every record before each pass."""
-        step.analysis = self._analysis
-        step.run_pass(state)
-
-
-class LoopCompiler(Compiler):
-    library: type[JITCodeLibrary] = _Loop
-
-    def define_pipelines(self) -> Any:
-        self.state.library = self.library(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
-        self.state.library.enable_object_caching()
-        (usual,) = super().define_pipelines()
-        ours = _Unlogged(usual.pipeline_name)
-        ours.passes = [step for step in usual.passes if self.state.flags.nrt or step[0].name() not in _NEEDLESS]
-        ours.finalize()
-        return [ours]
-
-
-class HelperCompiler(LoopCompiler):
-    library = _Helper

@@ -14,6 +14,9 @@ from wifiest.slots.exchanges.ordering import Ordering
 from wifiest.slots.exchanges.record import EXCHANGE
 from wifiest.slots.exchanges.transmissions import Transmissions
 from wifiest.slots.gaps.filling import Gaps
+from wifiest.slots.options import TraceOptions
+from wifiest.slots.quality.window_check import WindowCheck
+from wifiest.slots.tables.windows import Windows
 from wifiest.slots.tabulator import Counts
 from wifiest.slots.tally import Tally
 
@@ -44,12 +47,17 @@ def _estimating() -> None:
     list(Auto()._rows([Counts(exchanges, Counts.joined([]).windows)]))
 
 
+def _windows() -> None:
+    WindowCheck().add(np.empty(0, EXCHANGE))
+    Windows(TraceOptions().window, observed=False).feed(np.empty(0, EXCHANGE), final=True)
+
+
 def _assembling() -> None:
-    """Last, although it is needed first: with few cores, the first process gets there sooner itself."""
     Transmissions().feed(Ordering().flush(0))
 
 
-STAGES = (_grouping, _gaps, _estimating, _assembling)
+# The longest come first. With few cores, the first process gets to the last ones sooner itself.
+STAGES = (_grouping, _estimating, _windows, _gaps, _assembling)
 
 if __name__ == "__main__":
     gc.disable()  # the process ends soon

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from wifiest._support.errors import BEFORE_COMPILING, InputError, SettingError, WifiestWarning
+from wifiest._support.errors import AFTER_COMPILING, BEFORE_COMPILING, InputError, SettingError, WifiestWarning
 from wifiest._version import __version__
 from wifiest.cli.streams import drop, outlasting_readers
 from wifiest.cli.terminal import say, show_warning
@@ -82,9 +82,10 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def run() -> None:
-    """The program. Collecting garbage among the objects that imports make, or at the very end, only takes time."""
+    """The program. Collecting garbage among what imports and the compiler leave, or at the end, only takes time."""
     gc.set_threshold(250_000)
     BEFORE_COMPILING.append(lambda: say(_COMPILING))
+    AFTER_COMPILING.append(gc.freeze)
     status = main()
     gc.freeze()
     sys.exit(status)
