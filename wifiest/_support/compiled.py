@@ -106,22 +106,23 @@ compiled = compiler()
 kernel = compiler(_nrt=False)
 
 
-def _helper(**options: Any) -> Callable[[Function], Function]:
+def helper(**options: Any) -> Callable[[Function], Function]:
+    """A decorator like `inner` that passes further options to numba."""
     settings = _EVERYWHERE | {"_nrt": False, "pipeline_class": HelperCompiler} | options
     return cast(Callable[[Function], Function], register_jitable(**settings))
 
 
 # A plain function that compiled code may call too. It allocates nothing, and compiles faster than a kernel.
-inner = _helper(fastmath=False)
+inner = helper(fastmath=False)
 
 # Like `inner`, for the steps of every frame or exchange, where a call would cost as much as the work.
-inlined = _helper(fastmath=False, forceinline=True)
+inlined = helper(fastmath=False, forceinline=True)
 
 # Like `inner`, for arithmetic whose last bit does not matter: a division may become a multiplication.
-statistical = _helper(fastmath={"arcp", "contract"})
+statistical = helper(fastmath={"arcp", "contract"})
 
 # Like `inlined`, for arithmetic that may be rearranged at will, so that the loop around it can use vector instructions.
-vectorisable = _helper(fastmath=True, forceinline=True)
+vectorisable = helper(fastmath=True, forceinline=True)
 
 
 def _define_copy(_: Any, target: Any, source: Any) -> Any:

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from wifiest.hmm.recursions import Floats, inlined, subroutine, vectorised
+from wifiest.hmm.recursions import Floats, inline_subroutine, subroutine, vectorised
 from wifiest.hmm.spikes import FAR, NEARBY, Flags, is_alone
 from wifiest.hmm.trend import advance, correct, value_at
 
@@ -95,7 +95,7 @@ def run(now: Estimates, rules: Rules, work: Scratch, samples: Floats, out: Outpu
             _advance(now, work, log_scale)
 
 
-@inlined
+@inline_subroutine
 def _interference(now: Estimates, ahead: int) -> float:
     total = value_at(now.drift, ahead)
     for n in range(len(now.amplitudes)):
@@ -103,12 +103,12 @@ def _interference(now: Estimates, ahead: int) -> float:
     return total
 
 
-@inlined
+@inline_subroutine
 def _half_square(now: Estimates, clean: float, state: int) -> float:
     return (clean - now.levels[state]) ** 2 / (2 * now.variances[state if len(now.variances) > 1 else 0])
 
 
-@inlined
+@inline_subroutine
 def _fill_likelihoods(now: Estimates, clean: float, likelihoods: Floats) -> float:
     """(5.2) times the first state's deviation, over exp(-least). Returns least: half the least squared distance."""
     least = math.inf
@@ -159,7 +159,7 @@ def _look_ahead(now: Estimates, rules: Rules, work: Scratch, samples: Floats) ->
             betas[t - 1, i] = betas[t - 1, i] / total + 1e-200
 
 
-@inlined
+@inline_subroutine
 def _smooth(now: Estimates, work: Scratch, beta: Floats, posterior: Floats) -> float:
     """(3.12) and (3.14). Returns the factor that normalises (3.15)."""
     states = len(posterior)
@@ -176,7 +176,7 @@ def _smooth(now: Estimates, work: Scratch, beta: Floats, posterior: Floats) -> f
     return scale
 
 
-@inlined
+@inline_subroutine
 def _learn(
     now: Estimates, rules: Rules, work: Scratch, clean: float, signal: float, beta: Floats, gamma: Floats, scale: float
 ) -> None:
@@ -195,13 +195,13 @@ def _learn(
     now.counts[_SEEN] += 1.0
 
 
-@inlined
+@inline_subroutine
 def _retained(rules: Rules, seen: float, weight: float) -> float:
     """The share of information kept at this sample, such that it grows as weight + seen / gain without forgetting."""
     return rules.forgetting * (1.0 - (rules.gain - 1.0) / (seen + rules.gain * weight))
 
 
-@inlined
+@inline_subroutine
 def _learn_transitions(
     now: Estimates, rules: Rules, work: Scratch, beta: Floats, gamma: Floats, scale: float, retained: float
 ) -> None:
@@ -221,7 +221,7 @@ def _learn_transitions(
                 now.transitions[i, j] = max(chance + (pairs[j] - chance * total) * step, _LEAST_TRANSITION)
 
 
-@inlined
+@inline_subroutine
 def _learn_variance(now: Estimates, rules: Rules, clean: float, gamma: Floats, retained: float) -> None:
     """(3.35), or the same for each state with its own visits."""
     shared = len(now.variances) == 1
@@ -235,7 +235,7 @@ def _learn_variance(now: Estimates, rules: Rules, clean: float, gamma: Floats, r
         now.variances[j] = max(now.variances[j] + step, rules.least_variance)
 
 
-@inlined
+@inline_subroutine
 def _learn_levels(now: Estimates, rules: Rules, clean: float, gamma: Floats, retained: float) -> None:
     """(5.9). While a drift is learned, it takes what the levels have in common, and their mean stays."""
     common = 0.0
@@ -266,7 +266,7 @@ def _learn_hum(now: Estimates, rules: Rules, work: Scratch, residual: float, ret
             correct(now.angles[n], moments, score, information, kept, work.system)
 
 
-@inlined
+@inline_subroutine
 def _advance(now: Estimates, work: Scratch, log_scale: float) -> None:
     total = 0.0
     for j in range(len(now.filtered)):

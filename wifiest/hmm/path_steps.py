@@ -4,13 +4,13 @@ import math
 
 from wifiest.hmm.checks import Table
 from wifiest.hmm.paths import Choice, Paths, Store, extend, has_room, predict
-from wifiest.hmm.recursions import Floats, inlined, subroutine, vectorised, weigh
+from wifiest.hmm.recursions import Floats, inline_subroutine, subroutine, vectorised, weigh
 from wifiest.hmm.selection import Scratch, keep_heaviest, keep_leaders, keep_unbiased, propose, tabulate
 
 Work = tuple[Paths, Paths, Store, Scratch, Choice]
 
 
-@inlined
+@inline_subroutine
 def observe(predicted: Floats, table: Table, t: int, posterior: Floats) -> float:
     """Fill row t of `posterior` and return the scaled evidence. The row's peak becomes its log-evidence.
 

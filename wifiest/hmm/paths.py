@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wifiest.hmm.prior import DirichletPrior
-from wifiest.hmm.recursions import Floats, Integers, inlined, subroutine
+from wifiest.hmm.recursions import Floats, Integers, inline_subroutine, subroutine
 
 
 class Paths(NamedTuple):
@@ -109,7 +109,7 @@ def _list_unmarked(marks: Integers) -> int:
     return count
 
 
-@inlined
+@inline_subroutine
 def has_room(paths: Paths, store: Store) -> bool:
     """Whether the next step fits, after freeing what no path reaches if need be. If not, the store must grow."""
     capacity = len(paths.weights)
@@ -159,7 +159,7 @@ def extend(paths: Paths, former: Paths, store: Store, choice: Choice, size: int)
             paths.runs[k], paths.tables[k], paths.rows[k] = 0.0, table, store.tables[table, state]
 
 
-@inlined
+@inline_subroutine
 def _count_jump(store: Store, table: int, origin: int, run: float, target: int) -> int:
     """A new table that also counts `run` stays in `origin` and the jump to `target`, (8)."""
     states = store.rows.shape[1]
@@ -178,7 +178,7 @@ def _count_jump(store: Store, table: int, origin: int, run: float, target: int) 
     return new_table
 
 
-@inlined
+@inline_subroutine
 def _copy(source: np.ndarray, target: np.ndarray) -> None:
     for j in range(len(source)):
         target[j] = source[j]

@@ -9,7 +9,7 @@ from numba.core.cgutils import alloca_once
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from wifiest._support.compiled import compiler
+from wifiest._support.compiled import compiler, helper
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -17,11 +17,11 @@ Width = tuple[int, ...]
 
 # No kernel allocates, so none needs reference counts, which would cost more than a step of a small chain.
 # Sums may be reordered, which vectorises them; infinities and NaN keep their meaning.
-_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "_nrt": False}
-vectorised = compiler(**_OPTIONS)
-# The next two compile faster, and can be called from kernels only.
-subroutine = compiler(**_OPTIONS, no_cpython_wrapper=True)
-inlined = compiler(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)
+_REORDERED = {"reassoc", "contract"}
+vectorised = compiler(fastmath=_REORDERED, _nrt=False)
+# The next two are for what only kernels call.
+subroutine = helper(fastmath=_REORDERED)
+inline_subroutine = helper(fastmath=_REORDERED, forceinline=True)
 
 MAX_STATES = 1024
 NEGLIGIBLE = 1e-300  # a probability whose reciprocal is still finite
@@ -72,7 +72,7 @@ def subtract_peaks(width: Width, table: Floats, shifted: Floats, peaks: Floats) 
     return -1
 
 
-@inlined
+@inline_subroutine
 def multiply(states: int, weights: Floats, matrix: Floats, cutoff: float, out: Floats) -> None:
     """out = weights @ matrix, four rows at a time. Rows that weigh `cutoff` or less give only their diagonal."""
     if states <= _FEW_STATES:
@@ -99,7 +99,7 @@ def multiply(states: int, weights: Floats, matrix: Floats, cutoff: float, out: F
             out[j] += a * matrix[i, j]
 
 
-@inlined
+@inline_subroutine
 def dot(states: int, left: Floats, right: Floats) -> float:
     total = 0.0
     for j in range(states):
@@ -107,7 +107,7 @@ def dot(states: int, left: Floats, right: Floats) -> float:
     return total
 
 
-@inlined
+@inline_subroutine
 def _rescale(states: int, predicted: Floats, log_likelihoods: Floats, likelihoods: Floats) -> float:
     """Scale the likelihoods to the best state that can be reached, and return the logarithm of the scale."""
     peak = -np.inf
@@ -120,7 +120,7 @@ def _rescale(states: int, predicted: Floats, log_likelihoods: Floats, likelihood
     return peak
 
 
-@inlined
+@inline_subroutine
 def weigh(states: int, predicted: Floats, log_likelihoods: Floats, likelihoods: Floats, peaks: Floats, t: int) -> float:
     """The evidence for row t over exp(peaks[t]), or 0 if the row is impossible. Rescales rather than underflow."""
     evidence = dot(states, predicted, likelihoods[t])
@@ -255,7 +255,7 @@ def best_path(
     return total, -1
 
 
-@inlined
+@inline_subroutine
 def draw(weights: Floats, point: float) -> int:
     """The index at which the running sum of `weights` passes `point`; never one of zero weight."""
     chosen = 0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wifiest.hmm.paths import Choice, Paths, Store
-from wifiest.hmm.recursions import Floats, Integers, dot, draw, inlined, subroutine
+from wifiest.hmm.recursions import Floats, Integers, dot, draw, inline_subroutine, subroutine
 
 _LIGHTEST = 1e-250  # lighter paths are dropped, before their weights can underflow
 
@@ -45,7 +45,7 @@ def propose(
     return size
 
 
-@inlined
+@inline_subroutine
 def _uniform(seed: float, index: int) -> float:
     """A term of the SplitMix64 sequence, so that one random number for each step serves all its particles."""
     bits = np.uint64(seed * 2.0**53) + np.uint64(index) * np.uint64(0x9E3779B97F4A7C15)
@@ -54,7 +54,7 @@ def _uniform(seed: float, index: int) -> float:
     return float((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
 
 
-@inlined
+@inline_subroutine
 def _resample(choice: Choice, size: int, total: float, uniform: float) -> None:
     """Systematic resampling."""
     filled, reach = 0, 0.0
@@ -67,7 +67,7 @@ def _resample(choice: Choice, size: int, total: float, uniform: float) -> None:
         choice.parents[k], choice.weights[k] = choice.parents[min(k, filled - 1)], 1.0
 
 
-@inlined
+@inline_subroutine
 def _draw_next(paths: Paths, store: Store, k: int, likelihoods: Floats, uniform: float, work: Scratch) -> int:
     state, row, point = paths.states[k], paths.rows[k], uniform * work.evidence[k]
     if state < len(likelihoods):
@@ -134,7 +134,7 @@ def keep_heaviest(
     return size
 
 
-@inlined
+@inline_subroutine
 def _lightest_kept(paths: Paths, wanted: int, work: Scratch) -> float:
     """Leave the heaviest weights in a heap. Stays go first: they raise the bar so that most rows need no search."""
     heap, states = work.heap[:wanted], len(work.heaviest)
@@ -197,7 +197,7 @@ def keep_unbiased(
     return size
 
 
-@inlined
+@inline_subroutine
 def _thinning_bar(extensions: Floats, wanted: int) -> float:
     """The bar at which the sum of min(1, weight / bar) is `wanted`."""
     bar, above = 2.0, -1
@@ -212,7 +212,7 @@ def _thinning_bar(extensions: Floats, wanted: int) -> float:
         bar, above = min(bar, rest / (wanted - count)), count
 
 
-@inlined
+@inline_subroutine
 def _count_from(weights: Floats, bar: float) -> int:
     count = 0
     for j in range(len(weights)):
@@ -220,7 +220,7 @@ def _count_from(weights: Floats, bar: float) -> int:
     return count
 
 
-@inlined
+@inline_subroutine
 def _keep(choice: Choice, size: int, parent: int, state: int, weight: float) -> int:
     if size == len(choice.parents):  # only rounding in the thinning can ask for one more
         return size

@@ -6,7 +6,7 @@ Time is counted from the present sample, so that the equations stay well conditi
 
 import numpy as np
 
-from wifiest.hmm.recursions import Floats, inlined, subroutine
+from wifiest.hmm.recursions import Floats, inline_subroutine, subroutine
 
 
 def past_moments(degree: int, samples: float) -> Floats:
@@ -15,7 +15,7 @@ def past_moments(degree: int, samples: float) -> Floats:
     return samples * (-samples) ** powers / (powers + 1)
 
 
-@inlined
+@inline_subroutine
 def value_at(terms: Floats, time: int) -> float:
     total = 0.0
     for n in range(len(terms) - 1, -1, -1):
@@ -23,7 +23,7 @@ def value_at(terms: Floats, time: int) -> float:
     return total
 
 
-@inlined
+@inline_subroutine
 def advance(terms: Floats, moments: Floats) -> None:
     """Move the origin of time one sample on, by the binomial theorem."""
     for lowest in range(len(terms) - 1):
