@@ -1,4 +1,5 @@
 import json
+import re
 import sys
 import types
 from dataclasses import dataclass, replace
@@ -91,7 +92,7 @@ def test_a_verdict_that_hangs_on_an_open_setting_says_so():
         return Claim.check_over("It works.", "", dict(zip(["B = 10", "B = 100"], holds, strict=True)), otherwise="No.")
 
     assert judged(np.True_, np.False_).verdict == Verdict.REPRODUCED
-    assert "holds with B = 10, but not with B = 100." in judged(np.True_, np.False_).reason
+    assert "It holds with B = 10. It fails with B = 100." in judged(np.True_, np.False_).reason
     assert (judged(True, True).reason, judged(False, False).verdict) == ("", Verdict.DIFFERS)
 
 
@@ -123,8 +124,8 @@ def test_the_command_saves_every_file_and_the_pages(cli, tmp_path):
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "out/toy-table2.csv"), compute("toy-table2", seed=4).data)
     text = (tmp_path / "page.md").read_text()
     assert "(page/toy-fig1.png)" in text
-    assert r"| \|value\| is small |" in text
-    assert "**differs**. It cannot be." in text
+    assert r"**: \|value\| is small" in text
+    assert re.search(r"- \*\*differs\*\*: .*\n  - \*Found:\* .*\n  - It cannot be\.\n", text)
     with Image.open(tmp_path / "page/toy-fig1.png") as small:
         assert small.mode == "P"
     assert result.out.splitlines()[0] == "name,stated,measured,verdict,reason"

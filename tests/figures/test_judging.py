@@ -21,7 +21,7 @@ def test_the_range_is_shown_only_where_the_verdict_hangs_on_it():
         return judged("Small.", cases, str, lambda error: error < 5, otherwise="Why.", control=("a guess", 50))
 
     assert (claim(a=1, b=2).measured, claim(a=1, b=9).measured) == ("1.", "1 with a; 9 with b.")
-    assert claim(a=1, b=9).reason.endswith("with a, but not with b. Why. Control: a guess fails (50).")
+    assert claim(a=1, b=9).reason.endswith("with a. It fails with b. Why. Control: a guess fails (50).")
     assert claim(a=7, b=9).verdict == Verdict.DIFFERS
 
 

@@ -95,10 +95,9 @@ class Claim:
         good, bad = ([choice for choice in holds if holds[choice] == wanted] for wanted in (True, False))
         if not (good and bad):
             return claim
-        hangs = (
-            f"It hangs on what the paper leaves open: it holds with {'; '.join(good)}, but not with {'; '.join(bad)}."
-        )
-        return replace(claim, reason=" ".join(filter(None, (hangs, otherwise, claim.reason))))
+        choices = f"It holds with {'; '.join(good)}. It fails with {'; '.join(bad)}."
+        sentences = "This depends on a choice that the paper leaves open.", choices, otherwise, claim.reason
+        return replace(claim, reason=" ".join(filter(None, sentences)))
 
     @classmethod
     def not_comparable(cls, stated: str, measured: str, *, because: str) -> "Claim":

@@ -30,7 +30,7 @@ class _Section:
 
     @property
     def tally(self) -> list[int]:
-        return [self.text.count(f" | **{verdict}**") for verdict in Verdict]
+        return [self.text.count(f" **{verdict}**") for verdict in Verdict]
 
 
 def write_index(folder: Path) -> None:
@@ -98,7 +98,8 @@ def _shrink(source: Path, target: Path) -> None:
 
 def _template(name: str) -> Template:
     environment = Environment(trim_blocks=True, lstrip_blocks=True, undefined=StrictUndefined)
-    environment.filters |= {"cell": _cell, "tally": _tally, "label": _label, "assignments": _assignments}
+    environment.filters |= {"cell": _cell, "points": _points, "tally": _tally}
+    environment.filters |= {"label": _label, "assignments": _assignments}
     return environment.from_string(Path(__file__).with_name(name).read_text(encoding="utf-8"))
 
 
@@ -117,6 +118,12 @@ def _write(page: Path, texts: dict[str, str], *, manual: bool) -> None:
 
 def _cell(text: str) -> str:
     return " ".join(re.sub(r"<(?=[A-Za-z/!])", "&lt;", text).replace("|", "\\|").split())
+
+
+def _points(reason: str) -> list[str]:
+    """The explanation, the test and the control, as far as the reason has them."""
+    marked = re.sub(r"(?:^| )(Test:|Control:)", r"\n*\1*", _cell(reason))
+    return [point for point in marked.split("\n") if point]
 
 
 def _tally(sections: list[_Section]) -> str:
