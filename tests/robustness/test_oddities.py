@@ -20,7 +20,7 @@ from wifiest.estimators.methods import make_estimator
 from wifiest.slots.options import TraceOptions
 
 TEXTS = {name: b"".join(c.sample(name).splitlines(keepends=True)[:3000]) for name in ("ns2-b.tr.gz", "ns3-b.tr.gz")}
-ANY_FILE = st.sampled_from(range(5))
+ANY_FILE = st.deferred(lambda: st.sampled_from(range(len(files()))))
 
 
 @cache
