@@ -1,6 +1,7 @@
 """Slot counts and estimates that users bring as tables."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import wifiest
@@ -47,3 +48,11 @@ def test_estimates_without_an_interval_can_be_scored_and_drawn(slots):
     own, truth = slots[["time"]].assign(stations=10), slots[["time"]][:1].assign(stations=9)
     assert wifiest.accuracy(own, truth).mse == pytest.approx(1, abs=1e-12)
     assert [line.get_label() for line in wifiest.plot_estimate(own, truth=truth).axes[0].lines] == ["Truth", "Estimate"]
+
+
+def test_cw_max_is_checked_against_the_tables_own_cw_min():
+    slots = pd.DataFrame({"time": np.arange(1.0, 50), "slots": 100, "busy": 30, "cw_min": 15})
+    given, stated = wifiest.estimate(slots, "ekf", cw_max=15), wifiest.estimate(slots.assign(cw_max=15), "ekf")
+    pd.testing.assert_frame_equal(given, stated)
+    with pytest.raises(wifiest.SettingError, match=r"cw_max \(7\) must not be below cw_min \(15\)"):
+        wifiest.estimate(slots, "ekf", cw_max=7)

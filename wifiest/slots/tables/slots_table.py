@@ -127,7 +127,9 @@ def _numbers(table: pd.DataFrame, name: str) -> np.ndarray:
 def _set_rules(windows: Records, numbers: dict[str, np.ndarray], options: TraceOptions) -> None:
     """The user's flags come first, then the table's columns, then the papers' 802.11b."""
     phy = phy_named(options.phy) if options.phy else DEFAULT_PHY
-    low, high = options.contention_window(phy.cw_min, phy.cw_max)
+    own = numbers.get("cw_min", np.empty(0))
+    is_stated = options.cw_max and not options.phy and len(own) and np.isfinite(own).all()
+    low, high = options.contention_window(int(own.max()) if is_stated else phy.cw_min, phy.cw_max)
     given = {"cw_min": options.cw_min or options.phy, "cw_max": options.cw_max or options.phy, "edca": options.phy}
     for name, default in zip(_RULES, (low, high, phy.edca, 0), strict=True):
         stated = numbers[name] if name in numbers and not given.get(name) else np.nan
