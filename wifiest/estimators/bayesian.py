@@ -1,7 +1,7 @@
 """The number of stations as the state of a hidden Markov model whose transition matrix is learned."""
 
 from abc import abstractmethod
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,6 @@ class _HiddenMarkov(Estimator):
     """The states are the counts 0 to `max_stations`. `prior` replaces the default, which is sticky."""
 
     _model: str
-    has_posterior: ClassVar[bool] = True
 
     def __init__(self, model: str, max_stations: int, prior: hmm.DirichletPrior | None, keep_posterior: bool) -> None:
         if not 1 <= max_stations < _MOST_STATES:
@@ -35,7 +34,7 @@ class _HiddenMarkov(Estimator):
         self._model = check_model(model)
         self._counts = np.arange(int(max_stations) + 1)
         self._prior = prior or count_prior(self._counts.astype(float))
-        self._kept: list[pd.DataFrame] | None = [] if keep_posterior and self.has_posterior else None
+        self._kept: list[pd.DataFrame] | None = [] if keep_posterior else None
         self._seen = self._at_limit = 0
 
     @property
@@ -138,8 +137,6 @@ class OnlineEm(_Online):
 
 
 class Map(_Online):
-    has_posterior = False
-
     def __init__(self, *, model: str = "dcf", max_stations: int = 60, prior: hmm.DirichletPrior | None = None) -> None:
         super().__init__(model, max_stations, prior, False)
         self._filter = hmm.MapFilter(self._prior)

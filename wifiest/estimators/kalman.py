@@ -26,7 +26,7 @@ class _Settings(NamedTuple):
 
 
 class Kalman(Estimator):
-    """`drift` and `threshold` are CUSUM's v and h. The state noise Q is `state_noise`, or `alarm_noise` at an alarm.
+    """`drift` and `threshold` are CUSUM's v and h. The state noise Q is `state_noise`; an alarm adds `alarm_noise`.
 
     The filter starts from `initial_stations` with the error variance `initial_variance`: the paper's n0 and P0.
     """

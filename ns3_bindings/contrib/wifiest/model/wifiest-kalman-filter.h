@@ -36,7 +36,7 @@ class KalmanFilter : public Object
 
     double m_drift;         //!< CUSUM's v
     double m_threshold;     //!< CUSUM's h
-    double m_alarmNoise;    //!< The state noise at an alarm
+    double m_alarmNoise;    //!< What an alarm adds to the state noise
     double m_stateNoise;    //!< The state noise in every window
     double m_stations{1};   //!< The estimate
     double m_variance{100}; //!< Its variance
