@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from wifiest._support.records import NONE
+from wifiest.analysis.holes import observed_mean
 from wifiest.dcf.categories import BACKGROUND, BEST_EFFORT
 from wifiest.estimators.auto.departures import surprise
 from wifiest.estimators.auto.estimator import Auto
@@ -239,12 +240,34 @@ def test_a_count_no_longer_stands_once_a_change_shows(turns, then, shows_after):
     assert every[every >= 3 * turns + shows_after][0] in described
 
 
-def test_rows_that_repeat_count_in_the_table_of_senders():
-    records, auto = slow_turns([1, 2, 3] * 50), Auto()
+def run_auto(records, chunk):
+    auto = Auto()
+    parts = (records[start : start + chunk] for start in range(0, len(records), chunk))
+    return auto, auto._table(auto._rows(Counts(part, Counts.joined([]).windows) for part in parts))
+
+
+def test_rows_that_repeat_count_in_the_table_of_senders_and_in_warnings():
+    records = slow_turns([1, 2, 3] * 100)
     records["flags"][0] |= x.MISSING
-    rows, _ = auto._rows([Counts(records, Counts.joined([]).windows)])
-    assert rows["stations"][-1] == rows["stations"][-2] == pytest.approx(3, abs=0.1)
+    records["cw_min"] = records["own_cw_min"] = 1023
+    (auto, rows), (chunked, _) = run_auto(records, len(records)), run_auto(records, 7)
+    assert rows["stations"].iloc[-1] == rows["stations"].iloc[-2]
     assert auto.stations["airtime"].sum() == pytest.approx(1, abs=0.01)
+    assert auto.stations["competing"].sum() == pytest.approx(observed_mean(*rows.to_numpy().T[:2]), rel=0.02)
+    assert auto.stations.equals(chunked.stations)
+    assert "a larger contention window" in auto.warnings()[0]
+    assert auto.warnings() == chunked.warnings()
+
+
+@pytest.mark.parametrize("turns", [300, 307, 314])
+def test_no_count_stands_through_a_long_hole(turns):
+    records = slow_turns([1, 2, 3] * turns + [4] * 100)
+    later = records[3 * turns :]
+    later["time"] += 10**10
+    later["flags"] |= x.FOREIGN
+    later["flags"][0] |= x.MISSING
+    _, rows = run_auto(records, len(records))
+    assert set(rows["stations"][rows["time"] >= later["time"][0] / 1e9]) == {0}
 
 
 def test_played_backwards_the_gaps_keep_their_places():

@@ -70,23 +70,25 @@ class Auto(Estimator):
 
     def _rows_of(self, evidence: Evidence) -> Rows:
         rows, fresh = evidence.rows, ~evidence.rows["repeats"]
-        values = np.vstack([self._standing, self._values(evidence, fresh)]) if fresh.any() else self._standing
-        if not fresh[-1]:
-            self._ledger.extend(int(rows["observed"][-1]))
-        self._standing, named = values[-1:], ~rows["anonymous"]
-        columns = values.T.take(np.cumsum(fresh)[named], axis=1)
+        described = evidence._replace(rows=rows.compress(fresh), channel=evidence.channel.compress(fresh))
+        values = np.vstack([self._standing, self._values(described)]) if fresh.any() else self._standing
+        lines = np.cumsum(fresh)  # each row's in `values`
+        self._standing, self._ledger.until = values[-1:], int(rows["observed"][-1])
+        with_senders = lines[~fresh | (rows["queues"] > 0)]
+        self._familiarity.note(as_matrix(described.channel), np.bincount(with_senders, minlength=len(values)))
+        named = ~rows["anonymous"]
+        columns = values.T.take(lines[named], axis=1)
         return {"time": rows["time"][named]} | dict(zip((*_COLUMNS, *self.extra_columns), columns, strict=True))
 
-    def _values(self, evidence: Evidence, fresh: NDArray[np.bool_]) -> NDArray[np.float64]:
-        """A line of the table's columns for each row that has evidence."""
-        rows, addresses = evidence.rows.compress(fresh), evidence.entries["address"].copy()
-        channel, queues, sizes = as_matrix(evidence.channel)[fresh], as_matrix(evidence.queues), rows["queues"].copy()
+    def _values(self, evidence: Evidence) -> NDArray[np.float64]:
+        """A line of the table's columns for each row."""
+        rows, addresses, sizes = evidence.rows, evidence.entries["address"].copy(), evidence.rows["queues"].copy()
+        channel, queues = as_matrix(evidence.channel), as_matrix(evidence.queues)
         layers = evaluate(self._weights, channel, queues, addresses, sizes, evidence.entries["proven"])
         extras = layers.extras * (sizes > 0)[:, None]  # where nobody has sent lately, nobody waits
         most_unheard = _UNHEARD_FOR_ACCESS * np.maximum(rows["accesses"] - 1, 0) * ~rows["complete"]
         unheard = np.minimum(extras[:, : layers.heard.shape[1]], most_unheard[:, None])
         self._ledger.add(rows["observed"], sizes, addresses, layers.shares[:, 0], unheard[:, 0])
-        self._familiarity.note(channel[sizes > 0])
         counts = (layers.heard + unheard).astype(float)
         stations = counts[:, 0]
         # Stations are whole, so the interval's ends are too, unless that would leave out the estimate.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wifiest.estimators.auto.dense import Matrix
+from wifiest.estimators.auto.dense import Matrix, Sizes
 from wifiest.estimators.auto.evidence import CHANNEL_EVIDENCE
 from wifiest.estimators.auto.network import Weights
 
@@ -24,11 +24,15 @@ class Familiarity:
     def __init__(self, weights: Weights) -> None:
         self._low, self._high = weights["range"][:, _COLUMNS] + [[-_MARGIN], [_MARGIN]]
         self._rows, self._beyond = 0, np.zeros((len(_STRANGE), 2), int)
+        self._last = np.zeros((1, 2 * len(_STRANGE)), int)
 
-    def note(self, channel: Matrix) -> None:
+    def note(self, channel: Matrix, rows: Sizes) -> None:
+        """`rows` has how many rows the last evidence so far still stands for, and then each of these."""
         values = channel[:, _COLUMNS]
-        self._rows += len(values)
-        self._beyond += np.column_stack([(values < self._low).sum(axis=0), (values > self._high).sum(axis=0)])
+        beyond = np.stack([values < self._low, values > self._high], axis=2).reshape(-1, self._last.shape[1])
+        beyond = np.vstack([self._last, beyond])
+        self._rows, self._last = self._rows + int(rows.sum()), beyond[-1:]
+        self._beyond += (rows @ beyond).reshape(-1, 2)
 
     def warnings(self) -> list[str]:
         often = self._beyond > max(_NOTICEABLE * self._rows, _LEAST_ROWS)

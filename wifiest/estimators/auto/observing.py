@@ -210,8 +210,9 @@ def _count_stands(time: int, memory: Record) -> bool:
         stopped += proven_chance(memory.devices[place], category, channel, 0.0) == 0
     if stopped != channel.stopped:
         channel.stopped, channel.stopped_at = stopped, channel.accesses
-    uneventful = channel.accesses - max(channel.newcomer_at, channel.tardy_at, channel.lull_at, channel.stopped_at)
-    return channel.accesses - channel.described_at < min(_STANDING_SHARE * uneventful, _LONGEST_STANDING)
+    event = max(channel.newcomer_at, channel.tardy_at, channel.lull_at, channel.stopped_at, channel.rest_at)
+    standing = min(_STANDING_SHARE * (channel.accesses - event), _LONGEST_STANDING)
+    return channel.accesses - channel.described_at < standing
 
 
 @statistical

@@ -29,6 +29,7 @@ class StationLedger:
     def __init__(self, memory: Records) -> None:
         self._memory = memory
         self._time = NONE  # of the last row, as the time observed since the first exchange
+        self.until = NONE  # the same of a later row that repeats it
         self._addresses, self._shares = np.empty(0, np.int64), np.empty(0, np.float32)
         self._unheard = self._unheard_time = 0.0
         self._is_crowded = False
@@ -47,25 +48,22 @@ class StationLedger:
         self._time, self._unheard = int(times[-1]), float(unheard[-1])
         self._addresses, self._shares = addresses[last:].copy(), shares[last:].copy()
 
-    def extend(self, time: int) -> None:
-        """The last row still stands at `time`."""
-        sizes = np.array([len(self._addresses)])
-        self.add(np.array([time]), sizes, self._addresses, self._shares, np.array([self._unheard]))
-
     def table(self) -> pd.DataFrame:
         devices = self._memory["devices"][0]
         known = np.flatnonzero(devices["totals"]["exchanges"][:, 0])
         addresses, totals = devices["address"][known], devices["totals"][known, 0]
-        span = max(self._time, 1)
+        span, stood = max(self._time, self.until, 1), max(self.until - self._time, 0)
+        shares = pd.Series(self._shares, dtype=float).groupby(self._addresses).sum()
+        now = shares.reindex(addresses, fill_value=0.0).to_numpy()
+        unheard_time = self._unheard_time + self._unheard * stood
         # Stations that were counted before they were heard are most likely those that compete some of the time.
-        heard = np.minimum(totals["competed"] / span, 1)
+        heard = np.minimum((totals["competed"] + now * stood) / span, 1)
         room = heard * (1 - heard)
-        competing = heard + np.minimum(self._unheard_time / span / max(room.sum(), 1e-9), 1) * room
-        now = pd.Series(self._shares, dtype=float).groupby(self._addresses).sum()
+        competing = heard + np.minimum(unheard_time / span / max(room.sum(), 1e-9), 1) * room
         columns = {
             "address": [address_text(address) for address in addresses.tolist()],
             "competing": competing,
-            "now": np.minimum(now.reindex(addresses, fill_value=0.0).to_numpy(), 1),
+            "now": np.minimum(now, 1),
             "airtime": np.minimum(totals["airtime"] / span, 1),
             "frames": totals["frames"],
             "retry_rate": totals["retries"] / np.where(totals["with_retry_bit"], totals["with_retry_bit"], np.nan),
