@@ -55,7 +55,7 @@ def _write_in_place(function: Any) -> None:
 class _Unlogged(PassManager):
     def _runPass(self, _: int, step: Any, state: Any) -> None:
         """For its log, numba would spell out every field of every record before each pass."""
-        step.analysis = self._analysis
+        step.analysis = getattr(self, "_analysis", None)
         step.run_pass(state)
         if step.name() == "translate_bytecode" and not state.flags.nrt:
             _write_in_place(state.func_ir)

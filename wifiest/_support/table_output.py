@@ -67,7 +67,7 @@ def write_csv(table: pd.DataFrame, stream: IO[str], *, header: bool = True) -> N
 
 
 def _write_numbers(columns: Mapping[str, Any], stream: IO[str], *, header: bool) -> None:
-    """What `write_csv` gives for arrays of numbers, without loading pandas and many times faster."""
+    """The values that `write_csv` gives for arrays of numbers, without loading pandas and many times faster."""
     import numpy as np
     import orjson
 

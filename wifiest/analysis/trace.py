@@ -307,9 +307,13 @@ def read_counts(stream: ByteStream, summary: TraceSummary, block_bytes: int) -> 
     if stream.size is None:
         yield from map(counter.feed, frames)
     else:  # one thread reads and groups the frames, one counts slots, and the caller's estimates
-        with closing(prefetched(map(counter.steps, frames))) as steps:
-            yield from prefetched(map(counter.tabulator.run, steps))
+        yield from prefetched(_tabulated(counter, frames))
     yield counter.finish()
+
+
+def _tabulated(counter: SlotCounter, frames: Iterator[Records]) -> Iterator[Counts]:
+    with closing(prefetched(map(counter.steps, frames))) as steps:
+        yield from map(counter.tabulator.run, steps)
 
 
 def frames_of(stream: ByteStream, summary: TraceSummary, block_bytes: int) -> Iterator[Records]:
