@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from benchmarks.comparison import Comparison, report
@@ -36,6 +36,12 @@ def run(words: list, repeats: int = 3, **environment: str) -> tuple[float, float
     return min(outcomes)
 
 
+def _in_turns(commands: Sequence[list]) -> list[tuple[float, float]]:
+    """Each command's best `run`. They take turns, so that a busy machine slows them alike."""
+    turns = [[run(command, 1) for command in commands] for _ in range(4)]
+    return [min(outcomes) for outcomes in zip(*turns, strict=True)]
+
+
 def _capture(path: Path, seconds: float) -> int:
     load = Saturated([5, 10, 25, 15] * 10, step=seconds / 40)
     frames = simulate(Scenario(stations=load, sniffer=Sniffer(snap=96)), seed=1, capture=path, window=None).records
@@ -52,9 +58,7 @@ def _against_part(words: list, folder: Path, seconds: float, frames: int) -> tup
         [*words, folder / "none.pcap"],
         [*words, folder / "part.pcap"],
     )
-    # They take turns, so that a busy machine slows them alike.
-    turns = [[run(command, 1) for command in commands] for _ in range(4)]
-    ours, (start_up, _), (theirs, _) = map(min, zip(*turns, strict=True))
+    ours, (start_up, _), (theirs, _) = _in_turns(commands)
     return *ours, start_up + (theirs - start_up) * frames / part
 
 
@@ -94,6 +98,12 @@ def _texts(folder: Path) -> Iterator[Comparison]:
             '$1 == "s" && $19 == "MAC"',
             "/^s .* MAC /",
         ),
+        "ns-2, old format, whose count changes ten times as often": (
+            run_ns2(folder / "restless", counts=10 * ns2["counts"], step=ns2["step"] / 10),
+            2,
+            '$1 == "s" && $4 == "MAC"',
+            "/^s .* MAC /",
+        ),
         "ns-3, all nodes": (
             run_ns3(folder / "ns3", counts=[5, 10, 25, 15], step=0.245, trace="all"),
             0,
@@ -103,15 +113,18 @@ def _texts(folder: Path) -> Iterator[Comparison]:
     }
     for name, (peer, digits, by_field, by_pattern) in traces.items():
         _repeat(peer.trace, rb"(?m)^(\w (?:-t )?)([\d.e-]+)", digits, folder / "long.tr")
-        seconds, memory = run([*WIFIEST, "estimate", folder / "long.tr"])
-        for condition, target in ((by_field, 1.5), (by_pattern, 1)):
-            theirs = run(["mawk", f"{condition} {{ n++ }} END {{ print n }}", folder / "long.tr"], 2)[0]
+        counting = (["mawk", f"{condition} {{ n++ }} END {{ print n }}"] for condition in (by_field, by_pattern))
+        commands = [[*words, folder / "long.tr"] for words in ([*WIFIEST, "estimate"], *counting)]
+        (seconds, memory), *peers = _in_turns(commands)
+        for condition, target, (theirs, _) in zip((by_field, by_pattern), (1.5, 1), peers, strict=True):
             yield Comparison(f"estimate, 2 GB of {name}", "mawk", seconds, theirs, target, memory, f"`{condition}`")
 
 
 def _start_up(folder: Path) -> Iterator[Comparison]:
-    first, memory = run([*WIFIEST, "estimate", SAMPLE], 1, NUMBA_CACHE_DIR=str(folder / "cache"))
-    yield Comparison("the very first estimate, which compiles", "limit", first, 20, 1, memory)
+    for work, flags in (("the very first estimate, which compiles", []), ("the same with a verdict", ["--summary"])):
+        words = [*WIFIEST, "estimate", SAMPLE, *flags]
+        first, memory = min(run(words, 1, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder)) for _ in range(3))
+        yield Comparison(work, "limit", first, 20, 1, memory)
     seconds, memory = run([*WIFIEST, "estimate", SAMPLE])
     yield Comparison("estimate, 30,000 frames", "limit", seconds, 2, 1, memory)
     seconds, memory = run([*WIFIEST, "--help"])
