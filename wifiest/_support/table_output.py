@@ -77,7 +77,8 @@ def _write_numbers(columns: Mapping[str, Any], stream: IO[str], *, header: bool)
         return
     is_uniform = all(array.dtype == float for array in arrays)
     rows = np.column_stack(arrays) if is_uniform else list(zip(*(array.tolist() for array in arrays), strict=True))
-    lines = orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].replace(b"],[", b"\n").replace(b"null", b"")
+    lines = orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].replace(b"],[", b"\n")
+    lines = lines.replace(b"null", b"") if b"u" in lines else lines  # one letter is found far faster
     stream.write((",".join(columns) + "\n") * header + (lines.decode() + "\n") * bool(len(rows)))
 
 

@@ -34,6 +34,7 @@ _NAME_FRAMES = 16384  # more than a channel carries in LOOK_AHEAD_TIME
 _SAMPLE = 1024  # frames that a calibration rests on
 _REFRESH = 32768  # frames between looks at the frame lengths
 _LONGEST_CALIBRATION_PERIOD = 1 << 17  # frames; a calibration costs as much as some 20,000
+_NS2_PATIENCE = 8  # times those two, since its rates and rules hold for a whole run and it hides no collisions
 _FIRST_REVIEW, _SOONEST_REVIEW = (16, 4), 4  # frames and responses
 _MUCH_BETTER = 0.4  # in `goodness`, a quarter of a perfect fit
 _UNSUPPORTED = {f.SUB_GIGAHERTZ: "802.11ah (below 1 GHz)", f.MILLIMETRE_WAVE: "802.11ad or ay (60 GHz)"}
@@ -160,13 +161,12 @@ class SlotCounter:
     def _review(self) -> Review:
         """Recalibrate whenever the frames or the responses have doubled, and keep up with frame lengths in between."""
         self.channels.choose()
-        if (
-            self._progress
-            >= self._calibrated_at + np.clip(self._calibrated_at, _SOONEST_REVIEW, _LONGEST_CALIBRATION_PERIOD)
-        ).any():
+        patience = _NS2_PATIENCE if self.format == "ns-2" else 1
+        period = np.clip(self._calibrated_at, _SOONEST_REVIEW, patience * _LONGEST_CALIBRATION_PERIOD)
+        if (self._progress >= self._calibrated_at + period).any():
             self._calibrated_at = self._progress.copy()
             self._calibrate(self._sample)
-        self._due = self._progress + np.clip(self._progress // 2, _SOONEST_REVIEW, _REFRESH)
+        self._due = self._progress + np.clip(self._progress // 2, _SOONEST_REVIEW, patience * _REFRESH)
         return Review(self.calibration, self._ack)
 
     def _calibrate(self, sample: Records) -> None:

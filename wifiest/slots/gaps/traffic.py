@@ -193,13 +193,14 @@ def _remember_opening(opening: int, timing: Record, traffic: Record, openings: n
 def _count_sender(sender: int, traffic: Record) -> None:
     place = traffic.seen % _SENDER_MEMORY
     leaving = traffic.recent_senders[place]
-    traffic.recent_senders[place] = 0
-    is_new, is_gone = sender > 0, leaving > 0
+    if leaving == sender:
+        return
+    arriving = staying = 0
     for other in range(_SENDER_MEMORY):
-        is_new &= traffic.recent_senders[other] != sender
-        is_gone &= traffic.recent_senders[other] != leaving
+        arriving += traffic.recent_senders[other] == sender
+        staying += traffic.recent_senders[other] == leaving
     traffic.recent_senders[place] = sender
-    traffic.senders += int(is_new) - int(is_gone)
+    traffic.senders += int(sender > 0 and arriving == 0) - int(leaving > 0 and staying == 1)
 
 
 @statistical
