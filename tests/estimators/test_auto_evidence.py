@@ -227,8 +227,8 @@ def described_after(records):
 def test_where_every_attempt_shows_a_count_stands_while_nothing_happens():
     described, every = described_after(slow_turns([1, 2, 3] * 400))
     assert np.diff(every).max() == 10  # 0.1 s
-    assert np.diff(described[described < 200]).max() < 200 / 4
-    assert set(np.diff(described[described > 600])) == {70}  # the first row after 64 exchanges
+    assert np.diff(described[described < 200]).max() < 200 / 2
+    assert set(np.diff(described[described > 600])) == {100}  # the first row after 96 exchanges
     assert np.array_equal(*described_after(slow_turns([1, 2, 3] * 400, flags=x.TIMED)))
 
 
@@ -247,7 +247,7 @@ def run_auto(records, chunk):
 
 
 def test_rows_that_repeat_count_in_the_table_of_senders_and_in_warnings():
-    records = slow_turns([1, 2, 3] * 100)
+    records = slow_turns([1, 2, 3] * 90)
     records["flags"][0] |= x.MISSING
     records["cw_min"] = records["own_cw_min"] = 1023
     (auto, rows), (chunked, _) = run_auto(records, len(records)), run_auto(records, 7)
@@ -255,6 +255,7 @@ def test_rows_that_repeat_count_in_the_table_of_senders_and_in_warnings():
     assert auto.stations["airtime"].sum() == pytest.approx(1, abs=0.01)
     assert auto.stations["competing"].sum() == pytest.approx(observed_mean(*rows.to_numpy().T[:2]), rel=0.02)
     assert auto.stations.equals(chunked.stations)
+    assert auto._familiarity._rows == len(rows)
     assert "a larger contention window" in auto.warnings()[0]
     assert auto.warnings() == chunked.warnings()
 

@@ -23,7 +23,7 @@ _CALM_EXCHANGES, _LONGEST_SPACING = 16, 100_000_000  # where exchanges are slow,
 _CALM_NEWCOMERS, _CALM_LULLS = 0.002, 0.02  # shares below which nothing changes
 _CALM_GROUP = -0.25  # as in the evidence: a chance of about a tenth
 # A count stands for this share of the accesses since anything happened, but for at most so many.
-_STANDING_SHARE, _LONGEST_STANDING = 0.25, 64
+_STANDING_SHARE, _LONGEST_STANDING = 0.5, 96
 _FIRST_SILENCE = 3_000_000  # ns; after a burst its first row comes sooner, and further rows come as it triples
 
 # A queue is followed until its longest backoff must have run out and so many accesses or ns have passed.
