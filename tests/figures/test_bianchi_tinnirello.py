@@ -27,7 +27,7 @@ def test_equation_3_holds_when_counters_tick_and_hangs_on_the_counting_when_they
         assert list(means.loc[rules].p) == pytest.approx(list(means.loc[rules].model_p), rel=0.02)
     assert means.model_stations["frozen", 16, 25] < 10
     assert [verdicts(item)[place] for place in (0, 2, 3, 4)] == [YES, YES, YES, OPEN]
-    assert "holds with backoff steps, but not with separate slots; merged slots." in item.claims[3].reason
+    assert "holds with backoff steps. It fails with separate slots; merged slots." in item.claims[3].reason
     assert len(item.figure().axes[0].lines) == 10
 
 
@@ -61,7 +61,7 @@ def test_the_kalman_filter_follows_the_steps_but_on_real_dcf_needs_its_model_or_
     assert [means["Kalman"], means["Kalman, frozen, dcf"]] == pytest.approx([25, 25], rel=0.12)
     assert means["Kalman, frozen"] < 13
     assert [verdicts(item)[place] for place in (0, 4, 5)] == [YES] * 3
-    assert "but not with separate slots" in item.claims[5].reason
+    assert "It fails with separate slots" in item.claims[5].reason
     assert len(item.figure().axes[0].lines) == 5
 
 

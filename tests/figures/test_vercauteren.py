@@ -27,7 +27,7 @@ def test_the_table_sets_the_papers_errors_above_ours():
     assert based["gibbs"] < based["smc"] < based["ekf"]
     assert (errors["ns-2's rules", "dcf"] < errors["ns-2's rules", "bianchi"].drop("filtered") / 3).all()
     assert item.claims[0].verdict == OPEN
-    assert "but not with separate slots" in item.claims[-1].reason
+    assert "It fails with separate slots" in item.claims[-1].reason
     assert [len(axes.texts) for axes in item.figure().axes] == [29, 29, 23, 23, 23, 23]
 
 
