@@ -158,9 +158,9 @@ def test_surprise_follows_the_sum_of_backoffs(failures):
     backoffs = random.random((100_000, len(stages))) * np.minimum(W * 2**stages, 1024)
     silences = (backoffs * (stages < random.geometric(1 - failures, (len(backoffs), 1)))).sum(axis=1)
     for ticks in W * np.array([0.5, 2, 8, 32]):
-        nats, odds = surprise(ticks, W, failures)
+        nats, rarity = surprise(ticks, W, failures)
         assert nats == pytest.approx(-math.log(np.mean(silences > ticks)), abs=0.25)
-        assert odds == pytest.approx(math.exp(nats), rel=1e-12)
+        assert rarity == pytest.approx(math.exp(nats), rel=1e-12)
 
 
 @pytest.mark.parametrize(("stopping", "spare"), [(0, 0), (5, 0), (5, 2)])

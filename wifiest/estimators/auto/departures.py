@@ -25,13 +25,13 @@ _SURE = 8.0  # nats at which log odds are cut off
 
 @statistical
 def surprise(ticks: float, window: float, failures: float) -> tuple[float, float]:
-    """The log of the odds against a saturated queue being silent for so long, and those odds.
+    """-log of the chance that a saturated queue is silent for so long, and 1 over that chance.
 
     Each doubling of the silence takes one more failure.
     """
     if ticks < window:
-        odds = window / (window - (1 - failures) * ticks)
-        return math.log(odds), odds
+        rarity = window / (window - (1 - failures) * ticks)
+        return math.log(rarity), rarity
     needed = 4 * scaled(min(ticks, WIDEST_WINDOW) / window - 0.5) + 0.5 + 2 * max(ticks / WIDEST_WINDOW - 1, 0.0)
     nats = min(-math.log(failures) * needed, _MOST_SURPRISE)
     return nats, math.exp(nats)

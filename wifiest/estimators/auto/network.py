@@ -105,7 +105,6 @@ def _add_up(values: Matrix, sizes: Sizes, out: Matrix) -> None:
     line = 0
     for row in range(len(sizes)):
         for _ in range(sizes[row]):
-            total, part = out[row], values[line]
-            for k in range(len(total)):
-                total[k] += part[k]
+            for k in range(values.shape[1]):
+                out[row, k] += values[line, k]
             line += 1
