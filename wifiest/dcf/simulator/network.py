@@ -14,6 +14,7 @@ from wifiest.dcf.categories import BEST_EFFORT, CATEGORIES, VOICE
 from wifiest.dcf.phy import DCF_AIFSN
 from wifiest.dcf.simulator.applications import Application, Probes, Tcp
 from wifiest.dcf.simulator.capture.elements import announcement
+from wifiest.dcf.simulator.devices import Device, first_stations, list_devices
 from wifiest.dcf.simulator.engine.adaptation import error_odds
 from wifiest.dcf.simulator.engine.bursts import NARROW_WINDOW
 from wifiest.dcf.simulator.engine.state import (
@@ -42,7 +43,6 @@ from wifiest.dcf.simulator.engine.timers import BEACON_DUE, BUSY_DUE
 from wifiest.dcf.simulator.fields import MAX_AGGREGATE, MAX_ZONES, as_tuple
 from wifiest.dcf.simulator.loads import Load, Packets, Poisson
 from wifiest.dcf.simulator.rates import Rate, basic_rate, control_rate, ladder, rate_fields, sensitivity, top_rate
-from wifiest.dcf.simulator.roster import Device, first_stations, list_devices
 from wifiest.dcf.simulator.scenario import Scenario
 from wifiest.dcf.simulator.timing import Access, data_overhead, edca_access, rules_of
 
@@ -139,7 +139,8 @@ class Network:
         category = CATEGORIES.index(group._chosen("category", "best_effort")) if own.qos else BEST_EFFORT
         sender, receiver = (station, self._receiver_of(station))[:: 1 if direction == "up" else -1]
         lane = _Lane(sender, category, sender if group.broadcast else receiver)
-        return Flow(group, station, direction, lane, [_Lane(receiver, category, sender)] * isinstance(group, Tcp))
+        replies = [_Lane(receiver, category, sender)] if isinstance(group, Tcp) else []
+        return Flow(group, station, direction, lane, replies)
 
     def _own_lane(self, index: int) -> _Lane | None:
         device = self.devices[index]
@@ -159,7 +160,8 @@ class Network:
     def _access(self, device: Device, category: int) -> Access:
         scenario = self.scenario
         if category == _BEACONS:
-            return Access(1, *[scenario._cw_range()[0] * device.beacon_backoff] * 2)
+            window = scenario._cw_range()[0] if device.beacon_backoff else 0
+            return Access(1, window, window)
         if not device.qos:
             return Access(DCF_AIFSN, *scenario._cw_range(device.group))
         priority = bool(device.access_point and device.access_point.priority)

@@ -8,10 +8,10 @@ import pandas as pd
 
 from wifiest._support.errors import SettingError
 from wifiest.dcf.categories import CATEGORIES
+from wifiest.dcf.simulator.devices import first_stations
 from wifiest.dcf.simulator.engine.state import DELIVERED, FATES, SECOND, WAITING
 from wifiest.dcf.simulator.loads import Packets
 from wifiest.dcf.simulator.network import Network
-from wifiest.dcf.simulator.roster import first_stations
 from wifiest.dcf.simulator.scenario import Scenario
 from wifiest.dcf.simulator.truth import Truth
 

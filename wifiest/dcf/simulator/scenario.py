@@ -176,7 +176,8 @@ class Scenario:
     @property
     def _legacy_rates(self) -> tuple[float, ...]:
         """Every rate from before 802.11n that the channel allows."""
-        return {"fhss": (1, 2), "b": DSSS_RATES}.get(self.phy, DSSS_RATES * self._low_band + OFDM_RATES)
+        usual = DSSS_RATES + OFDM_RATES if self._low_band else OFDM_RATES
+        return {"fhss": (1, 2), "b": DSSS_RATES}.get(self.phy, usual)
 
     def _cw_range(self, group: Load | None = None) -> tuple[int, int]:
         """CWmin and CWmax, as the standard counts them."""
@@ -256,7 +257,10 @@ class Scenario:
     def _check_access(self) -> None:
         for name in ("cw_min", "cw_max"):
             check_optional(self, name, 1, MAX_CW + 1, whole=True)
-        for low, high in map(self._cw_range, (*self.groups, *[None] * bool(self._cells))):
+        ranges = [self._cw_range(group) for group in self.groups]
+        if self._cells:
+            ranges.append(self._cw_range())
+        for low, high in ranges:
             if low > high:
                 raise SettingError(f"cw_max ({high}) is below cw_min ({low}). Raise cw_max or lower cw_min.")
         check_optional(self, "rts_threshold", 0, MAX_RTS_THRESHOLD, whole=True)

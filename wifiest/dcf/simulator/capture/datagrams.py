@@ -4,8 +4,8 @@ import struct
 
 import numpy as np
 
+from wifiest.dcf.simulator.devices import first_stations
 from wifiest.dcf.simulator.loads import UDP_HEADERS, Packets
-from wifiest.dcf.simulator.roster import first_stations
 from wifiest.dcf.simulator.scenario import Scenario
 
 _STATION_NETWORK = 10 << 24  # station k is 10.0.0.0 + k

@@ -4,8 +4,8 @@ import struct
 
 from wifiest.dcf.categories import BACKGROUND, BEST_EFFORT, VIDEO, VOICE
 from wifiest.dcf.simulator.capture.radiotap import channels
+from wifiest.dcf.simulator.devices import Device
 from wifiest.dcf.simulator.rates import basic_rate
-from wifiest.dcf.simulator.roster import Device
 from wifiest.dcf.simulator.scenario import Scenario
 from wifiest.dcf.simulator.timing import edca_access
 

@@ -41,9 +41,12 @@ def template(scenario: Scenario, rate: Rate, *, aggregated: bool, own: bool) -> 
     flags = _HAS_FCS * sniffer.fcs | _SHORT_PREAMBLE * (scenario.short_preamble and rate.legacy != 1)
     fields = [(_FLAGS, 1, bytes([flags])), (_CHANNEL, 2, struct.pack("<HH", 0, _modulation(scenario, rate)))]
     fields.append((_RATE, 1, bytes([round(2 * rate.legacy)])) if rate.legacy else _mcs_field(scenario, rate))
-    fields += [(_TSFT, 8, bytes(8))] * sniffer.tsft
-    fields += [(_SIGNAL, 1, bytes(1)), (_NOISE, 1, struct.pack("b", NOISE))] * (not own)
-    fields += [(_AMPDU, 4, bytes(8))] * (aggregated and sniffer.ampdu_status)
+    if sniffer.tsft:
+        fields.append((_TSFT, 8, bytes(8)))
+    if not own:
+        fields += [(_SIGNAL, 1, bytes(1)), (_NOISE, 1, struct.pack("b", NOISE))]
+    if aggregated and sniffer.ampdu_status:
+        fields.append((_AMPDU, 4, bytes(8)))
     body, starts = b"", {}
     for bit, alignment, content in sorted(fields):
         body += bytes(-len(body) % alignment)

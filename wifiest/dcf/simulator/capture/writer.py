@@ -18,9 +18,9 @@ from wifiest.dcf.simulator.capture.elements import announcement
 from wifiest.dcf.simulator.capture.encoding import Layout, encode
 from wifiest.dcf.simulator.capture.radiotap import Places, frequencies, template
 from wifiest.dcf.simulator.capture.sniffing import Sniffing
+from wifiest.dcf.simulator.devices import NEIGHBOUR, Device, plain_address, random_address, random_ssid
 from wifiest.dcf.simulator.equipment import AccessPoint
 from wifiest.dcf.simulator.network import Network
-from wifiest.dcf.simulator.roster import NEIGHBOUR, Device, plain_address, random_address, random_ssid
 from wifiest.dcf.simulator.scenario import Scenario
 
 _BARE_LINK, _RADIOTAP_LINK = 105, 127

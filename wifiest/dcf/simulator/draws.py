@@ -11,7 +11,7 @@ Fields = dict[str, Any]  # of a scenario or of one of its parts
 
 
 @dataclass(frozen=True)
-class Dice:
+class Sampler:
     """Draws plain Python values, with few digits so that a saved scenario is easy to read."""
 
     random: np.random.Generator
