@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import wifiest
-from wifiest.analysis.survey.moments import BUSY_UTILISATION, CROWD, LEAST_SECONDS
+from wifiest.analysis.survey.levels import BUSY_UTILISATION, CROWD, LEAST_SECONDS
 from wifiest.analysis.survey.verdict import LASTING
 from wifiest.dcf.simulator import (
     AccessPoint,

@@ -41,7 +41,13 @@ def moment_text(seconds: float, decimals: int = 3) -> str:
     if not CALENDAR_TIME <= seconds < _LATEST:
         return plain_number(seconds, decimals)
     whole, _, fraction = plain_number(seconds, decimals).partition(".")
-    return f"{datetime.fromtimestamp(int(whole), UTC):%Y-%m-%dT%H:%M:%S}{'.' * bool(fraction)}{fraction}Z"
+    date = f"{datetime.fromtimestamp(int(whole), UTC):%Y-%m-%dT%H:%M:%S}"
+    return f"{date}.{fraction}Z" if fraction else f"{date}Z"
+
+
+def span_text(start: float, end: float) -> str:
+    text = f"{moment_text(start)} to {moment_text(end)}"
+    return f"{text} s" if start < CALENDAR_TIME else text
 
 
 def plain_number(value: float, decimals: int = 3) -> str:

@@ -85,7 +85,7 @@ def compare(
     for message in of_trace:
         warn(message)
     for message, labels in of_methods.items():
-        warn(f"{', '.join(labels)}: " * (len(requests) > 1) + message)
+        warn(f"{', '.join(labels)}: {message}" if len(requests) > 1 else message)
     return Comparison(
         pd.DataFrame(rows)[["method", "mse", "bias", "settling", "coverage", "seconds"]], estimates, truth
     )
@@ -105,7 +105,8 @@ def _requests(
     for given, (method, fixed) in zip(methods, runs, strict=True):
         own = {name: value for name, value in settings.items() if name in settings_of(method) or name not in known}
         label = name_of(given)
-        label += f" {len(requests) + 1}" * (label in requests and not isinstance(given, str))
+        if label in requests and not isinstance(given, str):
+            label += f" {len(requests) + 1}"
         requests[label] = Request.of(method, own | fixed | {"seed": seed}).one_channel("compare")
     return requests
 

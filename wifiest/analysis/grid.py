@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from wifiest._support.errors import SettingError
 from wifiest._support.records import NONE, Records
-from wifiest.analysis.ledger import Ledger
+from wifiest.analysis.totals import Totals
 from wifiest.estimators.base import Rows, join_rows
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.tabulator import Counts
@@ -49,7 +49,7 @@ class Grid:
 
     def __init__(self, step: float, *, longest: int = _LONGEST_RUN) -> None:
         self.step, self._longest = round(step * 1e9), longest
-        self._sums, self._senders = Ledger("step"), Ledger("step", "sender")
+        self._sums, self._senders = Totals("step"), Totals("step", "sender")
         self._counted: int | None = None  # until when
         self._last: Rows = {}  # the row that holds until the next comes
         self._given = -math.inf  # the first step still to be given

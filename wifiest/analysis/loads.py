@@ -3,6 +3,7 @@
 import numpy as np
 
 from wifiest._support.records import Records
+from wifiest._support.wording import counted
 from wifiest.readers import frames as f
 
 _FULL = 255  # the utilisation of a channel that is always busy
@@ -35,4 +36,4 @@ class Loads:
 
 
 def announced_text(stations: int | None, utilisation: float) -> str:
-    return f"announce {stations:,} associated station{'s' * (stations != 1)} and a utilisation of {utilisation:.0%}"
+    return f"announce {counted(stations or 0, 'associated station')} and a utilisation of {utilisation:.0%}"

@@ -35,7 +35,7 @@ def logged_truth(stream: ByteStream, observer: int | str | None, origin: Origin,
     if by and reader.version == 1:
         raise InputError(f"{stream.name} is a log of version 1, which has no truth by {by}. Repeat the run.")
     assert reader.observer
-    at_first = np.array([(reader.observer.time, 0, NONE, 0)] * (reader.version > 1), CHANGE)
+    at_first = np.array([(reader.observer.time, 0, NONE, 0)] if reader.version > 1 else [], CHANGE)
     changes = np.concatenate([at_first, *reader.truth])
     changes = changes[changes["time"].argsort(kind="stable")]
     if not len(changes) or changes["time"][0] >= reader.end:

@@ -35,13 +35,17 @@ class _MergedSummary(TraceSummary):
 
     @property
     def warnings(self) -> list[str]:
-        missing = len(self.without_file)
-        partial = (
-            f"The merged files leave out {missing:,} of the senders. Their collisions go partly uncounted, "
-            "which can make the estimate low. Trace every node, or use the file of one node that does not compete."
-        )
-        cut = f"The recording is cut off in {self.cut_files:,} of the merged files, so the end may lack stations."
-        return super().warnings + [cut] * bool(self.cut_files) + [partial] * bool(missing)
+        found = list(super().warnings)
+        if self.cut_files:
+            found.append(
+                f"The recording is cut off in {self.cut_files:,} of the merged files, so the end may lack stations."
+            )
+        if missing := len(self.without_file):
+            found.append(
+                f"The merged files leave out {missing:,} of the senders. Their collisions go partly uncounted, which "
+                "can make the estimate low. Trace every node, or use the file of one node that does not compete."
+            )
+        return found
 
 
 @contextmanager

@@ -85,7 +85,8 @@ def _plot_channels(estimates: pd.DataFrame, path: PathLike | None, title: str) -
         for axes in panels:
             axes.set(xlim=(first - origin, last - origin), ylim=(0, max(tops)))
         panels[-1].set_xlabel(label)
-        figure.suptitle(f"Competing stations{' in ' * bool(title)}{title}", x=0.01, ha="left", parse_math=False)
+        heading = f"Competing stations in {title}" if title else "Competing stations"
+        figure.suptitle(heading, x=0.01, ha="left", parse_math=False)
     if path is not None:
         save_figure(figure, path)
     return figure

@@ -14,6 +14,7 @@ import numpy as np
 from wifiest._support.deferred import pd
 from wifiest._support.errors import InputError, SettingError, warn
 from wifiest._support.times import length_of
+from wifiest._support.wording import plural
 from wifiest.analysis import grid
 from wifiest.analysis.bins import ChannelBins
 from wifiest.analysis.channels import MOST_CHANNELS, NO_CHANNEL, Splitter, channel_number
@@ -231,7 +232,7 @@ class Reading(Generic[AnyStudy]):
             for message in messages:
                 topics.setdefault(topic_of(message), (message, []))[1].append(channel_number(study.frequency))
         each = [
-            f"Channel {first}: {message}" + f" Likewise on {_listed(others)}." * bool(others)
+            f"Channel {first}: {message} Likewise on {_listed(others)}." if others else f"Channel {first}: {message}"
             for message, (first, *others) in topics.values()
         ]
         return [*common, *self._notes, *each]
@@ -266,7 +267,8 @@ class Reading(Generic[AnyStudy]):
                 yield study, rows
         if not self.studies:
             raise failures[0]
-        self._notes += [f"Only the first {MOST_CHANNELS} channels are counted; see --channel."] * splitter.left_out
+        if splitter.left_out:
+            self._notes.append(f"Only the first {MOST_CHANNELS} channels are counted; see --channel.")
 
     def _check_named(self, summary: TraceSummary) -> None:
         if self.request.by_channel and not self._any_trace:
@@ -288,4 +290,4 @@ def _place(study: Study) -> dict[str, int]:
 def _listed(channels: list[int]) -> str:
     if len(channels) > 4:
         return f"{len(channels)} other channels"
-    return f"channel{'s' * (len(channels) > 1)} {', '.join(map(str, channels))}"
+    return f"{plural('channel', len(channels))} {', '.join(map(str, channels))}"

@@ -13,7 +13,7 @@ from wifiest._support.errors import InputError, SettingError
 from wifiest._support.prefetch import prefetched
 from wifiest._support.records import Records
 from wifiest._support.stream import ByteStream, Source, open_stream
-from wifiest._support.times import CALENDAR_TIME, moment_text
+from wifiest._support.times import moment_text, span_text
 from wifiest.analysis.loads import Loads, announced_text
 from wifiest.dcf.phy import Phy
 from wifiest.readers.detect import BLOCK_BYTES, PLUGIN_LOG, SLOTS_TABLE, detect_format, read_frames
@@ -100,18 +100,18 @@ class Inspection:
         access = f"{'EDCA' if self.edca else 'DCF'}, CW {self.cw_min} to {self.cw_max}"
         radio = [f"802.11{self.phy}", self.frequency and f"{self.frequency} MHz", f"{self.slot_us or 0:g} us slots"]
         timed = self.evidence == "slots"
-        inferred = f" ({self.inferred:,} inferred)" * bool(self.inferred)
+        inferred = f" ({self.inferred:,} inferred)" if self.inferred else ""
+        idle = f"{self.idle:,} idle, " if timed else ""
         facts = {
             "Trace": f"{self.name} ({kind}): {self.records:,} records over {self.end - self.start:,.2f} s",
-            "Time": f"{moment_text(self.start)} to {moment_text(self.end)}" + " s" * (self.start < CALENDAR_TIME),
+            "Time": span_text(self.start, self.end),
             "Network": ", ".join(filter(None, [*(radio if self.phy else ()), access])),
             "Clock": self.clock
             and (f"{self.clock}, at the {self.stamps}" if timed and self.stamps else "too coarse for slots"),
-            "Slots": f"{self.idle:,} idle, " * timed
-            + f"{self.successes:,} successes, {self.collisions:,} collisions{inferred}",
+            "Slots": f"{idle}{self.successes:,} successes, {self.collisions:,} collisions{inferred}",
         }
         if self.utilisation is not None:
-            unobserved = f" ({self.unobserved:,.2f} s were not observed)" * (self.unobserved >= _NOTICEABLE_HOLE)
+            unobserved = f" ({self.unobserved:,.2f} s were not observed)" if self.unobserved >= _NOTICEABLE_HOLE else ""
             facts["Utilisation"] = f"{self.utilisation:.1%} of the time{unobserved}"
         if self.announced_utilisation is not None:
             facts["Beacons"] = announced_text(self.announced_stations, self.announced_utilisation)
@@ -258,7 +258,7 @@ class TraceSummary:
             if options.is_cut and self.origin is not None:
                 starts = moment_text(self.origin / 1e9)
                 raise InputError(f"{outside}: the trace's own clock starts at {starts}, and +60 is a minute later.")
-            damage = f" ({self.log.damaged:,} records are damaged or cut too short)" * bool(self.log.damaged)
+            damage = f" ({self.log.damaged:,} records are damaged or cut too short)" if self.log.damaged else ""
             raise InputError(f"{self.name} holds no 802.11 frame{damage}. Record again while stations are sending.")
         if counter and counter.earshot and not counter.earshot.heard:
             raise InputError(

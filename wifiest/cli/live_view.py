@@ -14,7 +14,7 @@ from wifiest._support.times import CALENDAR_TIME, moment_text
 from wifiest.analysis.loads import announced_text
 from wifiest.analysis.survey import Survey
 from wifiest.analysis.survey.display import STATION_PRIORITIES, station_texts
-from wifiest.analysis.survey.verdict import spell_text
+from wifiest.analysis.survey.verdict import interval_text
 from wifiest.cli.keys import pressed_keys
 from wifiest.cli.summary import table_lines, wrapped
 from wifiest.cli.terminal import printable, say
@@ -96,10 +96,10 @@ class LiveView:
 
     def _verdict_lines(self, width: int, most: int) -> list[Text]:
         """The most needed topics that fit whole. The worst moment is that of the whole session."""
-        moments = self._session.study.survey.moments
+        timeline = self._session.study.survey.timeline
         facts = self._verdict.describe() | {
-            "Worst": "".join(map(spell_text, moments.worst()[:1])),
-            "Peak": spell_text(moments.peak) if moments.peak else "",
+            "Worst": "".join(map(interval_text, timeline.worst()[:1])),
+            "Peak": interval_text(timeline.peak) if timeline.peak else "",
         }
         lines: list[Text] = []
         for topic in ("Verdict", "Causes", "Worst", "Peak", "Next"):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wifiest.analysis.bins import Floats
-from wifiest.analysis.survey.moments import BUSY_UTILISATION, MOMENT
+from wifiest.analysis.survey.levels import BUSY_UTILISATION, STEP
 from wifiest.analysis.truth import closed
 from wifiest.reporting.charts import Chart, Layer, TimeAxis, count_ticks, share_ticks
 from wifiest.reporting.findings import Findings
@@ -76,7 +76,7 @@ def _usual_peak(edges: Floats, values: Floats, share: float) -> float:
 
 
 def utilisation_chart(findings: Findings, axis: TimeAxis) -> Chart | None:
-    bins = max(findings.study.channel_bins.busy // _BUSY_SLOTS_IN_A_BIN, (axis.end - axis.start) / MOMENT)
+    bins = max(findings.study.channel_bins.busy // _BUSY_SLOTS_IN_A_BIN, (axis.end - axis.start) / STEP)
     edges, use = findings.study.channel_bins.utilisation(int(np.clip(bins, _FEWEST_BINS, _MOST_BINS)))
     if not (peak := np.nanmax(use, initial=0)):
         return None

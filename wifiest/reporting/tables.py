@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from wifiest.analysis.survey.display import cells, channel_texts, share_text, station_texts
-from wifiest.analysis.survey.moments import BUSY_UTILISATION, LEAST_SECONDS
+from wifiest.analysis.survey.levels import BUSY_UTILISATION, LEAST_SECONDS
 from wifiest.reporting.charts import TimeAxis
 from wifiest.reporting.names import Names
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from wifiest.analysis.survey.moments import BUSY_UTILISATION, CROWD
+from wifiest.analysis.survey.levels import BUSY_UTILISATION, CROWD
 from wifiest.analysis.survey.verdict import LASTING
 from wifiest.analysis.trace import Inspection
 from wifiest.readers.detect import PLUGIN_LOG

@@ -1,4 +1,4 @@
-"""Why a channel was busy or congested, from who had the air in those moments."""
+"""Why a channel was busy or congested, from who had the air in those seconds."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from wifiest._support.records import NONE
-from wifiest.analysis.survey.moments import CONGESTED, Spell
-from wifiest.analysis.survey.roster import Directory
+from wifiest.analysis.survey.devices import Directory
+from wifiest.analysis.survey.levels import CONGESTED, Interval
 from wifiest.analysis.survey.waiting import collision_chance
 from wifiest.dcf.phy import Phy
 
@@ -35,11 +35,11 @@ class Cause:
 
 
 @dataclass(frozen=True)
-class Scene:
-    """The moments of one level. `links` has the columns of `Moments.links`."""
+class Usage:
+    """Who used the air in the seconds of one level. `links` has the columns of `Timeline.links`."""
 
     links: pd.DataFrame
-    moments: Spell
+    total: Interval
     names: Directory
     phy: Phy | None
     has_own_network: bool
@@ -60,7 +60,7 @@ class Scene:
         return ", ".join(f"{name(key)} {self.share(time):.0%}" for key, time in largest.items())
 
 
-def causes_of(scene: Scene) -> dict[str, Cause]:
+def causes_of(usage: Usage) -> dict[str, Cause]:
     """By name: the faults, of which the easiest to mend comes first, and then plain demand."""
     checks = {
         "slow": _slow,
@@ -69,30 +69,30 @@ def causes_of(scene: Scene) -> dict[str, Cause]:
         "neighbours": _neighbours,
         "retries": _retries,
     }
-    found = {name: cause for name, check in checks.items() if (cause := check(scene))}
-    demand = {"heavy": None if found else _heavy(scene), "contenders": _contenders(scene)}
+    found = {name: cause for name, check in checks.items() if (cause := check(usage))}
+    demand = {"heavy": None if found else _heavy(usage), "contenders": _contenders(usage)}
     return found | {name: cause for name, cause in demand.items() if cause}
 
 
-def _slow(scene: Scene) -> Cause | None:
-    devices = scene.devices
+def _slow(usage: Usage) -> Cause | None:
+    devices = usage.devices
     devices = devices[devices["paced"] >= _FEWEST_EXCHANGES]
     speeds = 8000 * devices["paced_bytes"] / devices["paced_airtime"]
-    best = max([*speeds, _USUAL_SPEED if scene.phy and scene.phy.name not in _SLOW_PHYS else 0])
+    best = max([*speeds, _USUAL_SPEED if usage.phy and usage.phy.name not in _SLOW_PHYS else 0])
     slow = devices[(speeds < _SLOW * best) & (devices["paced_airtime"] > _LONG_EXCHANGE * devices["paced"])]
-    if (share := scene.share((slow["airtime"] - slow["management"] - slow["broadcast"]).sum())) < _SLOW_SHARE:
+    if (share := usage.share((slow["airtime"] - slow["management"] - slow["broadcast"]).sum())) < _SLOW_SHARE:
         return None
-    first, speed = scene.names.device(slow.index[0]), 8000 * slow["paced_bytes"].sum() / slow["paced_airtime"].sum()
+    first, speed = usage.names.device(slow.index[0]), 8000 * slow["paced_bytes"].sum() / slow["paced_airtime"].sum()
     who = f"A slow device, {first}, takes" if len(slow) == 1 else f"{len(slow)} slow devices, led by {first}, take"
-    others = f", against {best:.0f} Mb/s for the fastest device" * bool(best == speeds.max())
+    others = f", against {best:.0f} Mb/s for the fastest device" if best == speeds.max() else ""
     return Cause(
         f"{who} {share:.0%} of the airtime at only {speed:.1f} Mb/s{others}.",
         f"Move {first} nearer to its access point or replace it, or turn on airtime fairness.",
     )
 
 
-def _management(scene: Scene) -> Cause | None:
-    if (share := scene.share(scene.links["management"].sum())) < _LARGE_SHARE:
+def _management(usage: Usage) -> Cause | None:
+    if (share := usage.share(usage.links["management"].sum())) < _LARGE_SHARE:
         return None
     return Cause(
         f"Beacons, probes and other management frames take {share:.0%} of the airtime.",
@@ -100,8 +100,8 @@ def _management(scene: Scene) -> Cause | None:
     )
 
 
-def _broadcast(scene: Scene) -> Cause | None:
-    if (share := scene.share(scene.links["broadcast"].sum())) < _LARGE_SHARE:
+def _broadcast(usage: Usage) -> Cause | None:
+    if (share := usage.share(usage.links["broadcast"].sum())) < _LARGE_SHARE:
         return None
     return Cause(
         f"Broadcast and multicast data take {share:.0%} of the airtime.",
@@ -109,60 +109,60 @@ def _broadcast(scene: Scene) -> Cause | None:
     )
 
 
-def _neighbours(scene: Scene) -> Cause | None:
+def _neighbours(usage: Usage) -> Cause | None:
     """Their beacons are management overhead. Unless the user names a network, the busiest cell is taken for theirs."""
-    links, names = scene.links, scene.names
-    if scene.has_own_network:
+    links, names = usage.links, usage.names
+    if usage.has_own_network:
         links = links[links["foreign"] > 0]
     cell = links["sender"].where(links["sender"].isin(names.access_points), links["receiver"])
-    traffic = (links["foreign" if scene.has_own_network else "airtime"] - links["management"]).clip(lower=0)
+    traffic = (links["foreign" if usage.has_own_network else "airtime"] - links["management"]).clip(lower=0)
     cells = traffic.groupby(cell.to_numpy()).sum()
     cells = cells[cells.index.isin(names.access_points) & (cells > 0)]
-    others = traffic.sum() if scene.has_own_network else cells.sum() - max(cells, default=0)
-    if scene.share(others) < _LARGE_SHARE:
+    others = traffic.sum() if usage.has_own_network else cells.sum() - max(cells, default=0)
+    if usage.share(others) < _LARGE_SHARE:
         return None
-    listed = scene.listed(cells, names.cell)
-    lead = f"Other networks take {scene.share(others):.0%} of the airtime"
-    lead = lead if scene.has_own_network else f"{len(cells)} cells share the channel's airtime"
+    listed = usage.listed(cells, names.cell)
+    lead = f"Other networks take {usage.share(others):.0%} of the airtime"
+    lead = lead if usage.has_own_network else f"{len(cells)} cells share the channel's airtime"
     return Cause(
-        f"{lead}{': ' * bool(listed)}{listed}.",
+        f"{lead}: {listed}." if listed else f"{lead}.",
         "Give the neighbouring cells different channels, or narrower ones.",
     )
 
 
-def _retries(scene: Scene) -> Cause | None:
-    by_frames = scene.links["data_frames"].sum() >= _FEWEST_FRAMES
+def _retries(usage: Usage) -> Cause | None:
+    by_frames = usage.links["data_frames"].sum() >= _FEWEST_FRAMES
     part, whole, what = (
         ("data_retries", "data_frames", "data frames") if by_frames else ("retries", "checked", "data exchanges")
     )
-    if (trials := scene.links[whole].sum()) < _FEWEST_FRAMES:
+    if (trials := usage.links[whole].sum()) < _FEWEST_FRAMES:
         return None
-    share, expected = scene.links[part].sum() / trials, collision_chance(scene.moments.stations, scene.phy)
+    share, expected = usage.links[part].sum() / trials, collision_chance(usage.total.stations, usage.phy)
     if share < max(_MANY_RETRIES, expected + _EXCESS_RETRIES):
         return None
-    worst = "".join(f", most of all with {scene.names.device(key)}" for key in scene.devices[part].nlargest(1).index)
+    worst = "".join(f", most of all with {usage.names.device(key)}" for key in usage.devices[part].nlargest(1).index)
     return Cause(
         f"{share:.0%} of the {what} are retries{worst}. Collisions explain about {expected:.0%}.",
         "Look for weak signals, interference or stations that cannot hear each other; RTS/CTS helps with the last.",
     )
 
 
-def _contenders(scene: Scene) -> Cause | None:
-    if scene.moments.level != CONGESTED:
+def _contenders(usage: Usage) -> Cause | None:
+    if usage.total.level != CONGESTED:
         return None
-    amount = "Many" if scene.moments.stations >= _MANY_CONTENDERS else "Several"
+    amount = "Many" if usage.total.stations >= _MANY_CONTENDERS else "Several"
     return Cause(
-        f"{amount} stations want to send at once: {scene.moments.stations:.1f} on average.",
+        f"{amount} stations want to send at once: {usage.total.stations:.1f} on average.",
         "Spread the stations over more channels, with another radio or access point.",
     )
 
 
-def _heavy(scene: Scene) -> Cause | None:
+def _heavy(usage: Usage) -> Cause | None:
     """An access point's own sum is what cannot be laid to one client, such as multi-user frames."""
-    devices = scene.devices.drop(list(scene.names.access_points), errors="ignore")
-    if devices.empty or (share := scene.share(devices["airtime"].iloc[0])) < _HEAVY_SHARE:
+    devices = usage.devices.drop(list(usage.names.access_points), errors="ignore")
+    if devices.empty or (share := usage.share(devices["airtime"].iloc[0])) < _HEAVY_SHARE:
         return None
-    name = scene.names.device(devices.index[0])
+    name = usage.names.device(devices.index[0])
     return Cause(
         f"The traffic of one device, {name}, takes {share:.0%} of the airtime.",
         f"If others suffer, limit the traffic of {name} or move it to a cable.",

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from wifiest._support.wording import counted, plural
 from wifiest.analysis.channels import channel_number
-from wifiest.analysis.survey.moments import BUSY, CONGESTED, LEAST_SECONDS, LEVELS, QUIET, UNKNOWN
+from wifiest.analysis.survey.levels import BUSY, CONGESTED, LEAST_SECONDS, LEVELS, QUIET, UNKNOWN
 from wifiest.analysis.survey.verdict import percent, wait_text
 
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ def station_texts(stations: pd.DataFrame) -> pd.DataFrame:
         "vendor": cells(stations["vendor"], str),
         "competing": cells(stations["competing"], share_text),
         "wait": [
-            "~" * (share < _RELIABLE_SHARE and text[:1].isdigit()) + text
+            f"~{text}" if share < _RELIABLE_SHARE and text[:1].isdigit() else text
             for share, text in zip(stations["competing"].tolist(), cells(stations["wait"], wait_text), strict=True)
         ],
         "airtime": cells(stations["airtime"], share_text),
@@ -99,18 +100,19 @@ def compare_channels(channels: pd.DataFrame) -> dict[str, str]:
     ranked = channels[channels["observed"] >= LEAST_SECONDS].sort_values("utilisation", kind="stable")
     ranked = ranked if len(ranked) else channels
     worst, least, most = channels[channels["verdict"] == level], ranked.iloc[0], ranked.iloc[-1]
-    where = f"channel{'s' * (len(worst) > 1)} {', '.join(map(str, worst['channel']))}"
+    where = f"{plural('channel', len(worst))} {', '.join(map(str, worst['channel']))}"
     text = f"{level.capitalize()} on {where if len(worst) <= _NAMED_CHANNELS else f'{len(worst)} channels'}."
     if len(ranked) > 1:
         text += f" Channel {most['channel']} is the most used, with a utilisation of {percent(most['utilisation'])},"
         text += f" and channel {least['channel']} the least, with {percent(least['utilisation'])}."
     if untold := int((channels["verdict"] == LEVELS[UNKNOWN]).sum()):
-        text += f" The trace cannot tell of {untold} channel{'s' * (untold > 1)}."
+        text += f" The trace cannot tell of {counted(untold, 'channel')}."
     if level != LEVELS[QUIET]:
         top = worst.sort_values("utilisation", kind="stable").iloc[-1]
         shares_number = (channels["channel"] == top["channel"]).sum() > 1
         step = f"Add --channel {top['frequency' if shares_number else 'channel']} to see when and why."
-        step += f" Channel {least['channel']} has room." * (least["verdict"] == LEVELS[QUIET])
+        if least["verdict"] == LEVELS[QUIET]:
+            step += f" Channel {least['channel']} has room."
     elif most["verdict"] == LEVELS[UNKNOWN]:
         step = f"To judge channel {most['channel']}, stay on it and capture beside its access point."
     else:

@@ -10,8 +10,8 @@ import pandas as pd
 from wifiest.analysis.loads import Loads
 from wifiest.analysis.logged import with_nodes
 from wifiest.analysis.run import EstimatorRun
-from wifiest.analysis.survey.moments import Moments
-from wifiest.analysis.survey.roster import Roster
+from wifiest.analysis.survey.devices import DeviceTable
+from wifiest.analysis.survey.levels import Timeline
 from wifiest.analysis.survey.verdict import Verdict, judge
 from wifiest.analysis.trace import TraceSummary
 from wifiest.estimators.auto.estimator import Auto
@@ -30,7 +30,7 @@ class Survey:
         self._own_run = None if self._auto is estimator else EstimatorRun(self._auto, summary)
         # The verdict is on the channel, for which the other networks compete too.
         self._everyone = EstimatorRun(Auto(), summary) if summary.options.network else None
-        self.moments, self._roster, self.loads = Moments(), Roster(summary), Loads()
+        self.timeline, self._devices, self.loads = Timeline(), DeviceTable(summary), Loads()
         self._stations: pd.DataFrame | None = None  # kept until more comes
 
     def take(self, counts: Counts, rows: Rows) -> None:
@@ -40,15 +40,15 @@ class Survey:
             exchanges = counts.exchanges.copy()
             exchanges["flags"] &= ~np.uint32(x.FOREIGN)
             rows = self._everyone.take(Counts(exchanges, counts.windows))
-        self.moments.take(counts, _count_of(rows))
-        self._roster.take(counts)
+        self.timeline.take(counts, _count_of(rows))
+        self._devices.take(counts)
         self.loads.note(counts.sightings)
         self._stations = None
 
     def finish(self, rows: Rows) -> None:
         for run in filter(None, (self._own_run, self._everyone)):
             rows = run.finish()
-        self.moments.finish(_count_of(rows))
+        self.timeline.finish(_count_of(rows))
         self._stations = None
 
     def warnings(self) -> list[str]:
@@ -58,17 +58,17 @@ class Survey:
         """docs/formats.md explains the columns."""
         if self._stations is None:
             senders = with_nodes(self._auto.stations, self._summary.log)
-            self._stations = self._roster.describe(senders, self.moments.crowd)
+            self._stations = self._devices.describe(senders, self.timeline.crowd)
         return self._stations
 
     def networks(self) -> pd.DataFrame:
         """`bssid, ssid, signal, clients, airtime, announced_stations, announced_utilisation`, the busiest first."""
-        return self._roster.networks(self.loads)
+        return self._devices.networks(self.loads)
 
     def verdict(self, ssid_text: Callable[[str], str] = '"{}"'.format) -> Verdict:
         """`ssid_text` says how a sentence names a network."""
         waits = self.stations().set_index("address")["wait"]
-        return judge(self.moments, self._roster.directory(ssid_text), waits, self.loads, self._summary)
+        return judge(self.timeline, self._devices.directory(ssid_text), waits, self.loads, self._summary)
 
 
 def _count_of(rows: Rows) -> Rows:

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from wifiest._support.times import CALENDAR_TIME, moment_text, plain_number
+from wifiest._support.times import moment_text, plain_number, span_text
 from wifiest.analysis.loads import Loads
-from wifiest.analysis.survey.causes import Scene, causes_of
-from wifiest.analysis.survey.moments import (
+from wifiest.analysis.survey.causes import Usage, causes_of
+from wifiest.analysis.survey.devices import Directory
+from wifiest.analysis.survey.levels import (
     BUSY,
     BUSY_UTILISATION,
     CONGESTED,
@@ -19,10 +20,9 @@ from wifiest.analysis.survey.moments import (
     LEVELS,
     QUIET,
     UNKNOWN,
-    Moments,
-    Spell,
+    Interval,
+    Timeline,
 )
-from wifiest.analysis.survey.roster import Directory
 from wifiest.analysis.trace import TraceSummary
 from wifiest.readers.frames import address_from_text
 from wifiest.slots.quality.sniffer import misses_exchanges
@@ -62,37 +62,39 @@ class Verdict:
         return "\n".join(f"{topic}: {text}" for topic, text in self.describe().items())
 
 
-def judge(moments: Moments, names: Directory, waits: pd.Series, loads: Loads, summary: TraceSummary) -> Verdict:
+def judge(timeline: Timeline, names: Directory, waits: pd.Series, loads: Loads, summary: TraceSummary) -> Verdict:
     """`waits` holds each sender's mean wait by its address."""
-    seconds = [total.seconds for total in moments.totals]
+    seconds = [total.seconds for total in timeline.totals]
     level = QUIET
     for higher, time in ((BUSY, seconds[BUSY] + seconds[CONGESTED]), (CONGESTED, seconds[CONGESTED])):
         level = higher if time >= max(LASTING * sum(seconds), LEAST_SECONDS) else level
-    if doubt := _doubt(level, moments, loads, summary):
+    if doubt := _doubt(level, timeline, loads, summary):
         return Verdict(LEVELS[UNKNOWN], (), {}, {"Verdict": f"Cannot tell. {doubt[0]}", "Next": doubt[1]})
-    worst, title = moments.worst(), LEVELS[level].capitalize()
-    title += f", but {LEVELS[worst[0].level]} at times" if worst and worst[0].level > level else ""
-    facts = {"Verdict": f"{title}. {_reason(level, moments)}", "Peak": spell_text(moments.peak) if moments.peak else ""}
+    worst, title = timeline.worst(), LEVELS[level].capitalize()
+    if worst and worst[0].level > level:
+        title += f", but {LEVELS[worst[0].level]} at times"
+    facts = {
+        "Verdict": f"{title}. {_reason(level, timeline)}",
+        "Peak": interval_text(timeline.peak) if timeline.peak else "",
+    }
     if not worst:
         is_sample = summary.duration < _A_SAMPLE * (summary.duration + summary.unobserved)
         return Verdict(LEVELS[level], (), {}, _stated(facts | {"Next": _STAY if is_sample else _HAS_ROOM}))
-    total = moments.totals[worst[0].level]
-    scene = Scene(moments.links(total.level), total, names, summary.phy, bool(summary.options.network))
-    causes, busiest = causes_of(scene), scene.listed(scene.devices["airtime"], names.device)
+    total = timeline.totals[worst[0].level]
+    usage = Usage(timeline.links(total.level), total, names, summary.phy, bool(summary.options.network))
+    causes, busiest = causes_of(usage), usage.listed(usage.devices["airtime"], names.device)
     remedies = [cause.remedy for cause in causes.values()][:_REMEDIES] or [_LITTLE_ROOM]
     if worst[0].seconds < _A_SAMPLE * sum(seconds):
         remedies.append(f"To look closer, add --start {moment_text(worst[0].start)} --end {moment_text(worst[0].end)}.")
     facts |= {
-        "Worst": "" if worst == [moments.peak] else "\n".join(map(spell_text, worst)),
-        "Causes": "\n".join(cause.finding for cause in causes.values()) or _no_cause(scene),
+        "Worst": "" if worst == [timeline.peak] else "\n".join(map(interval_text, worst)),
+        "Causes": "\n".join(cause.finding for cause in causes.values()) or _no_cause(usage),
         "Busiest": busiest and f"{busiest} of the airtime while {LEVELS[total.level]}",
         "Waiting": _waiting(waits.dropna(), names),
         "Next": " ".join(remedies),
     }
-    spans, findings = (
-        tuple((spell.start, spell.end) for spell in worst),
-        {name: c.finding for name, c in causes.items()},
-    )
+    spans = tuple((interval.start, interval.end) for interval in worst)
+    findings = {name: cause.finding for name, cause in causes.items()}
     return Verdict(LEVELS[level], spans, findings, _stated(facts))
 
 
@@ -100,10 +102,9 @@ def _stated(facts: dict[str, str]) -> dict[str, str]:
     return {topic: text for topic, text in facts.items() if text}
 
 
-def spell_text(spell: Spell) -> str:
-    use = f", utilisation {percent(spell.utilisation)}" * (not math.isnan(spell.utilisation))
-    unit = " s" * (spell.start < CALENDAR_TIME)
-    return f"{moment_text(spell.start)} to {moment_text(spell.end)}{unit}: {spell.stations:.1f} stations competing{use}"
+def interval_text(interval: Interval) -> str:
+    text = f"{span_text(interval.start, interval.end)}: {interval.stations:.1f} stations competing"
+    return text if math.isnan(interval.utilisation) else f"{text}, utilisation {percent(interval.utilisation)}"
 
 
 def percent(share: float) -> str:
@@ -121,8 +122,8 @@ def _waiting(waits: pd.Series, names: Directory) -> str:
     return f"A typical sender waits {wait_text(waits.median())} for the channel; {longest}."
 
 
-def _reason(level: int, moments: Moments) -> str:
-    seconds = [total.seconds for total in moments.totals]
+def _reason(level: int, timeline: Timeline) -> str:
+    seconds = [total.seconds for total in timeline.totals]
     whole, crowded, used = sum(seconds), seconds[CONGESTED], seconds[BUSY] + seconds[CONGESTED]
 
     def during(time: float) -> str:
@@ -132,11 +133,11 @@ def _reason(level: int, moments: Moments) -> str:
             return f"for nearly all of the {_length(whole)} observed"
         return f"for {_length(time)} of the {_length(whole)} observed"
 
-    threshold, mean = f"{BUSY_UTILISATION:.0%}", percent(moments.utilisation)
+    threshold, mean = f"{BUSY_UTILISATION:.0%}", percent(timeline.utilisation)
     crowd = f"At least {CROWD:g} stations competed {during(crowded)}."
     if level == CONGESTED:
-        return crowd + f" Utilisation was {mean} on average." * (not math.isnan(moments.utilisation))
-    if level == QUIET and not moments.worst():
+        return crowd if math.isnan(timeline.utilisation) else f"{crowd} Utilisation was {mean} on average."
+    if level == QUIET and not timeline.worst():
         return f"Utilisation was {mean} on average, and under {threshold} {during(seconds[QUIET])}."
     crowd = crowd if crowded >= LEAST_SECONDS else f"Fewer than {CROWD:g} stations competed, so few waited."
     return f"Utilisation was {mean} on average, and at least {threshold} {during(used)}. {crowd}"
@@ -146,20 +147,20 @@ def _length(seconds: float) -> str:
     return f"{plain_number(seconds, 1 if seconds < 20 else 0)} s" if seconds < 600 else f"{seconds / 60:,.0f} min"
 
 
-def _no_cause(scene: Scene) -> str:
-    return "The trace names no senders." if scene.devices.empty else "None stands out: the traffic is ordinary data."
+def _no_cause(usage: Usage) -> str:
+    return "The trace names no senders." if usage.devices.empty else "None stands out: the traffic is ordinary data."
 
 
-def _doubt(level: int, moments: Moments, loads: Loads, summary: TraceSummary) -> tuple[str, str] | None:
+def _doubt(level: int, timeline: Timeline, loads: Loads, summary: TraceSummary) -> tuple[str, str] | None:
     """Why the trace cannot tell, and what would help. A sniffer that misses frames can still prove congestion."""
-    seconds, utilisation = [total.seconds for total in moments.totals], moments.utilisation
+    seconds, utilisation = [total.seconds for total in timeline.totals], timeline.utilisation
     if sum(seconds) < LEAST_SECONDS:
         return f"Only {sum(seconds):.2f} s were observed.", "Record this channel for longer."
     if level == CONGESTED:
         return None
     if math.isnan(utilisation):
         return "Few stations compete, but the table does not say how busy the channel was.", "Give the trace itself."
-    fills = f"The recorded frames fill {percent(moments.recorded(*range(len(LEVELS))) or utilisation)} of the time"
+    fills = f"The recorded frames fill {percent(timeline.recorded(*range(len(LEVELS))) or utilisation)} of the time"
     nearer = "Capture beside the access point, with a card that decodes all that it sends."
     if seconds[UNKNOWN] >= LASTING * sum(seconds):
         return f"{fills}, yet several stations seem to compete, so the sniffer may be missing frames.", nearer
@@ -167,7 +168,7 @@ def _doubt(level: int, moments: Moments, loads: Loads, summary: TraceSummary) ->
     if (
         counter
         and misses_exchanges(counter)
-        and (level == QUIET or moments.recorded(BUSY, CONGESTED) < BUSY_UTILISATION)
+        and (level == QUIET or timeline.recorded(BUSY, CONGESTED) < BUSY_UTILISATION)
     ):
         return f"{fills}, but there are signs of traffic that the sniffer does not record.", nearer
     if level == BUSY:
@@ -177,7 +178,7 @@ def _doubt(level: int, moments: Moments, loads: Loads, summary: TraceSummary) ->
         return f"{fills}, but the access points announce a utilisation of {announced:.0%}.", nearer + look
     if log.dropped > _MOST_LOST * (log.dropped + log.records):
         return f"{fills}, but the capture lost many packets.", "Capture with a larger buffer: tcpdump -B 65536 -s 256"
-    unicast = moments.links(QUIET)["data_frames"].sum()
+    unicast = timeline.links(QUIET)["data_frames"].sum()
     if counter and not counter.tally["answered"] and not counter.has_radio_clock and unicast >= _FEWEST_UNANSWERED:
         return (
             f"{fills}, but none is acknowledged, so the card may pass on only its own traffic.",

@@ -17,7 +17,7 @@ from wifiest.estimators.auto.familiarity import Familiarity
 from wifiest.estimators.auto.hindsight import TwoSidedObserver
 from wifiest.estimators.auto.network import ABOVE, BELOW, evaluate, trained_weights, without_categories
 from wifiest.estimators.auto.observing import Evidence, Observer
-from wifiest.estimators.auto.stations import StationLedger
+from wifiest.estimators.auto.stations import StationTotals
 from wifiest.estimators.base import Estimator, Rows, join_rows
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.tabulator import Counts
@@ -40,7 +40,7 @@ class Auto(Estimator):
         weights = trained_weights(smooth=self._smooth)
         self._weights = weights if by else without_categories(weights)
         self._observer = TwoSidedObserver() if smooth else Observer(sparing=True)
-        self._ledger = StationLedger(self._observer.memory)
+        self._totals = StationTotals(self._observer.memory)
         self._familiarity = Familiarity(self._weights)
         self._nameless: NamelessFilter | None = None
         self._held: list[Rows] = []
@@ -49,7 +49,7 @@ class Auto(Estimator):
     @property
     def stations(self) -> pd.DataFrame:
         """Each sender so far, the most competing first. docs/formats.md explains the columns."""
-        return self._ledger.table()
+        return self._totals.table()
 
     def _take(self, counts: Counts) -> Rows:
         parts = [self._rows_of(evidence) for evidence in self._observer.observe(counts.exchanges)]
@@ -66,14 +66,14 @@ class Auto(Estimator):
         return _merged([*parts, *self._as_best_effort(self._nameless.finish() if self._nameless else [])])
 
     def warnings(self) -> list[str]:
-        return [*self._ledger.warnings(has_counts=self._nameless is not None), *self._familiarity.warnings()]
+        return [*self._totals.warnings(has_counts=self._nameless is not None), *self._familiarity.warnings()]
 
     def _rows_of(self, evidence: Evidence) -> Rows:
         rows, fresh = evidence.rows, ~evidence.rows["repeats"]
         described = evidence._replace(rows=rows.compress(fresh), channel=evidence.channel.compress(fresh))
         values = np.vstack([self._standing, self._values(described)]) if fresh.any() else self._standing
         lines = np.cumsum(fresh)  # each row's in `values`
-        self._standing, self._ledger.until = values[-1:], int(rows["observed"][-1])
+        self._standing, self._totals.until = values[-1:], int(rows["observed"][-1])
         with_senders = lines[~fresh | (rows["queues"] > 0)]
         self._familiarity.note(as_matrix(described.channel), np.bincount(with_senders, minlength=len(values)))
         named = ~rows["anonymous"]
@@ -88,7 +88,7 @@ class Auto(Estimator):
         extras = layers.extras * (sizes > 0)[:, None]  # where nobody has sent lately, nobody waits
         most_unheard = _UNHEARD_FOR_ACCESS * np.maximum(rows["accesses"] - 1, 0) * ~rows["complete"]
         unheard = np.minimum(extras[:, : layers.heard.shape[1]], most_unheard[:, None])
-        self._ledger.add(rows["observed"], sizes, addresses, layers.shares[:, 0], unheard[:, 0])
+        self._totals.add(rows["observed"], sizes, addresses, layers.shares[:, 0], unheard[:, 0])
         counts = (layers.heard + unheard).astype(float)
         stations = counts[:, 0]
         # Stations are whole, so the interval's ends are too, unless that would leave out the estimate.

@@ -23,7 +23,7 @@ _ONLY_COUNTS = (
 )
 
 
-class StationLedger:
+class StationTotals:
     """A row stands until the next, so the last one is kept until that comes."""
 
     def __init__(self, memory: Records) -> None:
@@ -35,8 +35,10 @@ class StationLedger:
         self._is_crowded = False
 
     def warnings(self, *, has_counts: bool) -> list[str]:
-        is_full = self._is_crowded or self._memory["channel"]["forgotten"].any()
-        return [_ONLY_COUNTS] * (has_counts and self._time == NONE) + [TOO_MANY_SENDERS] * bool(is_full)
+        found = [_ONLY_COUNTS] if has_counts and self._time == NONE else []
+        if self._is_crowded or self._memory["channel"]["forgotten"].any():
+            found.append(TOO_MANY_SENDERS)
+        return found
 
     def add(self, times: NDArray[np.int64], sizes: Sizes, addresses: Sizes, shares: Matrix, unheard: Matrix) -> None:
         """`addresses` and `shares` have a value for each queue, and the others for each row."""
@@ -66,10 +68,10 @@ class StationLedger:
             "now": np.minimum(now, 1),
             "airtime": np.minimum(totals["airtime"] / span, 1),
             "frames": totals["frames"],
+            "checked": totals["with_retry_bit"],
             "retry_rate": totals["retries"] / np.where(totals["with_retry_bit"], totals["with_retry_bit"], np.nan),
             "first": totals["first"] / 1e9,
             "last": totals["last"] / 1e9,
-            "checked": totals["with_retry_bit"],
         }
         return pd.DataFrame(columns).sort_values(["competing", "address"], ascending=[False, True], ignore_index=True)
 

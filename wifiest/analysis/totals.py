@@ -13,7 +13,7 @@ Columns = dict[str, np.ndarray]
 _LOOSE_ROWS, _LOOSE_PARTS = 50_000, 100  # that may wait to be grouped
 
 
-class Ledger:
+class Totals:
     """Keys are whole numbers. Past `most` of them, those with the least of the amount `weight` are forgotten."""
 
     def __init__(self, *keys: str, most: int | None = None, weight: str = "") -> None:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from wifiest._support.records import NONE, Records
-from wifiest.analysis.ledger import Ledger
 from wifiest.analysis.loads import Loads
 from wifiest.analysis.survey import waiting
+from wifiest.analysis.totals import Totals
 from wifiest.analysis.trace import TraceSummary
 from wifiest.readers import frames as f
 from wifiest.readers.frames import address_from_text, address_text
@@ -43,11 +43,11 @@ class Directory:
         return f"{name} ({self.device(address)})" if name else self.device(address)
 
 
-class Roster:
+class DeviceTable:
     def __init__(self, summary: TraceSummary) -> None:
         self._summary, self._observed = summary, 0.0
-        self._links = Ledger("sender", "receiver", most=MOST_LINKS, weight="airtime")
-        self._frames = Ledger("sender", "bssid", "role", most=MOST_LINKS, weight="frames")
+        self._links = Totals("sender", "receiver", most=MOST_LINKS, weight="airtime")
+        self._frames = Totals("sender", "bssid", "role", most=MOST_LINKS, weight="frames")
 
     def take(self, counts: Counts) -> None:
         self._observed += counts.windows["duration"].sum()
@@ -55,7 +55,7 @@ class Roster:
         self._add_frames(counts.sightings.take(np.flatnonzero(counts.sightings["kind"] != f.LOAD)))
 
     def describe(self, senders: pd.DataFrame, crowd: float) -> pd.DataFrame:
-        """The estimator's table of senders, with all the further columns. `crowd` is that of `Moments`."""
+        """The estimator's table of senders, with all the further columns. `crowd` is that of `Timeline`."""
         addresses = np.array([address_from_text(text) for text in senders["address"]], np.int64)
         sent = self._links.table(*_OF_LINKS).groupby("sender").sum().reindex(addresses)
         frames = self._frame_table()
@@ -79,8 +79,7 @@ class Roster:
             "data_frames": pd.array(data_frames, "Int64"),
             "data_retry_rate": retried,
         }
-        checked = senders.pop("checked")  # the columns of the first release keep their places
-        return senders.assign(checked=checked, **columns)
+        return senders.assign(**columns)
 
     def networks(self, loads: Loads) -> pd.DataFrame:
         frames, members, ssids = self._frame_table(), self._members(), self._summary.ssids

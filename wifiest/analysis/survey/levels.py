@@ -10,8 +10,8 @@ import pandas as pd
 
 from wifiest._support.records import NONE, Records
 from wifiest.analysis.grid import Grid, carries_data, retries_of
-from wifiest.analysis.ledger import Ledger
-from wifiest.analysis.survey.roster import MOST_LINKS
+from wifiest.analysis.survey.devices import MOST_LINKS
+from wifiest.analysis.totals import Totals
 from wifiest.estimators.base import Rows
 from wifiest.readers import frames as f
 from wifiest.slots.exchanges import record as x
@@ -20,15 +20,15 @@ from wifiest.slots.tabulator import Counts
 LEVELS = ("quiet", "busy", "congested", "unknown")
 QUIET, BUSY, CONGESTED, UNKNOWN = range(4)  # the first three are a scale, and are compared as one
 
-MOMENT = 1.0  # s; a user notices nothing shorter
+STEP = 1.0  # s; a user notices nothing shorter
 BUSY_UTILISATION = 0.3  # one saturated station alone is above it on every PHY
 CROWD = 2.5  # competing stations; one transfer with its acknowledgements makes up to 2
 LEAST_SECONDS = 0.5  # observed, on which a finding may rest
 
-_WORST_SPELLS = 3
+_WORST_INTERVALS = 3
 _NEARLY_EMPTY = 0.1  # utilisation; no crowd leaves so much idle, whatever the count says of a burst of probes
-_GLIMPSE = 0.1  # s; a second of which less was observed is no peak and no spell
-_LONGEST_RUN = 10  # moments without a record that are told apart; more are all alike
+_LEAST_OBSERVED = 0.1  # s; a second of which less was observed is no peak and no interval
+_LONGEST_RUN = 10  # seconds without a record that are told apart; more are all alike
 
 # What is summed for each sender and receiver. Times are in ns.
 LINK_AMOUNTS = (
@@ -41,8 +41,8 @@ LINK_AMOUNTS = (
 
 
 @dataclass
-class Spell:
-    """Moments in a row at one level, or all the moments of a level. The sums are over the seconds observed."""
+class Interval:
+    """Consecutive seconds at one level, or all the seconds of a level. The sums are over the time observed."""
 
     level: int
     start: float = math.nan
@@ -63,24 +63,26 @@ class Spell:
     def severity(self) -> float:
         return self.competed if self.level == CONGESTED else self.airtime
 
-    def absorb(self, later: Spell) -> None:
+    def absorb(self, later: Interval) -> None:
         self.start, self.end = self.start if self.seconds else later.start, later.end
         self.seconds += later.seconds
         self.competed += later.competed
         self.airtime += later.airtime
 
 
-class Moments:
+class Timeline:
+    """Gives each second its level, and keeps the totals and the worst intervals of each level."""
+
     def __init__(self) -> None:
-        self._grid = Grid(MOMENT, longest=_LONGEST_RUN)
-        self._pending = Ledger("step", "sender", "receiver")
-        self._links = Ledger("level", "sender", "receiver", most=MOST_LINKS, weight="airtime")
-        self._spells: dict[int, list[Spell]] = {}
-        self._latest: Spell | None = None
+        self._grid = Grid(STEP, longest=_LONGEST_RUN)
+        self._pending = Totals("step", "sender", "receiver")
+        self._links = Totals("level", "sender", "receiver", most=MOST_LINKS, weight="airtime")
+        self._intervals: dict[int, list[Interval]] = {}
+        self._latest: Interval | None = None
         self._airtime = self._duration = 0
         self._squares = 0.0
-        self.totals = [Spell(level) for level in range(len(LEVELS))]
-        self.peak: Spell | None = None
+        self.totals = [Interval(level) for level in range(len(LEVELS))]
+        self.peak: Interval | None = None
 
     @property
     def utilisation(self) -> float:
@@ -102,20 +104,20 @@ class Moments:
     def finish(self, rows: Rows) -> None:
         self._judge(self._grid.finish(rows))
 
-    def worst(self) -> list[Spell]:
-        """The gravest spells of the highest level that lasted, if that is above quiet."""
+    def worst(self) -> list[Interval]:
+        """The worst intervals of the highest level that lasted, if that is above quiet."""
         lasting = (level for level in (CONGESTED, BUSY) if self.totals[level].seconds >= LEAST_SECONDS)
-        return _gravest(next(filter(None, map(self._spells.get, lasting)), []))
+        return _worst_of(next(filter(None, map(self._intervals.get, lasting)), []))
 
     def links(self, level: int) -> pd.DataFrame:
-        """`sender`, `receiver` and LINK_AMOUNTS in the moments of this level."""
+        """`sender`, `receiver` and LINK_AMOUNTS in the seconds of this level."""
         links = self._links.table(*LINK_AMOUNTS)
         return links[links["level"] == level]
 
     def recorded(self, *levels: int) -> float:
-        """The utilisation in the moments of these levels, without what is inferred from silences."""
+        """The utilisation in the seconds of these levels, without what is inferred from silences."""
         airtime = sum(self.links(level)["airtime"].sum() for level in levels) / 1e9
-        return airtime / max(sum(self.totals[level].seconds for level in levels), _GLIMPSE)
+        return airtime / max(sum(self.totals[level].seconds for level in levels), _LEAST_OBSERVED)
 
     def _add_exchanges(self, exchanges: Records) -> None:
         exchanges = exchanges.take(np.flatnonzero(x.sends(exchanges["outcome"])))
@@ -158,31 +160,32 @@ class Moments:
         signs = [is_quiet, is_crowded & ~is_empty, utilisation >= BUSY_UTILISATION]
         levels = np.select(signs, [QUIET, CONGESTED, BUSY], UNKNOWN)
         # A table of slot counts need not say how long its windows last.
-        seconds = rows["observed"] if self._duration > 0 else MOMENT * np.isfinite(stations)
+        seconds = rows["observed"] if self._duration > 0 else STEP * np.isfinite(stations)
         columns = levels, rows["time"] / 1e9, seconds, np.nan_to_num(stations) * seconds, utilisation * seconds
         for level, start, *sums in zip(*(column[seconds > 0].tolist() for column in columns), strict=True):
-            self._note(Spell(level, start, start + MOMENT, *sums))
+            self._note(Interval(level, start, start + STEP, *sums))
         steps = rows["time"] // self._grid.step
         links = self._pending.pop(steps[-1] + 1)
         level = levels[np.minimum(np.searchsorted(steps, links.pop("step")), len(steps) - 1)]
         self._links.add(level=level, **links)
 
-    def _note(self, moment: Spell) -> None:
-        self.totals[moment.level].absorb(moment)
-        self._squares += moment.competed * moment.stations
-        if moment.seconds < _GLIMPSE:
+    def _note(self, second: Interval) -> None:
+        self.totals[second.level].absorb(second)
+        self._squares += second.competed * second.stations
+        if second.seconds < _LEAST_OBSERVED:
             return
-        if moment.level != UNKNOWN and (not self.peak or _rank(moment) > _rank(self.peak)):
-            self.peak = replace(moment)
-        if self._latest and self._latest.level == moment.level and moment.start - self._latest.end < _LONGEST_RUN:
-            self._latest.absorb(moment)
+        if second.level != UNKNOWN and (not self.peak or _rank(second) > _rank(self.peak)):
+            self.peak = replace(second)
+        if self._latest and self._latest.level == second.level and second.start - self._latest.end < _LONGEST_RUN:
+            self._latest.absorb(second)
             return
-        self._spells[moment.level], self._latest = [*_gravest(self._spells.get(moment.level, [])), moment], moment
+        self._intervals[second.level] = [*_worst_of(self._intervals.get(second.level, [])), second]
+        self._latest = second
 
 
-def _gravest(spells: list[Spell]) -> list[Spell]:
-    return sorted(spells, key=lambda spell: -spell.severity)[:_WORST_SPELLS]
+def _worst_of(intervals: list[Interval]) -> list[Interval]:
+    return sorted(intervals, key=lambda interval: -interval.severity)[:_WORST_INTERVALS]
 
 
-def _rank(moment: Spell) -> tuple[int, float]:
-    return moment.level, moment.severity / moment.seconds
+def _rank(second: Interval) -> tuple[int, float]:
+    return second.level, second.severity / second.seconds
