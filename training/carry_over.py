@@ -14,6 +14,7 @@ from training.scenes import Scene, scenes_of
 from training.truth import binned_error
 from wifiest.estimators.auto.estimator import Auto
 from wifiest.estimators.auto.network import Weights
+from wifiest.estimators.base import run_counts
 from wifiest.slots.tabulator import Counts
 
 _TRAINING_SEED, _TEST_SEED = 1, 7
@@ -38,7 +39,7 @@ _COLUMNS = {
 def _error(scene: Scene, weights: Weights) -> float:
     estimator = Auto()
     estimator._weights = {name: value.astype(np.float32) for name, value in weights.items()}
-    table = estimator._table(estimator._rows([Counts(scene.exchanges, Counts.joined([]).windows)]))
+    table = run_counts(estimator, [Counts(scene.exchanges, Counts.joined([]).windows)])
     error, _, mean = binned_error(table["time"], table["stations"], scene.changes, scene.start, scene.end)
     return error if mean >= _LEAST_MEAN else np.nan
 

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -49,6 +50,17 @@ def test_a_users_method_runs_everywhere(way):
         assert rows["time"].equals(slots["time"])
         assert rows["stations"].equals(3 * slots["busy"] / slots["slots"])
     assert Delayed(3).run(slots).equals(rows)
+
+
+def test_a_method_that_takes_counts_is_given_the_exchanges():
+    class Exchanges(wifiest.Estimator):
+        def take_counts(self, counts):
+            exchanges = counts.exchanges
+            return {"time": exchanges["time"], "stations": np.ones(len(exchanges)), "sender": exchanges["sender"]}
+
+    rows = wifiest.estimate(CAPTURE, Exchanges, end=1)
+    assert len(rows) >= wifiest.inspect(CAPTURE, end=1).successes
+    assert rows["sender"].nunique() > 1
 
 
 def test_a_method_that_breaks_the_protocol_is_told_how():

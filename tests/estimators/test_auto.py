@@ -13,6 +13,7 @@ from training.truth import binned_error
 from wifiest.analysis.trace import TraceOptions, open_trace
 from wifiest.dcf.categories import CATEGORIES
 from wifiest.dcf.simulator import OnOff, Periodic, Poisson, Saturated, Sniffer, Tcp, Voice, Web
+from wifiest.estimators.base import run_counts
 from wifiest.slots.tabulator import Counts
 
 STEPS = Saturated([4, 12, 3, 30, 18, 7], step=1.0)
@@ -188,7 +189,7 @@ def test_rows_do_not_depend_on_how_the_trace_is_cut_up(smooth):
     tables = []
     for pieces in (1, 97):
         estimator = wifiest.make_estimator(smooth=smooth)
-        tables.append(estimator._table(estimator._rows(Counts(e, windows) for e in np.array_split(exchanges, pieces))))
+        tables.append(run_counts(estimator, (Counts(e, windows) for e in np.array_split(exchanges, pieces))))
     assert len(exchanges) > 42_000  # more than one block of hindsight
     assert (np.diff(tables[0]["time"]) > 0).all()
     pd.testing.assert_frame_equal(*tables, check_exact=True)

@@ -13,6 +13,7 @@ from wifiest.estimators.auto.estimator import Auto
 from wifiest.estimators.auto.evidence import scaled
 from wifiest.estimators.auto.hindsight import TwoSidedObserver, reversed_in_time
 from wifiest.estimators.auto.observing import Evidence, Observer
+from wifiest.estimators.base import run_counts
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.tabulator import Counts
 
@@ -243,7 +244,7 @@ def test_a_count_no_longer_stands_once_a_change_shows(turns, then, shows_after):
 def run_auto(records, chunk):
     auto = Auto()
     parts = (records[start : start + chunk] for start in range(0, len(records), chunk))
-    return auto, auto._table(auto._rows(Counts(part, Counts.joined([]).windows) for part in parts))
+    return auto, run_counts(auto, (Counts(part, Counts.joined([]).windows) for part in parts))
 
 
 def test_rows_that_repeat_count_in_the_table_of_senders_and_in_warnings():

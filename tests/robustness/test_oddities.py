@@ -16,6 +16,7 @@ from wifiest._support.stream import zstd
 from wifiest.analysis.study import Request, Study
 from wifiest.analysis.trace import open_trace
 from wifiest.dcf.simulator import Poisson, Saturated, Sniffer
+from wifiest.estimators.base import rows_to_table
 from wifiest.estimators.methods import make_estimator
 from wifiest.slots.options import TraceOptions
 
@@ -52,10 +53,10 @@ def estimate(data):
 def everything(data, block_bytes):
     estimator = make_estimator()
     with open_trace(io.BytesIO(data), TraceOptions(), block_bytes=block_bytes) as (summary, counts):
-        parts = [(part.windows.tobytes(), estimator._take(part)) for part in counts]
+        parts = [(part.windows.tobytes(), estimator.take_counts(part)) for part in counts]
     return (
         b"".join(part[0] for part in parts),
-        estimator._table([part[1] for part in parts]).to_csv(),
+        rows_to_table([part[1] for part in parts], {}).to_csv(),
         summary.inspection(),
     )
 

@@ -44,7 +44,7 @@ def _gaps() -> None:
 def _estimating() -> None:
     exchanges = np.zeros(1, EXCHANGE)
     exchanges["time"] = 1
-    list(Auto()._rows([Counts(exchanges, Counts.joined([]).windows)]))
+    Auto().take_counts(Counts(exchanges, Counts.joined([]).windows))
 
 
 def _windows() -> None:

@@ -8,7 +8,7 @@ from wifiest._support.deferred import pd
 from wifiest._support.errors import InputError
 from wifiest.analysis.holes import HoleRows
 from wifiest.analysis.trace import TraceSummary
-from wifiest.estimators.base import Estimator, Rows, driver_of
+from wifiest.estimators.base import Estimator, Rows, rows_to_table
 from wifiest.slots.quality.network import mixes_categories
 from wifiest.slots.tables.windows import is_hole
 from wifiest.slots.tabulator import Counts
@@ -21,8 +21,7 @@ class EstimatorRun:
     """One estimator on one trace. Push the counts in with `take`, and end with `finish`."""
 
     def __init__(self, estimator: Estimator, summary: TraceSummary) -> None:
-        estimator._check_window(summary.options.window)
-        self._estimator, self._summary, self._own_warnings = driver_of(estimator), summary, estimator.warnings
+        self._estimator, self._summary = estimator, summary
         self._holes = HoleRows()
         self.has_rows = False
 
@@ -31,13 +30,13 @@ class EstimatorRun:
         if (holes := is_hole(counts.windows)).any():
             self._holes.note(counts.windows[holes])
             counts = Counts(counts.exchanges, counts.windows[~holes])
-        return self._noted(self._estimator._take(counts) if len(counts.exchanges) or len(counts.windows) else {})
+        return self._noted(self._estimator.take_counts(counts) if len(counts.exchanges) or len(counts.windows) else {})
 
     def finish(self) -> Rows:
-        return self._noted(self._estimator._finish())
+        return self._noted(self._estimator.finish_counts())
 
     def table(self, parts: Iterable[Rows]) -> pd.DataFrame:
-        return self._estimator._table(parts)
+        return rows_to_table(parts, self._estimator.extra_columns)
 
     def check_rows(self) -> None:
         if not self.has_rows:
@@ -45,7 +44,7 @@ class EstimatorRun:
 
     def warnings(self) -> list[str]:
         """What limits this method on this trace. The summary has the warnings that hold for every method."""
-        return [*self._own_warnings(), *self._unsaturated()]
+        return [*self._estimator.warnings(), *self._unsaturated()]
 
     def _noted(self, rows: Rows) -> Rows:
         if not len(rows.get("time", ())):
@@ -56,7 +55,7 @@ class EstimatorRun:
     def _unsaturated(self) -> Iterator[str]:
         """The papers' methods take every slot for that of saturated stations which meet nobody else."""
         summary = self._summary
-        if self._estimator._model is None:
+        if self._estimator.observation_model is None:
             return
         if summary.busy_time < _LEAST_BUSY_SHARE * summary.duration:
             yield (

@@ -23,7 +23,7 @@ from wifiest.analysis.outline import Outline
 from wifiest.analysis.run import EstimatorRun
 from wifiest.analysis.trace import Progress, TraceSource, TraceSummary, open_trace, split_options
 from wifiest.dcf.categories import CATEGORIES
-from wifiest.estimators.base import Estimator, Rows, join_rows
+from wifiest.estimators.base import Estimator, Rows
 from wifiest.estimators.methods import Method, estimator_for
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.quality.warnings import reading_warnings
@@ -32,6 +32,7 @@ from wifiest.slots.tabulator import Counts
 if TYPE_CHECKING:
     from wifiest.analysis.survey import Survey
 
+_LEAST_WINDOW = 10  # slots; fewer may hold no idle one, and those are the trials of the model dcf
 _FEW_FRAMES = 100  # on a channel; its other warnings then say little
 _ROUNDED = ("stations", "low", "high", *CATEGORIES, "utilisation", "retry_rate")
 DECIMALS = dict.fromkeys(_ROUNDED, 4)  # in a file of estimates
@@ -61,7 +62,10 @@ class Request:
             raise SettingError("by channel gives every channel, and channel gives one. Choose either.")
         settings |= {"by": "category"} if "category" in parts else {}
         request = cls(options, method, settings, every, "channel" in parts)
-        request.estimator()._check_window(options.window)
+        if request.estimator().observation_model == "dcf" and options.window < _LEAST_WINDOW:
+            raise SettingError(
+                f"window must be at least {_LEAST_WINDOW} slots for this method, unless model is bianchi."
+            )
         return request
 
     def surveyed(self) -> Request:
@@ -152,11 +156,11 @@ class Study:
         return self.summary.warnings
 
     def table(self, parts: Iterable[Rows]) -> pd.DataFrame:
-        if rows := join_rows([part for part in parts if part]):
-            table = pd.DataFrame(rows | {"time": rows["time"] / 1e9}, copy=False)
-        else:
-            table = self.run.table([]).assign(**dict.fromkeys(grid.COLUMNS if self._grid else (), np.nan))
-        return table.astype({"active": "Int64"}) if self._grid else table
+        table = self.run.table(parts)
+        if not self._grid:
+            return table
+        empty = {name: np.nan for name in grid.COLUMNS if name not in table}
+        return table.assign(**empty).astype({"active": "Int64"})
 
     def _own_warnings(self) -> list[str]:
         return list(dict.fromkeys([*self.run.warnings(), *(self._survey.warnings() if self._survey else ())]))

@@ -6,14 +6,14 @@ from numpy.typing import NDArray
 from wifiest._support.compiled import kernel
 from wifiest._support.errors import InputError, SettingError
 from wifiest._support.records import Record, Records
-from wifiest.estimators.base import Estimator, Rows, make_rows
+from wifiest.estimators.base import CountsEstimator, Rows, make_rows
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.tabulator import Counts
 
 _MAX_FRAMES = 100_000
 
 
-class Addresses(Estimator):
+class Addresses(CountsEstimator):
     """Distinct senders among the last `frames` exchanges that are at most `seconds` old. Beacons are left out."""
 
     def __init__(self, *, frames: int = 300, seconds: float = 5.0) -> None:
@@ -26,7 +26,7 @@ class Addresses(Estimator):
         self._sizes = np.zeros(2, np.int64)  # senders held, exchanges seen
         self._named = False
 
-    def _take(self, counts: Counts) -> Rows:
+    def take_counts(self, counts: Counts) -> Rows:
         windows = counts.windows
         self._named = self._named or len(counts.exchanges) > 0
         if len(windows) and not self._named:

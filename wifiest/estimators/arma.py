@@ -5,7 +5,7 @@ import numpy as np
 from wifiest._support.compiled import kernel
 from wifiest._support.errors import SettingError
 from wifiest.dcf.models import Floats
-from wifiest.estimators.base import Estimator, Rows, make_rows
+from wifiest.estimators.base import CountsEstimator, Rows, make_rows
 from wifiest.estimators.observations import Observations, chance_and_slope, check_model, observe, stations_at
 from wifiest.slots.tabulator import Counts
 
@@ -13,22 +13,22 @@ _MAX_SPAN = 10_000
 _SMOOTHED, _WEIGHT, _STATIONS, _LAST_AT_TEN, _SEEN = range(5)
 
 
-class Arma(Estimator):
+class Arma(CountsEstimator):
     """Smooths the chance of a hit with memory `alpha` for each slot, after a moving average over `span` slots."""
 
-    _model: str
+    observation_model: str
 
     def __init__(self, *, model: str = "dcf", alpha: float = 0.999, span: int = 10) -> None:
         if not 0 < alpha < 1:
             raise SettingError(f"alpha must lie between 0 and 1, not {alpha}.")
         if not 1 <= span <= _MAX_SPAN:
             raise SettingError(f"span must be from 1 to {_MAX_SPAN} slots, not {span}.")
-        self._model, self._alpha = check_model(model), float(alpha)
+        self.observation_model, self._alpha = check_model(model), float(alpha)
         self._state, self._recent = np.zeros(5), np.zeros((int(span), 2))
 
-    def _take(self, counts: Counts) -> Rows:
+    def take_counts(self, counts: Counts) -> Rows:
         stations = np.empty(len(counts.windows))
-        _smooth(observe(counts.windows, self._model), self._alpha, self._state, self._recent, stations)
+        _smooth(observe(counts.windows, self.observation_model), self._alpha, self._state, self._recent, stations)
         return make_rows(counts.windows["time"], stations)
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 
 import numpy as np
@@ -14,7 +15,6 @@ from wifiest.slots.options import TraceOptions
 from wifiest.slots.tables.slots_table import table_to_windows, windows_to_table
 from wifiest.slots.tabulator import Counts
 
-_LEAST_WINDOW = 10
 Z_90 = 1.6448536269514722
 
 # An estimator's rows, column by column. `time` is in ns.
@@ -28,11 +28,18 @@ class Estimator:
 
     For a method of your own, make a subclass that defines `update`, and `finish` and `warnings` if it needs them. You
     can then give the class or an instance as the `method` of `estimate` and the other functions.
+
+    wifiest runs every method through `take_counts`, `finish_counts` and `warnings`. The first two call `update` and
+    `finish`, unless a subclass replaces them.
+
+    Attributes:
+        extra_columns: The type of each further column, by its name, for a table that has no rows.
+        observation_model: "dcf" or "bianchi" for a method that takes all stations for saturated, and otherwise None.
     """
 
     extra_columns: Mapping[str, type] = MappingProxyType({})
+    observation_model: str | None = None
     _options = TraceOptions()
-    _model: str | None = None
 
     def step(self, *, time: float, slots: int, busy: int, **columns: float | str) -> pd.Series | None:
         """Take one slot window, and return its estimate, or None if the method gives none at once.
@@ -45,85 +52,76 @@ class Estimator:
 
     def update(self, slots: pd.DataFrame) -> pd.DataFrame:
         """Take the next rows of a table of `slots`, as from `count_slots`, and return the estimates that are ready."""
-        return self._table([self._take(self._counts_of(slots))])
+        raise SettingError(f"The method {type(self).__name__} must define update(slots), which returns its rows.")
 
     def finish(self) -> pd.DataFrame:
         """End the trace, and return the estimates that were held back."""
-        return self._table([self._finish()])
+        return rows_to_table([], self.extra_columns)
 
     def run(self, slots: pd.DataFrame) -> pd.DataFrame:
         """Take a whole table of `slots`, and return all its estimates. This is `update` followed by `finish`."""
-        driver = driver_of(self)
-        return driver._table(driver._rows([self._counts_of(slots)]))
+        return run_counts(self, [self._counts_of(slots)])
 
     def warnings(self) -> list[str]:
         """What limits this method on the data so far, in whole sentences."""
         return []
 
+    def take_counts(self, counts: Counts) -> Rows:
+        """Take the next `counts`, which hold slot windows and the exchanges in them, as NumPy records.
+
+        Return the estimates that are ready as an array for each column, with `time` in whole nanoseconds.
+        """
+        if not len(windows := counts.windows):
+            return {}
+        return _table_to_rows(self.update(windows_to_table(windows, observer=bool(windows["observer"][0]))), self)
+
+    def finish_counts(self) -> Rows:
+        """End the trace, and return the estimates that were held back, in the form of `take_counts`."""
+        return _table_to_rows(self.finish(), self)
+
     def _counts_of(self, slots: pd.DataFrame) -> Counts:
         return Counts.of_windows(table_to_windows(slots, self._options))
 
-    def _take(self, counts: Counts) -> Rows:
-        raise SettingError(f"The method {type(self).__name__} must define update(slots), which returns its rows.")
 
-    def _finish(self) -> Rows:
+class CountsEstimator(Estimator, ABC):
+    """A method that works on the counts themselves, as this package's do. That saves making a table for each chunk."""
+
+    @abstractmethod
+    def take_counts(self, counts: Counts) -> Rows: ...
+
+    def finish_counts(self) -> Rows:
         return {}
 
-    def _rows(self, counts: Iterable[Counts]) -> Iterator[Rows]:
-        yield from map(self._take, counts)
-        yield self._finish()
+    def update(self, slots: pd.DataFrame) -> pd.DataFrame:
+        return rows_to_table([self.take_counts(self._counts_of(slots))], self.extra_columns)
 
-    def _check_window(self, slots: int) -> None:
-        """A window of a few slots may hold no idle one, and those are the trials of the model dcf."""
-        if self._model == "dcf" and slots < _LEAST_WINDOW:
-            raise SettingError(
-                f"window must be at least {_LEAST_WINDOW} slots for this method, unless model is bianchi."
-            )
-
-    def _table(self, parts: Iterable[Rows]) -> pd.DataFrame:
-        filled = [part for part in parts if part]
-        kinds = {"time": np.int64, "stations": float, "low": float, "high": float, **self.extra_columns}
-        columns = {
-            name: np.concatenate([np.empty(0, kind), *(part[name] for part in filled)]) for name, kind in kinds.items()
-        }
-        return pd.DataFrame(columns | {"time": columns["time"] / 1e9}, copy=False)
+    def finish(self) -> pd.DataFrame:
+        return rows_to_table([self.finish_counts()], self.extra_columns)
 
 
-class _ThroughTables(Estimator):
-    """Runs a user's subclass by its public methods."""
-
-    def __init__(self, theirs: Estimator) -> None:
-        self._theirs, self._model = theirs, theirs._model
-
-    def _take(self, counts: Counts) -> Rows:
-        if not len(windows := counts.windows):
-            return {}
-        return self._rows_of(self._theirs.update(windows_to_table(windows, observer=bool(windows["observer"][0]))))
-
-    def _finish(self) -> Rows:
-        return self._rows_of(self._theirs.finish())
-
-    def _rows_of(self, table: pd.DataFrame | None) -> Rows:
-        if table is None or not len(table):
-            return {}
-        try:
-            time = np.round(table["time"].to_numpy(float) * 1e9).astype(np.int64)
-            rows = make_rows(time, table["stations"], table.get("low", np.nan), table.get("high", np.nan))
-            numbers = table.select_dtypes(["number", "bool"])
-        except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
-            name = type(self._theirs).__name__
-            raise SettingError(
-                f"{name} must return a DataFrame with numbers in the columns time and stations."
-            ) from error
-        extras = {name: column.to_numpy() for name, column in numbers.items() if name not in rows}
-        self.extra_columns = {name: column.dtype.type for name, column in extras.items()}
-        return rows | extras
+def run_counts(estimator: Estimator, chunks: Iterable[Counts]) -> pd.DataFrame:
+    """The estimates of a whole trace."""
+    return rows_to_table([*map(estimator.take_counts, chunks), estimator.finish_counts()], estimator.extra_columns)
 
 
-def driver_of(estimator: Estimator) -> Estimator:
-    """What takes counts for it. The methods of this package do so themselves, which saves making tables."""
-    is_ours = all(getattr(type(estimator), name) is getattr(Estimator, name) for name in ("update", "finish"))
-    return estimator if is_ours else _ThroughTables(estimator)
+def rows_to_table(parts: Iterable[Rows], extra_columns: Mapping[str, type]) -> pd.DataFrame:
+    """`extra_columns` serve where there are no rows to show them."""
+    kinds = {"time": np.int64, "stations": float, "low": float, "high": float, **extra_columns}
+    rows = join_rows([part for part in parts if part]) or {name: np.empty(0, kind) for name, kind in kinds.items()}
+    return pd.DataFrame(rows | {"time": rows["time"] / 1e9}, copy=False)
+
+
+def _table_to_rows(table: pd.DataFrame | None, maker: Estimator) -> Rows:
+    if table is None or not len(table):
+        return {}
+    try:
+        time = np.round(table["time"].to_numpy(float) * 1e9).astype(np.int64)
+        rows = make_rows(time, table["stations"], table.get("low", np.nan), table.get("high", np.nan))
+        numbers = table.select_dtypes(["number", "bool"])
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+        name = type(maker).__name__
+        raise SettingError(f"{name} must return a DataFrame with numbers in the columns time and stations.") from error
+    return rows | {name: column.to_numpy() for name, column in numbers.items() if name not in rows}
 
 
 def join_rows(parts: list[Rows]) -> Rows:

@@ -11,7 +11,7 @@ from wifiest._support.checks import Seed
 from wifiest._support.errors import InputError, SettingError
 from wifiest._support.records import Records
 from wifiest.dcf.models import Floats
-from wifiest.estimators.base import Estimator, Rows, join_rows, make_rows
+from wifiest.estimators.base import CountsEstimator, Rows, join_rows, make_rows
 from wifiest.estimators.count_prior import count_prior
 from wifiest.estimators.observations import check_model, log_likelihoods
 from wifiest.slots.tabulator import Counts
@@ -21,17 +21,17 @@ _MOST_BATCH_CELLS = 50_000_000
 _BLOCK = 4096  # windows whose table of likelihoods is in memory at once
 
 
-class _HiddenMarkov(Estimator):
+class _HiddenMarkov(CountsEstimator):
     """The states are the counts 0 to `max_stations`. `prior` replaces the default, which is sticky."""
 
-    _model: str
+    observation_model: str
 
     def __init__(self, model: str, max_stations: int, prior: hmm.DirichletPrior | None, keep_posterior: bool) -> None:
         if not 1 <= max_stations < _MOST_STATES:
             raise SettingError(f"max_stations must be from 1 to {_MOST_STATES - 1}, not {max_stations}.")
         if prior is not None and prior.states != max_stations + 1:
             raise SettingError(f"prior has {prior.states} states, but 0 to max_stations makes {max_stations + 1}.")
-        self._model = check_model(model)
+        self.observation_model = check_model(model)
         self._counts = np.arange(int(max_stations) + 1)
         self._prior = prior or count_prior(self._counts.astype(float))
         self._kept: list[pd.DataFrame] | None = [] if keep_posterior else None
@@ -51,7 +51,7 @@ class _HiddenMarkov(Estimator):
     def _transitions(self) -> Floats: ...
 
     def _likelihoods(self, windows: Records) -> Floats:
-        return log_likelihoods(windows, self._model, self._counts.astype(float))
+        return log_likelihoods(windows, self.observation_model, self._counts.astype(float))
 
     def _summarise(self, times: np.ndarray, posterior: Floats) -> Rows:
         if self._kept is not None:
@@ -82,7 +82,7 @@ class _Online(_HiddenMarkov):
     def _transitions(self) -> Floats:
         return self._filter.transitions
 
-    def _take(self, counts: Counts) -> Rows:
+    def take_counts(self, counts: Counts) -> Rows:
         blocks = [counts.windows[start : start + _BLOCK] for start in range(0, len(counts.windows), _BLOCK)]
         parts = [self._summarise(block["time"], self._filter.update(self._likelihoods(block))) for block in blocks]
         return join_rows(parts)
@@ -169,7 +169,7 @@ class Gibbs(_HiddenMarkov):
     def _transitions(self) -> Floats:
         return self._learned
 
-    def _take(self, counts: Counts) -> Rows:
+    def take_counts(self, counts: Counts) -> Rows:
         self._windows.append(counts.windows)
         if sum(map(len, self._windows)) * len(self._counts) > _MOST_BATCH_CELLS:
             raise InputError(
@@ -178,7 +178,7 @@ class Gibbs(_HiddenMarkov):
             )
         return {}
 
-    def _finish(self) -> Rows:
+    def finish_counts(self) -> Rows:
         if not any(map(len, self._windows)):
             return {}
         windows, self._windows = np.concatenate(self._windows), []

@@ -10,7 +10,7 @@ from wifiest._support.checks import check_range
 from wifiest._support.compiled import kernel
 from wifiest._support.errors import SettingError
 from wifiest.dcf.models import Floats
-from wifiest.estimators.base import Z_90, Estimator, Rows, make_rows
+from wifiest.estimators.base import Z_90, CountsEstimator, Rows, make_rows
 from wifiest.estimators.observations import LARGEST_COUNT, Observations, chance_and_slope, check_model, observe
 from wifiest.slots.tabulator import Counts
 
@@ -25,13 +25,13 @@ class _Settings(NamedTuple):
     state_noise: float
 
 
-class Kalman(Estimator):
+class Kalman(CountsEstimator):
     """`drift` and `threshold` are CUSUM's v and h. The state noise Q is `state_noise`; an alarm adds `alarm_noise`.
 
     The filter starts from `initial_stations` with the error variance `initial_variance`: the paper's n0 and P0.
     """
 
-    _model: str
+    observation_model: str
     extra_columns = MappingProxyType({"alarm": bool, "variance": float, "innovation": float})
 
     def __init__(
@@ -47,15 +47,15 @@ class Kalman(Estimator):
     ) -> None:
         check_range("initial_stations", initial_stations, 0, LARGEST_COUNT)
         check_range("initial_variance", initial_variance, 0, _LARGEST_VARIANCE)
-        self._model = check_model(model)
+        self.observation_model = check_model(model)
         self._settings = _Settings(float(drift), float(threshold), float(alarm_noise), float(state_noise))
         for name, value in self._settings._asdict().items():
             if not value >= 0 or (math.isinf(value) and name != "threshold"):
                 raise SettingError(f"{name} must be a number of at least 0, not {value}.")
         self._state = np.array([initial_stations, initial_variance, 0, 0, 0, 0], float)
 
-    def _take(self, counts: Counts) -> Rows:
-        seen, history = observe(counts.windows, self._model), np.empty((4, len(counts.windows)))
+    def take_counts(self, counts: Counts) -> Rows:
+        seen, history = observe(counts.windows, self.observation_model), np.empty((4, len(counts.windows)))
         _filter(seen, self._settings, self._state, history)
         stations, variance, innovation, alarm = history
         reach = Z_90 * np.sqrt(variance)

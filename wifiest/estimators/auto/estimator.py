@@ -18,7 +18,7 @@ from wifiest.estimators.auto.hindsight import TwoSidedObserver
 from wifiest.estimators.auto.network import ABOVE, BELOW, evaluate, trained_weights, without_categories
 from wifiest.estimators.auto.observing import Evidence, Observer
 from wifiest.estimators.auto.stations import StationTotals
-from wifiest.estimators.base import Estimator, Rows, join_rows
+from wifiest.estimators.base import CountsEstimator, Rows, join_rows
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.tabulator import Counts
 
@@ -29,7 +29,7 @@ _UNHEARD_FOR_ACCESS = 2  # stations at most; a frame or two are no evidence of a
 _COLUMNS = ("stations", "low", "high")
 
 
-class Auto(Estimator):
+class Auto(CountsEstimator):
     """With `smooth`, every row uses what came after it as well. `by="category"` adds each access category's count."""
 
     def __init__(self, *, smooth: bool = False, by: str | None = None) -> None:
@@ -51,7 +51,7 @@ class Auto(Estimator):
         """Each sender so far, the most competing first. docs/formats.md explains the columns."""
         return self._totals.table()
 
-    def _take(self, counts: Counts) -> Rows:
+    def take_counts(self, counts: Counts) -> Rows:
         parts = [self._rows_of(evidence) for evidence in self._observer.observe(counts.exchanges)]
         if (anonymous := counts.windows["anonymous"] != 0).any():
             parts += self._as_best_effort(self._nameless_filter().take(counts.windows[anonymous]))
@@ -60,7 +60,7 @@ class Auto(Estimator):
             return {}
         return _merged(parts)
 
-    def _finish(self) -> Rows:
+    def finish_counts(self) -> Rows:
         parts, self._held = self._held, []
         parts += map(self._rows_of, self._observer.observe(np.empty(0, x.EXCHANGE), final=True))
         return _merged([*parts, *self._as_best_effort(self._nameless.finish() if self._nameless else [])])
