@@ -20,7 +20,8 @@ from unittest import mock
 from wifiest.cli import main
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "traces" / "README.md", ROOT / "CHANGELOG.md"]
+CHANGELOG = ROOT / "CHANGELOG.md"
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "traces" / "README.md", CHANGELOG]
 # Their examples make all the pictures and output that they show.
 ILLUSTRATED = [ROOT / "README.md", ROOT / "docs" / "verdict.md", *sorted(ROOT.glob("docs/walk-*.md"))]
 _BLOCK = re.compile(r"(?ms)^```(\w+)\n(.*?)^```")

@@ -10,53 +10,49 @@ import pandas as pd
 
 import wifiest
 from tests.ns3_plugin.programs import built
-from wifiest import relay, sensor
+from wifiest import hmm, relay, sensor
 from wifiest.cli import main
 from wifiest.dcf import simulator
 
 BATCH = "batch --vary stations=2,5 --vary duration=0.2 --workers 1 -o batch.csv"
+_RELAY = "relay simulate --snr 15 --relays 2 --symbols 6 --pilots 4 --modulation qpsk"
 _COMMANDS = (
-    "simulate --stations 2,6 --step 0.03 --snap 64 --capture capture.pcap.gz --truth truth.csv --slots true-slots.csv",
+    "simulate --stations 2,6 --step 0.03 --snap 64 --capture capture.pcap.gz -o truth.csv --slots true-slots.csv",
+    "simulate --stations 2 --duration 0.1 --cells 2 --traffic tcp,web,voice,video,periodic,broadcast --probes 1 "
+    "--legacy 1 --phy ax --rate-control minstrel --sniffer host-clock --save-scenario saved-scenario.toml",
     "slots capture.pcap.gz --observer 02:00:00:00:00:01 -o slots.csv",
     "sensor example -o sensor.toml",
     "sensor simulate -m sensor.toml --packets 40 -o readings.csv",
     "sensor fit-delays readings.csv -m sensor.toml --states 1 -o sensor-densities.toml",
-    "relay simulate --snr 15 --relays 2 --symbols 6 --pilots 4 --modulation qpsk -o frame.csv --truth frame-truth.csv",
-    "relay simulate --snr 15 --relays 2 --symbols 6 --pilots 4 --modulation qpsk -o frame.npz --truth frame-truth.npz",
+    f"{_RELAY} -o frame.csv --save-truth frame-truth.csv",
+    f"{_RELAY} -o frame.npz --save-truth frame-truth.npz",
     BATCH,
 )
 
 
-def _columns(table):
-    """The names alone, for results whose values a later release may improve."""
-    return dict.fromkeys(table.columns)
-
-
-def _simulated(path):
-    run = simulator.simulate(simulator.read_scenario(path), seed=1)
-    return {name: _columns(getattr(run, name)) for name in ("truth", "slots", "stations", "packets")}
-
-
-def _analysed(path):
-    analysis = wifiest.analyse(path)
-    return {name: _columns(getattr(analysis, name)) for name in ("estimates", "slots", "changes", "stations")}
-
-
-def _estimated(path):
-    return wifiest.estimate(path, method="ekf")
+def _records(path):
+    """What is inferred from a capture's frames may improve."""
+    return wifiest.inspect(path).records
 
 
 def _slots_of_node_2(path):
     return wifiest.count_slots(path, observer=2)
 
 
+def _truth_by_device(path):
+    return wifiest.read_truth(path, by="device")
+
+
+# Each returns what the file holds. None returns an estimate or a simulated outcome.
 READERS = {
-    "capture.pcap.gz": [_analysed],
-    "slots.csv": [wifiest.count_slots, _estimated],
-    "true-slots.csv": [wifiest.count_slots, _estimated],
+    "capture.pcap.gz": [_records],
+    "slots.csv": [wifiest.count_slots],
+    "true-slots.csv": [wifiest.count_slots],
     "truth.csv": [wifiest.read_truth],
-    "log.csv": [wifiest.count_slots, _slots_of_node_2, wifiest.read_truth, _estimated, _analysed],
-    "scenario.toml": [simulator.read_scenario, _simulated],
+    "log.csv": [wifiest.count_slots, _slots_of_node_2, wifiest.read_truth, _truth_by_device],
+    "scenario.toml": [simulator.read_scenario],
+    "saved-scenario.toml": [simulator.read_scenario],
+    "hmm.toml": [hmm.load_model],
     "sensor.toml": [sensor.load_model],
     "sensor-densities.toml": [sensor.load_model],
     "readings.csv": [sensor.read_readings],
@@ -67,6 +63,8 @@ READERS = {
 
 def write_files(folder):
     assert run_script(folder / "script.cc", folder / "log.csv") == "works"
+    extras = {"initial": [0.25, 0.75], "hum": [hmm.Tone(0.05, 0.8, 0.5)], "drift": [0.0, 0.001]}
+    hmm.save_model(hmm.GaussianHmm([0, 1], [0.04, 0.09], [[0.9, 0.1], [0.2, 0.8]], **extras), folder / "hmm.toml")
     with chdir(folder):
         for command in _COMMANDS:
             assert main(shlex.split(command)) == 0, command
@@ -77,9 +75,10 @@ def run_script(script, log):
     return subprocess.run([built(script), log], capture_output=True, text=True, check=True).stdout.strip()
 
 
-def contents(path):
-    """What each reader makes of the file, as JSON can hold it."""
-    return {reader.__name__.lstrip("_"): _plain(reader(path)) for reader in READERS[path.name]}
+def contents(path, wanted=None):
+    """What each reader, or each that is named in `wanted`, makes of the file, as JSON can hold it."""
+    readers = {reader.__name__.lstrip("_"): reader for reader in READERS[path.name]}
+    return {name: _plain(readers[name](path)) for name in wanted or readers}
 
 
 def _plain(value):

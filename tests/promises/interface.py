@@ -1,17 +1,19 @@
-"""The public names, parameters and flags of whichever wifiest can be imported.
+"""The public names, parameters, flags and columns of whichever wifiest can be imported.
 
-An interface maps each subject, such as `wifiest.estimate(method)` or `wifiest estimate --plot`, to a set of facts.
-A later interface may add subjects and facts, but it may lose none, and it may not require more of a caller.
+An interface maps each subject, such as `wifiest.estimate(method)`, `wifiest estimate --plot` or
+`wifiest.Analysis.stations[airtime]`, to a set of facts. A later interface may add subjects and facts. It breaks a
+promise if it loses one, or requires more of a caller.
 """
 
 import enum
 import inspect
+import io
 import re
 from importlib import import_module
 
 import typer
 
-from wifiest import METHODS
+import wifiest
 from wifiest.cli import _application
 from wifiest.estimators.methods import settings_of
 from wifiest.slots.options import TraceOptions
@@ -22,29 +24,56 @@ PUBLIC_MODULES = (
 )
 REQUIRED = "required"
 _PROTOCOLS = ("__call__", "__enter__", "__getitem__", "__iter__", "__len__")
+# Users are given these, and do not make them.
+_RESULTS = ("Accuracy", "Analysis", "Comparison", "Contention", "Inspection", "Report", "Simulation", "Verdict")
+_LAST_PART = re.compile(r"(\(\w+\)|\[\w+\]|\.\w+| [\w<>-]+)$")
 
 
 def current_interface():
-    subjects = {}
+    subjects = _of_command("wifiest", typer.main.get_command(_application([])))
     for module in map(import_module, PUBLIC_MODULES):
         for name in module.__all__:
-            subjects |= _of_object(f"{module.__name__}.{name}", getattr(module, name))
+            subject, value = f"{module.__name__}.{name}", getattr(module, name)
+            is_alias = module is not wifiest and name in wifiest.__all__ and value is getattr(wifiest, name)
+            subjects |= {subject: set()} if is_alias else _of_object(subject, value)
     # These are the keywords behind **settings.
-    subjects |= _of_function("settings of a trace", inspect.signature(TraceOptions).parameters.values())
-    for method in METHODS:
+    subjects |= _of_function("settings of trace", inspect.signature(TraceOptions).parameters.values())
+    for method in wifiest.METHODS:
         subjects |= _of_function(f"settings of {method}", settings_of(method).values())
-    return subjects | _of_command("wifiest", typer.main.get_command(_application([])))
+    return subjects | _of_tables()
+
+
+def shown_in(pages, interface):
+    """The part of `interface` that the manual shows: what a page names in code, if it also mentions its owner."""
+    vocabularies = [(_words(_code_in(page)) | set(_PROTOCOLS), _words(f"wifiest {page.lower()}")) for page in pages]
+    shown = {}
+    for subject, facts in interface.items():
+        owner = _owner(subject)
+        if owner in interface and owner not in shown:
+            continue
+        topic = _name(owner).lower() if owner in interface else "wifiest"
+        is_named = any(_name(subject) in code and topic in words for code, words in vocabularies)
+        if is_named or REQUIRED in facts or subject.endswith(">"):
+            shown[subject] = facts
+    return shown
 
 
 def broken_promises(then, now):
-    """One sentence for each way in which a program written for `then` could fail `now`."""
-    broken = [f"{subject} is gone" for subject in then if subject not in now]
+    """How a program written for `then` could fail `now`, by subject. What is gone with its owner is not named."""
+    gone = then.keys() - now.keys()
+    broken = {subject: "is gone" for subject in gone if _owner(subject) not in gone}
     for subject, facts in now.items():
-        broken += [f"{subject} has lost: {fact}" for fact in sorted(then.get(subject, set()) - facts - {REQUIRED})]
-        owner = re.sub(r"\(\w+\)$| [-<]\S+$", "", subject)
-        if REQUIRED in facts - then.get(subject, set()) and owner in then:
-            broken.append(f"{subject} is now required")
+        if lost := then.get(subject, set()) - facts - {REQUIRED}:
+            broken[subject] = f"has lost: {', '.join(sorted(lost))}"
+        if REQUIRED in facts - then.get(subject, set()) and "callable" in then.get(_owner(subject), ()):
+            broken[subject] = "is now required"
     return broken
+
+
+def announced(changelog, release):
+    """What the upgrade steps of the versions after `release` name in code spans."""
+    later = re.split(rf"(?m)^## {re.escape(release)}\b", changelog)[0]
+    return set(re.findall(r"`([^`]+)`", "".join(re.findall(r"(?ms)^### Upgrade steps$(.*?)(?=^#|\Z)", later))))
 
 
 def to_text(interface):
@@ -53,6 +82,34 @@ def to_text(interface):
 
 def from_text(text):
     return {subject: set(facts) for subject, *facts in (line.split("; ") for line in text.splitlines())}
+
+
+def _owner(subject):
+    return _LAST_PART.sub("", subject) if _LAST_PART.search(subject) else ""
+
+
+def _name(subject):
+    """A flag has the name of its keyword."""
+    return subject.removeprefix(_owner(subject)).strip(" .()[]-").replace("-", "_")
+
+
+def _code_in(page):
+    return " ".join(re.findall(r"(?ms)^```.*?^```|`[^`]+`", page))
+
+
+def _words(text):
+    return {word.replace("-", "_") for word in re.findall(r"\w[\w-]*", text)}
+
+
+def _of_tables():
+    """The columns of the results, in any order."""
+    capture = io.BytesIO()
+    run = wifiest.simulate(wifiest.Scenario(stations=3, duration=0.2), seed=0, capture=capture)
+    analysis = wifiest.analyse(io.BytesIO(capture.getvalue()), every=0.1)
+    tables = {f"wifiest.Simulation.{name}": getattr(run, name) for name in ("truth", "slots", "stations", "packets")}
+    for name in ("estimates", "slots", "changes", "stations"):
+        tables[f"wifiest.Analysis.{name}"] = getattr(analysis, name)
+    return {f"{name}[{column}]": set() for name, table in tables.items() for column in table}
 
 
 def _of_object(name, value):
@@ -67,7 +124,7 @@ def _of_class(name, kind):
     if issubclass(kind, enum.Enum):
         return {name: {f"{member.name} = {member.value!r}" for member in kind}}
     ours = [base for base in kind.__mro__ if base.__module__.startswith(PUBLIC_MODULES)]
-    constructed = any({"__init__", "__new__"} & vars(base).keys() for base in ours)
+    constructed = kind.__name__ not in _RESULTS and any({"__init__", "__new__"} & vars(base).keys() for base in ours)
     subjects = _of_function(name, inspect.signature(kind).parameters.values()) if constructed else {name: set()}
     subjects[name] |= {f"is a {base.__name__}" for base in kind.__mro__[1:-1] if _is_public(base)}
     if issubclass(kind, tuple):
@@ -115,9 +172,9 @@ def _of_default(value):
 
 
 def _of_command(name, command):
-    subjects = {name: set()}
+    subjects = {name: {"callable"}}
     arguments = [parameter for parameter in command.params if parameter.param_type_name == "argument"]
-    for parameter in command.params:
+    for parameter in (parameter for parameter in command.params if not getattr(parameter, "hidden", False)):
         facts = {REQUIRED} if parameter.required else _of_default(parameter.default)
         if getattr(parameter, "is_flag", False):
             facts = {"switch"}

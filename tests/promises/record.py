@@ -1,4 +1,4 @@
-"""Record a release, which every later one must then honour: python -m tests.promises.record
+"""Record a release, whose manual binds the next one and whose files bind all: python -m tests.promises.record
 
 The scenario and the ns-3 script are written by hand. They are copied from the release before; add what is new to them
 and record again.
@@ -11,10 +11,12 @@ from pathlib import Path
 import pytest
 
 import wifiest
+from tests.manual import CHANGELOG, PAGES
 from tests.promises import files, interface
 
 RELEASES = Path(__file__).with_name("releases")
 _BY_HAND = ("scenario.toml", "script.cc", "saturated-cell.h")
+_PROGRAMS = ("interface.txt", "script.cc", "saturated-cell.h")  # only the last release keeps these
 
 
 def releases():
@@ -30,10 +32,13 @@ def record():
         folder.mkdir()
         for name in _BY_HAND:
             shutil.copy(latest / name, folder)
+        for name in _PROGRAMS:
+            (latest / name).unlink()
     for path in folder.iterdir():
         if path.name not in _BY_HAND:
             path.unlink()
-    (folder / "interface.txt").write_text(interface.to_text(interface.current_interface()))
+    manual = [page.read_text() for page in PAGES if page != CHANGELOG]
+    (folder / "interface.txt").write_text(interface.to_text(interface.shown_in(manual, interface.current_interface())))
     files.write_files(folder)
     lines = [f"{json.dumps(name)}: {json.dumps(files.contents(folder / name))}" for name in files.READERS]
     (folder / "contents.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -6,9 +6,11 @@ import shutil
 import pandas as pd
 import pytest
 
+import wifiest
 from tests.promises.files import BATCH, contents
-from tests.promises.record import each_release, releases
+from tests.promises.record import RELEASES, each_release, releases
 from wifiest.campaign.journal import open_journal
+from wifiest.dcf import simulator
 
 
 def recorded(release):
@@ -37,7 +39,23 @@ def assert_holds(now, then, place):
     [pytest.param(release, name, id=f"{release.name}-{name}") for release in releases() for name in recorded(release)],
 )
 def test_a_file_reads_as_it_did(release, name):
-    assert_holds(contents(release / name), recorded(release)[name], name)
+    then = recorded(release)[name]
+    assert_holds(contents(release / name, then), then, name)
+
+
+@pytest.mark.filterwarnings("ignore::wifiest.WifiestWarning")
+@each_release
+@pytest.mark.parametrize("name", ["capture.pcap.gz", "log.csv", "slots.csv", "true-slots.csv"])
+def test_a_trace_gives_an_estimate_for_every_window(release, name):
+    estimates = wifiest.estimate(release / name, method="ekf")
+    assert estimates["time"].tolist() == wifiest.count_slots(release / name)["time"].tolist()
+    assert estimates["stations"].notna().any()
+
+
+@pytest.mark.parametrize("path", sorted(RELEASES.glob("*/*scenario.toml")), ids=lambda path: "-".join(path.parts[-2:]))
+def test_a_scenario_runs_to_its_end(path):
+    scenario = simulator.read_scenario(path)
+    assert simulator.simulate(scenario, seed=1).truth["time"].iloc[-1] == pytest.approx(scenario.duration)
 
 
 @each_release

@@ -28,6 +28,7 @@ static void
 OnExchange(const wifiest::Exchange& exchange)
 {
     g_exchanges += exchange.outcome == wifiest::Exchange::SUCCESS && exchange.senders.size() == 1 &&
+                   exchange.parts.size() == 1 && exchange.airtime <= exchange.length &&
                    exchange.end > exchange.length && exchange.idleSlots < 1024;
 }
 
@@ -67,7 +68,7 @@ main(int /* argc */, char* argv[])
     const bool works = WifiestHelper::CheckDevice(cell.devices.Get(0)).empty() &&
                        monitor->GetEstimate() > 1 && monitor->GetVariance() > 0 &&
                        monitor->GetTotals().busy > 50 && monitor->GetBacklog() == 4 &&
-                       monitor->GetRules().cwMin == 15 && g_estimates && g_windowSlots &&
+                       monitor->GetLink(0) && monitor->GetRules().cwMin == 15 && g_estimates && g_windowSlots &&
                        g_exchanges && g_backlog == 4 && g_streamed;
     Simulator::Destroy();
     std::cout << (works ? "works" : "fails") << std::endl;
