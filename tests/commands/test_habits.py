@@ -64,18 +64,16 @@ def test_h_is_help(cli, words):
 
 
 @pytest.mark.parametrize(
-    ("words", "former", "now"),
+    ("words", "wrong", "right"),
     [
         (["estimate", CAPTURE, "--end", 0.5], "--stations", "--save-stations"),
         (["simulate", "--duration", 0.1], "--truth", "--save-truth"),
         (["relay", "simulate", "--snr", 10], "--truth", "--save-truth"),
     ],
 )
-def test_a_former_flag_works_but_is_not_shown(cli, tmp_path, words, former, now):
-    assert [cli(*words, flag, tmp_path / flag).status for flag in (former, now)] == [0, 0]
-    assert (tmp_path / former).read_text() == (tmp_path / now).read_text()
-    shown = cli(*words, "--help").out
-    assert now in shown and former not in shown
+def test_a_flag_that_elsewhere_means_an_input_writes_nothing(cli, tmp_path, words, wrong, right):
+    assert [cli(*words, flag, tmp_path / flag).status for flag in (wrong, right)] == [2, 0]
+    assert [path.name for path in tmp_path.iterdir()] == [right]
 
 
 def test_a_notebook_shows_plots_and_reports():

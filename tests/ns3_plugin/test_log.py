@@ -250,7 +250,7 @@ def test_tables_of_senders_show_nodes_and_bytes(tmp_path, cli):
         [7, 200],
     ]
     assert wifiest.analyse(log, end=0.001).stations["delivered"].sum() == 200
-    assert "\nnode " in cli("estimate", log, "--summary", "--stations", tmp_path / "stations.csv").out
+    assert "\nnode " in cli("estimate", log, "--summary", "--save-stations", tmp_path / "stations.csv").out
     assert ",last,node,delivered," in (tmp_path / "stations.csv").read_text().splitlines()[0]
     quick = {"method": "addresses", "window": 20}  # so short a log gives auto a single row
     assert "node 7, 00:00:00:00:00:1a" in wifiest.report(log, **quick).html

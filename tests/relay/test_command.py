@@ -74,7 +74,9 @@ def test_a_bad_npz_is_one_error(cli, arrays, message):
 
 
 def test_simulate_then_estimate_with_every_output(cli, tmp_path):
-    made = cli("relay", "simulate", "--snr", 15, "--relays", 2, "--speeds", 80, 100, "-o", "f.npz", "--truth", "t.csv")
+    made = cli(
+        "relay", "simulate", "--snr", 15, "--relays", 2, "--speeds", 80, 100, "-o", "f.npz", "--save-truth", "t.csv"
+    )
     assert "alpha 0.95" in made.err
     result = cli("relay", "estimate", "f.npz", *QUICK, "--bounds", "--channels", "c.csv", "--plot", "p.png")
     assert result.status == 0
@@ -103,7 +105,7 @@ def test_jakes_fading_is_warned_of_and_gives_its_speed_when_nothing_is_stated(cl
 def test_detect_with_a_users_relay_function(cli, tmp_path):
     (tmp_path / "own.py").write_text("def limit(r):\n    return r / (1 + abs(r))\n")
     shared = ("--noise", 0.01, 0.005, "--relay-function", "own.py:limit", "--alpha", 0.99, "--beta", 0.98)
-    cli("relay", "simulate", *shared, "--relays", 4, "--pilots", 2, "-o", "f.csv", "--truth", "t.npz")
+    cli("relay", "simulate", *shared, "--relays", 4, "--pilots", 2, "-o", "f.csv", "--save-truth", "t.npz")
     result = cli("relay", "detect", "f.csv", *shared, "--truth", "t.npz")
     assert "98 data symbols: 0;" in result.err
     np.testing.assert_array_equal(pd.read_csv(io.StringIO(result.out)).decided_re, np.load("t.npz")["sent"].real)

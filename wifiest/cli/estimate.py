@@ -12,7 +12,7 @@ from wifiest._support.table_output import save_table
 from wifiest.cli import options as flag
 from wifiest.cli.summary import accuracy_words, print_channels, print_study
 from wifiest.cli.terminal import progress_bar, row_destination, say
-from wifiest.cli.values import former
+from wifiest.cli.values import option
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,8 +31,7 @@ def command(
     plot: flag.Plot = None,
     truth: flag.Truth = None,
     summary: Annotated[bool, typer.Option("--summary", help="Print the summary, not CSV, even into a pipe.")] = False,
-    save_stations: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the table of senders.")] = None,
-    stations: Annotated[Path | None, former("--stations")] = None,
+    stations: Annotated[Path | None, option("Write the table of senders.", "FILE", "--save-stations")] = None,
     changes: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the change points.")] = None,
     transitions: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the learned matrix (HMM methods).")
@@ -52,7 +51,7 @@ def command(
     from wifiest.analysis.study import DECIMALS, Reading, Request, Study
     from wifiest.analysis.truth import read_truth
 
-    stations, summary = save_stations or stations, summary or sys.stdout.isatty()
+    summary = summary or sys.stdout.isatty()
     check_outputs([output, plot, stations, changes, transitions, posterior], [file, truth])
     settings |= {"keep_posterior": True} if posterior else {}
     request = Request.of(method, settings | {"smooth": smooth, "seed": seed, "every": every, "by": by})

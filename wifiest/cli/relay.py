@@ -8,7 +8,7 @@ from wifiest._support.output import check_outputs
 from wifiest._support.table_output import save_table
 from wifiest.cli.options import Output, Plot
 from wifiest.cli.terminal import deliver, print_table, progress_bar, say
-from wifiest.cli.values import Seed, former, option, switch
+from wifiest.cli.values import Seed, option, switch
 
 if TYPE_CHECKING:
     from wifiest.relay import RelayModel
@@ -34,8 +34,7 @@ Particles = Annotated[int, option("Particles of the filter.", "N")]
 @command.command()
 def simulate(
     output: Annotated[Path | None, option("The frame, as CSV or .npz.", "FILE", "--output", "-o")] = None,
-    save_truth: Annotated[Path | None, option("Also write the sent symbols and the true channels.", "FILE")] = None,
-    truth: Annotated[Path | None, former("--truth")] = None,
+    truth: Annotated[Path | None, option("Write the sent symbols and true channels.", "FILE", "--save-truth")] = None,
     snr: Snr = None,
     noise: Noise = None,
     gain: Gain = None,
@@ -58,7 +57,6 @@ def simulate(
     from wifiest.relay import files
     from wifiest.relay.results import KMH
 
-    truth = save_truth or truth
     check_outputs([output, truth], [_script(relay_function)])
     hops: tuple[Any, Any] = alpha or 0.98, beta or 0.95
     if speeds is not None:

@@ -11,7 +11,7 @@ from wifiest._support.errors import SettingError
 from wifiest._support.output import check_outputs
 from wifiest._support.table_output import save_table
 from wifiest.cli.terminal import deliver, print_table, progress_bar
-from wifiest.cli.values import Seed, former, numbers, option, switch
+from wifiest.cli.values import Seed, numbers, option, switch
 
 if TYPE_CHECKING:
     from wifiest.dcf.simulator import Scenario, Simulation
@@ -75,7 +75,6 @@ def command(
     seed: Seed = 0,
     capture: Annotated[Path | None, option("Write a pcap (or .gz, .xz, .bz2, .zst); - for stdout.", "FILE")] = None,
     output: Annotated[Path | None, option("Write the true count.", "FILE", "--save-truth", "--output", "-o")] = None,
-    truth: Annotated[Path | None, former("--truth")] = None,
     slots: Annotated[Path | None, option("Write the true slot counts.", "FILE")] = None,
     per_station: Annotated[Path | None, option("Write each station's totals.", "FILE")] = None,
     packets: Annotated[Path | None, option("Write the fate of the scenario's given packets.", "FILE")] = None,
@@ -95,7 +94,7 @@ def command(
     """
     from wifiest.dcf.simulator import Scenario, random_scenario, read_scenario, simulate, write_scenario
 
-    output, piped = output or truth, str(capture) == "-"
+    piped = str(capture) == "-"
     if piped and sys.stdout.isatty():
         raise SettingError("--capture - would write binary data to the terminal. Pipe it, or give a file name.")
     tables = {"slots": slots, "stations": per_station, "packets": packets}

@@ -18,11 +18,6 @@ def switch(text: str, *names: str) -> Any:
     return typer.Option(*names, help=text)
 
 
-def former(name: str) -> Any:
-    """A flag's earlier name, which still works but is left out of the help, since elsewhere it means another thing."""
-    return typer.Option(name, hidden=True)
-
-
 Seed = Annotated[int, option("The same seed gives the same result.", "N")]
 Workers = Annotated[int | None, option("Local processes.  [default: one a core]", "N")]
 Scheduler = Annotated[str | None, option("Run on the Dask cluster at tcp://HOST:PORT.", "ADDRESS")]
