@@ -8,13 +8,11 @@ from dataclasses import dataclass
 import pytest
 from hypothesis import settings
 
-from wifiest._support.errors import AFTER_COMPILING
 from wifiest.cli import main
 
 # The workers use every core already. This takes effect since nothing has imported NumPy yet.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
-gc.set_threshold(250_000)  # this and the next as in the command
-AFTER_COMPILING.append(gc.freeze)
+gc.set_threshold(250_000)  # as in the command
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -53,7 +53,8 @@ def test_a_read_only_installation_works_outside_the_checkout(installed, tmp_path
     estimate = run("-m", "wifiest", "estimate", "slots.csv", "--method=ekf", "--phy=b", "--plot", "n.pdf")
     expected = wifiest.estimate(tmp_path / "slots.csv", "ekf", phy="b")["stations"].iloc[-1]
     assert float(estimate.stdout.splitlines()[-1].split(",")[1]) == pytest.approx(expected, abs=1e-4)
-    assert "Compiling" in estimate.stderr
+    assert "no cache can be written" in estimate.stderr
+    assert "kept" not in estimate.stderr
     assert (tmp_path / "n.pdf").stat().st_size > 1000
     run("-m", "wifiest", "ns3", "install", "ns-3")
     assert (tmp_path / "ns-3" / "contrib" / "wifiest" / "CMakeLists.txt").exists()

@@ -1,103 +1,102 @@
 """The one way that hot loops are compiled."""
 
-import gc
-import re
-import sys
-import zlib
+import threading
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from functools import cache, partial
+from contextlib import ExitStack
+from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import cgutils, event
-from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import intrinsic, register_jitable
+from llvmlite import ir
+from numba.core import event
+from numba.extending import intrinsic, overload, register_jitable
 
-from wifiest._support.errors import AFTER_COMPILING, BEFORE_COMPILING
-from wifiest._support.pipeline import HelperCompiler, LoopCompiler
+from wifiest._support.compile_cache import CONFIG, CacheFolder, seal
+from wifiest._support.compile_progress import COMPILING, WATCHERS
+from wifiest._support.errors import warn
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_EVERYWHERE: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_CAN_BE_KEPT: dict[Any, bool] = {}  # by dispatcher
+_OPENING = threading.Lock()
 
 
-class _WhileCompiling(event.Listener):
-    """Announces the wait, and pauses the garbage collector, which would search the compiler's objects over and over."""
+class _Loop:
+    """A function that Python calls. It is compiled at its first call, unless the cache has it."""
 
-    depth, was_collecting = 0, True
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self._function, self._options, self._cache = function, options, CacheFolder(function)
+        self._dispatcher: Any = None
+        self._folder: Path | None = None
+        self._sealed = 0  # signatures
 
-    def on_start(self, _: event.Event) -> None:
-        while BEFORE_COMPILING:
-            BEFORE_COMPILING.pop()()
-        if not self.depth:
-            self.was_collecting = gc.isenabled()
-            gc.disable()
-        self.depth += 1
+    def call(self, *arguments: Any, **keywords: Any) -> Any:
+        dispatcher = self._dispatcher or self._open()
+        try:
+            return dispatcher(*arguments, **keywords)
+        except OSError as error:  # it has been compiled, but could not be saved
+            if not error.errno:
+                raise
+            warn(
+                f"Cannot keep compiled code in {self._folder and self._folder.parents[1]}: {error.strerror}. "
+                "Free space there, or set NUMBA_CACHE_DIR to another folder."
+            )
+            return dispatcher(*arguments, **keywords)
+        finally:
+            if self._folder and self._sealed != len(dispatcher.signatures):
+                self._sealed = len(dispatcher.signatures)
+                seal(self._folder)
 
-    def on_end(self, _: event.Event) -> None:
-        self.depth -= 1
-        if not self.depth and self.was_collecting:
-            for action in AFTER_COMPILING:
-                action()
-            gc.enable()
+    def _open(self) -> Any:
+        with _OPENING:
+            if self._dispatcher is None:
+                self._folder, usual = self._cache.open(), CONFIG.CACHE_DIR
+                CONFIG.CACHE_DIR = str(self._folder)
+                try:
+                    dispatcher = numba.njit(cache=bool(self._folder), nogil=True, **self._options)(self._function)
+                finally:
+                    CONFIG.CACHE_DIR = usual
+                _CAN_BE_KEPT[dispatcher], self._dispatcher = bool(self._folder), dispatcher
+        return self._dispatcher
 
 
-event.register("numba:compile", _WhileCompiling())
+class _Announcer(event.Listener):
+    """numba compiles one function at a time, whatever the threads do."""
+
+    def __init__(self) -> None:
+        self._contexts = ExitStack()
+
+    def on_start(self, started: event.Event) -> None:
+        if (dispatcher := started.data["dispatcher"]) in _CAN_BE_KEPT:
+            COMPILING.set()
+            self._contexts.callback(COMPILING.clear)
+            for watcher in WATCHERS:
+                self._contexts.enter_context(watcher(dispatcher.py_func.__module__, _CAN_BE_KEPT[dispatcher]))
+
+    def on_end(self, ended: event.Event) -> None:
+        if ended.data["dispatcher"] in _CAN_BE_KEPT:
+            self._contexts.close()
+
+
+event.register("numba:compile", _Announcer())
 
 
 def compiler(**options: Any) -> Callable[[Function], Function]:
     """A decorator like `compiled` that passes further options to numba."""
+    options |= {"error_model": "numpy"}
 
     def decorate(function: Function) -> Function:
-        settings: dict[str, Any] = _EVERYWHERE | {"nogil": True, "pipeline_class": LoopCompiler} | options
-        try:
-            dispatcher = numba.njit(cache=True, **settings)(function)
-        except RuntimeError:  # neither the installation nor the home folder can hold a cache
-            return cast(Function, numba.njit(**settings)(function))
-        # numba watches only the function's own file, though it compiles in the functions and constants of others.
-        with suppress(AttributeError, OSError, TypeError):
-            store = cast(Any, dispatcher)._cache
-            index = store._cache_file
-            index._source_stamp = _fingerprint(function.__module__)
-            dispatcher.compile = partial(_compile_alone, dispatcher.compile, Path(f"{index._index_path}.lock"))
-            if options.get("_nrt") is False:
-                # Before reading its cache numba readies the whole compiler, half a second that such code does not need.
-                store.load_overload = store._load_overload
-        return cast(Function, dispatcher)
+        call = _Loop(function, options).call
+
+        @wraps(function)
+        def entry(*arguments: Any, **keywords: Any) -> Any:
+            return call(*arguments, **keywords)
+
+        overload(entry, jit_options=cast(Any, options), strict=False)(lambda *_, **__: function)  # for compiled callers
+        return cast(Function, entry)
 
     return decorate
-
-
-def _compile_alone(load_or_compile: Callable[[Any], Any], lock: Path, signature: Any) -> Any:
-    """Wait for another process that is compiling the same function, and so find its work in the cache."""
-    with global_compiler_lock, ExitStack() as held:
-        with suppress(ImportError, OSError):  # without locks, both compile
-            import fcntl
-
-            fcntl.flock(held.enter_context(lock.open("a")), fcntl.LOCK_EX)
-        return load_or_compile(signature)
-
-
-@cache
-def _fingerprint(module: str) -> int:
-    """A checksum of the module's source and of every source of its package that it imports, however indirectly."""
-    modules, pending = set(), [module]
-    while pending:
-        if (name := pending.pop()) not in modules and name in sys.modules:
-            modules.add(name)
-            pending += _read(name)[1]
-    return zlib.crc32(repr([_read(name)[0] for name in sorted(modules)]).encode())
-
-
-@cache
-def _read(module: str) -> tuple[int, list[str]]:
-    """A source's checksum, and what it imports. A constant does not tell where it is from, but the text does."""
-    text = Path(str(sys.modules[module].__file__)).read_text(encoding="utf-8")
-    imports = re.findall(rf"(?m)^from ({module.partition('.')[0]}[\w.]*) import (\([^)]*|.*)", text)
-    members = [f"{home}.{name}" for home, names in imports for name in re.findall(r"\w+", names)]
-    return zlib.crc32(text.encode()), [*(home for home, _ in imports), *members]
 
 
 compiled = compiler()
@@ -108,11 +107,10 @@ kernel = compiler(_nrt=False)
 
 def helper(**options: Any) -> Callable[[Function], Function]:
     """A decorator like `inner` that passes further options to numba."""
-    settings = _EVERYWHERE | {"_nrt": False, "pipeline_class": HelperCompiler} | options
-    return cast(Callable[[Function], Function], register_jitable(**settings))
+    return cast(Callable[[Function], Function], register_jitable(error_model="numpy", _nrt=False, **options))
 
 
-# A plain function that compiled code may call too. It allocates nothing, and compiles faster than a kernel.
+# A plain function that compiled code may call too. It allocates nothing.
 inner = helper(fastmath=False)
 
 # Like `inner`, for the steps of every frame or exchange, where a call would cost as much as the work.
@@ -127,7 +125,10 @@ vectorisable = helper(fastmath=True, forceinline=True)
 
 def _define_copy(_: Any, target: Any, source: Any) -> Any:
     def move(context: Any, builder: Any, _: Any, records: Any) -> None:
-        cgutils.raw_memmove(builder, records[0], records[1], context.get_constant(numba.intp, source.size), 1)
+        places = [builder.bitcast(record, ir.IntType(8).as_pointer()) for record in records]
+        size = ir.IntType(64)(source.size)
+        memmove = builder.module.declare_intrinsic("llvm.memmove", [item.type for item in (*places, size)])
+        builder.call(memmove, [*places, size, ir.IntType(1)(0)])
 
     return (numba.void(target, source), move) if target == source else None
 

@@ -1,15 +1,10 @@
-"""The errors, the warning and the one notice that users see."""
+"""The errors and the warning that users see."""
 
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-
-# Each is called once, when code must first be compiled and the user is in for a wait.
-BEFORE_COMPILING: list[Callable[[], None]] = []
-# Each is called whenever a loop has been compiled, before the garbage collector goes on.
-AFTER_COMPILING: list[Callable[[], None]] = []
 
 _NOT_CALLERS = ("wifiest", "ns3_bindings", "contextlib")
 _COLLECTED: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)

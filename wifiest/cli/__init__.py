@@ -1,6 +1,7 @@
 """The `wifiest` command. Each subcommand is the attribute `command` of the module with its name."""
 
 import gc
+import os
 import sys
 import warnings
 from importlib import import_module
@@ -8,10 +9,11 @@ from typing import Annotated
 
 import typer
 
-from wifiest._support.errors import AFTER_COMPILING, BEFORE_COMPILING, InputError, SettingError, WifiestWarning
+from wifiest._support.compile_progress import COMPILING, WATCHERS
+from wifiest._support.errors import InputError, SettingError, WifiestWarning
 from wifiest._version import __version__
 from wifiest.cli.streams import drop, outlasting_readers
-from wifiest.cli.terminal import say, show_warning
+from wifiest.cli.terminal import say, show_compiling, show_warning, stop_progress
 
 __all__ = ["main"]
 
@@ -19,7 +21,6 @@ _COMMANDS = (
     *("estimate", "slots", "inspect", "compare", "report", "watch", "batch"),
     *("simulate", "ns3", "sensor", "hmm", "relay", "figures"),
 )
-_COMPILING = "Compiling for this machine. Each part is compiled when it is first needed, and kept for later runs."
 
 
 def _print_version(wanted: bool) -> None:
@@ -84,8 +85,10 @@ def main(arguments: list[str] | None = None) -> int:
 def run() -> None:
     """The program. Collecting garbage among what imports and the compiler leave, or at the end, only takes time."""
     gc.set_threshold(250_000)
-    BEFORE_COMPILING.append(lambda: say(_COMPILING))
-    AFTER_COMPILING.append(gc.freeze)
+    WATCHERS.append(show_compiling)
     status = main()
+    if COMPILING.is_set():  # in a thread, for which an orderly exit would wait
+        stop_progress()
+        os._exit(status)
     gc.freeze()
     sys.exit(status)

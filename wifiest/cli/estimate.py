@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from wifiest._support.errors import BEFORE_COMPILING, SettingError
+from wifiest._support.errors import SettingError
 from wifiest._support.output import check_outputs, check_picture_name
 from wifiest._support.table_output import save_table
 from wifiest.cli import options as flag
@@ -47,7 +47,6 @@ def command(
     Writes CSV (time,stations,low,high) to a pipe or to -o, and a verdict and a summary to a terminal.
     """
     from wifiest.analysis.changes import find_changes
-    from wifiest.analysis.later_stages import compile_alongside
     from wifiest.analysis.study import DECIMALS, Reading, Request, Study
     from wifiest.analysis.truth import read_truth
 
@@ -62,8 +61,6 @@ def command(
     if truth and request.by_channel:
         raise SettingError("A truth is that of one channel. Remove --by channel, and choose one with --channel.")
     check_picture_name(plot)
-    if method == "auto" and BEFORE_COMPILING:
-        BEFORE_COMPILING.append(compile_alongside)
     known = None if truth is None else read_truth(truth, observer=request.options.observer)
     reading = Reading(request, Study)
     with row_destination(output, quiet=summary) as write, progress_bar(file) as progress:

@@ -2,7 +2,8 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ from wifiest._support.table_output import Append, appender, save_table, table_fi
 
 if TYPE_CHECKING:
     import pandas as pd
+    from rich.progress import Progress
 
 
 def printable(text: str) -> str:
@@ -71,10 +73,43 @@ def progress_bar(label: str) -> Iterator[Callable[[float, float | None], None]]:
     if not sys.stderr.isatty():
         yield lambda done, total: None
         return
-    from rich.console import Console
     from rich.markup import escape
-    from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(escape(printable(label)), total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+    bars = _bars()
+    task = bars.add_task(escape(printable(label)), total=None)
+    bars.start()
+    try:
+        yield lambda done, total: bars.update(task, completed=done, total=total)
+    finally:
+        bars.remove_task(task)
+        if not bars.tasks:
+            bars.stop()
+
+
+def stop_progress() -> None:
+    """Give the cursor back, even if another thread still shows a bar."""
+    if sys.stderr.isatty():
+        _bars().stop()
+
+
+@cache
+def _bars() -> "Progress":
+    """One display for all threads, since two would draw over each other."""
+    from rich.console import Console
+    from rich.progress import Progress, TimeElapsedColumn
+
+    columns = (*Progress.get_default_columns(), TimeElapsedColumn())
+    return Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+
+
+def show_compiling(module: str, can_be_kept: bool) -> AbstractContextManager[object]:
+    _announce_compiling(can_be_kept)
+    return progress_bar(f"Compiling {module}")
+
+
+@cache
+def _announce_compiling(can_be_kept: bool) -> None:
+    if can_be_kept:
+        say("Compiling for this machine. Each part is compiled when it is first needed, and kept for later runs.")
+    else:
+        say("Compiling, as every run will, since no cache can be written. Set NUMBA_CACHE_DIR to a writable folder.")

@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
-from numba.core.cgutils import alloca_once
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -32,7 +32,8 @@ _FEW_STATES = 8
 
 def _define_stack_vector(_: Any) -> Any:
     def generate(context: Any, builder: Any, *_: Any) -> Any:
-        return alloca_once(builder, context.get_value_type(types.float64), size=MAX_STATES)
+        with builder.goto_entry_block():
+            return builder.alloca(ir.DoubleType(), MAX_STATES)
 
     return types.CPointer(types.float64)(), generate
 
