@@ -8,7 +8,7 @@ from wifiest._support.errors import InputError
 from wifiest._support.records import NONE, Records
 from wifiest._support.stream import open_stream
 from wifiest.readers import frames as f
-from wifiest.readers.detect import read_frames
+from wifiest.readers.detect import PCAP, read_frames
 from wifiest.readers.frames import ReadLog
 from wifiest.slots.counter import SlotCounter
 from wifiest.slots.exchanges import record as x
@@ -21,7 +21,7 @@ _BLIND = 0.06  # of the scenes, for each thing that some traces do not show
 
 def read(capture: bytes, random: np.random.Generator, *, as_text: bool = False, **options: int) -> Records:
     """The exchanges in a capture."""
-    counter = SlotCounter(TraceOptions(**options), "pcap")
+    counter = SlotCounter(TraceOptions(**options), PCAP)
     with open_stream(io.BytesIO(capture)) as stream:
         frames = np.concatenate([np.empty(0, f.FRAME), *read_frames(stream, ReadLog())])
     if as_text:  # ns-3's text traces have six digits of time, and no addresses in block ACKs and their requests

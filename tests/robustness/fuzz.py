@@ -32,7 +32,7 @@ from wifiest._support.stream import open_stream
 from wifiest.dcf.simulator import Poisson, Sniffer, random_scenario, read_scenario, write_scenario
 from wifiest.readers.capture import decode_packets
 from wifiest.readers.frames import ReadLog
-from wifiest.readers.pcap import container_name, read_packets
+from wifiest.readers.pcap import is_capture, read_packets
 from wifiest.readers.ssids import Ssids
 from wifiest.sensor.measured import read_delays
 
@@ -150,7 +150,7 @@ def packet_trials(random, folder):
         decode_packets(np.frombuffer(bytearray(data), np.uint8), index, ReadLog(ssids=Ssids()))
 
     originals = {}
-    for capture in filter(container_name, traces()):
+    for capture in filter(is_capture, traces()):
         with open_stream(io.BytesIO(capture)) as stream:
             for data, packets in read_packets(stream, ReadLog()):
                 for packet in packets:

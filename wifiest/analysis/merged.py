@@ -9,6 +9,7 @@ import numpy as np
 from wifiest._support.records import NONE, Records
 from wifiest.analysis.trace import TraceSummary
 from wifiest.readers import frames as f
+from wifiest.readers.detect import NS3
 from wifiest.readers.frames import ReadLog
 from wifiest.readers.merging.files import open_files
 from wifiest.readers.merging.interleaving import COARSE
@@ -68,7 +69,7 @@ def _without_coarse_copies(frames: Records, without_file: list[int]) -> Records:
 
 def _counts(frames: Iterator[Records], summary: _MergedSummary, logs: list[ReadLog]) -> Iterator[Counts]:
     # Captures too follow ns-3's rule for stamps, which then need not be detected.
-    counter = summary.start_counting("ns-3")
+    counter = summary.start_counting(NS3)
     for log in logs:
         log.ssids = summary.log.ssids
     for chunk in frames:

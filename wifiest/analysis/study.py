@@ -197,7 +197,7 @@ class Reading(Generic[AnyStudy]):
     def steps(self, source: TraceSource, progress: Progress | None) -> Iterator[tuple[AnyStudy, Rows]]:
         """The rows as they become known. Warnings are raised at the end."""
         with open_trace(source, self.request.options, progress) as (summary, counts):
-            if self.request.by_channel and summary.stream and summary.log.format.startswith("pcap"):
+            if self.request.by_channel and summary.stream and summary.log.format.is_capture:
                 yield from self._of_channels(summary, progress)
             else:
                 self._check_named(summary)

@@ -17,6 +17,7 @@ from wifiest._support.times import moment_text, span_text
 from wifiest.analysis.loads import Loads, announced_text
 from wifiest.dcf.phy import Phy
 from wifiest.readers.detect import BLOCK_BYTES, PLUGIN_LOG, SLOTS_TABLE, detect_format, read_frames
+from wifiest.readers.format import Format
 from wifiest.readers.frames import ReadLog, address_text
 from wifiest.readers.ssids import Ssids
 from wifiest.slots.counter import SlotCounter
@@ -149,7 +150,7 @@ class TraceSummary:
         if options.detailed or options.ssid:
             log.ssids = log.ssids or Ssids()
 
-    def start_counting(self, trace_format: str | None = None) -> SlotCounter:
+    def start_counting(self, trace_format: Format | None = None) -> SlotCounter:
         self.counter = SlotCounter(self.options, trace_format or self.log.format, self.log.ssids)
         return self.counter
 
@@ -208,8 +209,8 @@ class TraceSummary:
         (start, end), announced = self._span or (0, 0), self.loads.in_all()
         return Inspection(
             name=self.name,
-            format=self.log.format,
-            link=self.log.detail or None if self.log.format.startswith("pcap") else None,
+            format=self.log.format.name,
+            link=self.log.detail or None if self.log.format.is_capture else None,
             compression=self.compression or None,
             records=self.log.records,
             start=max(start, 0) / 1e9,
@@ -260,7 +261,7 @@ class TraceSummary:
                 raise InputError(f"{outside}: the trace's own clock starts at {starts}, and +60 is a minute later.")
             damage = f" ({self.log.damaged:,} records are damaged or cut too short)" if self.log.damaged else ""
             raise InputError(f"{self.name} holds no 802.11 frame{damage}. Record again while stations are sending.")
-        if counter and counter.earshot and not counter.earshot.heard:
+        if counter and counter.observer and not counter.observer.heard:
             raise InputError(
                 f"The observer {options.observer} sends nothing in {self.name}. Give a MAC address that it holds, "
                 "or a node number if the trace is a simulator's and covers that node."
@@ -295,11 +296,11 @@ def open_trace(
 
 def read_counts(stream: ByteStream, summary: TraceSummary, block_bytes: int) -> Generator[Counts, None, None]:
     options, log = summary.options, summary.log
-    if log.format == SLOTS_TABLE:
+    if log.format is SLOTS_TABLE:
         tables = slots_table.read_tables(stream, log)
         yield from map(Counts.of_windows, slots_table.windows_of(tables, log, options, f"{stream.name}, line"))
         return
-    if log.format == PLUGIN_LOG:
+    if log.format is PLUGIN_LOG:
         yield from LogReader(stream.name, log, options).read(stream, block_bytes)
         return
     counter = summary.start_counting()

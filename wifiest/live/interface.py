@@ -22,6 +22,7 @@ from wifiest.live.saving import RECORD_HEADER, SavedCapture, pcap_header
 from wifiest.readers import frames as f
 from wifiest.readers import radio
 from wifiest.readers.capture import decode_packets
+from wifiest.readers.detect import PCAP
 from wifiest.readers.frames import ReadLog
 from wifiest.readers.pcap import PACKET
 from wifiest.slots.options import TraceOptions
@@ -46,7 +47,7 @@ class InterfaceFeed(Feed):
         self._link = _check_interface(name)
         self._listener = _listen(name)
         self._socket: socket.socket = self._listener.ins
-        self.summary = TraceSummary(name, options, ReadLog("pcap"))
+        self.summary = TraceSummary(name, options, ReadLog(PCAP))
         self._buffer = bytearray(_BATCH_BYTES)
         self._last_frame = np.empty(0, f.FRAME)
         # Frames that the kernel dropped, and those whose hole is marked. Drops while the socket was set up are no hole.

@@ -1,11 +1,12 @@
 """Keeping what was watched. The file is written as it goes, so that a crash loses nothing."""
 
 import io
+import re
 import struct
 from pathlib import Path
 
 from wifiest._support.output import PathLike, append_whole
-from wifiest.readers.pcap import MAX_PACKET, container_name
+from wifiest.readers.pcap import MAX_PACKET, PCAP_SIGNATURE
 
 RECORD_HEADER = struct.Struct("<IIII")  # seconds, nanoseconds, bytes captured, bytes on the wire
 _FILE_HEADER = struct.Struct("<IHHiIII")
@@ -29,7 +30,7 @@ class SavedCapture:
     def write(self, data: bytes | memoryview) -> None:
         if self._origin is None:
             header = bytes(data[: _FILE_HEADER.size])
-            repeated = len(header) * (header == self._header and container_name(header) == "pcap")
+            repeated = len(header) if header == self._header and re.match(PCAP_SIGNATURE, header) else 0
             self._header, self._origin, data = header, self._size - repeated, data[repeated:]
         self._file = self._file or io.FileIO(self._path, "w")
         append_whole(self._file, data)

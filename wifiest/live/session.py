@@ -171,7 +171,7 @@ class Session:
         rows, self._ended = study.finish(), True
         if study.run.has_rows:
             yield Counts.joined([]), study.table([rows])
-        if self._counter.failure and (self.summary.log.format or not self.stop.is_set()):
+        if self._counter.failure and (self.summary.log.format.name or not self.stop.is_set()):
             raise self._counter.failure
         if self.summary.log.records or not self.stop.is_set():
             study.check()

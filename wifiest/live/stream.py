@@ -16,14 +16,14 @@ from wifiest.live.clock import SourceClock
 from wifiest.live.feed import STEP, Delivery, Feed, monitor_command
 from wifiest.live.saving import SavedCapture
 from wifiest.readers.capture import decode_packets
-from wifiest.readers.detect import PLUGIN_LOG, detect_format, read_frames
+from wifiest.readers.detect import PCAP, PLUGIN_LOG, detect_format, read_frames
+from wifiest.readers.format import Format
 from wifiest.readers.frames import AFTER_LOSS, Bytes, ReadLog
 from wifiest.readers.pcap import read_packets
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.tables.plugin_log import LogReader
 from wifiest.slots.tabulator import Counts
 
-_CAPTURES, _TEXT_TRACES = ("pcap", "pcapng"), ("ns-2", "ns-3")
 _BLOCK_BYTES = 1 << 20
 _QUEUED = 16
 _FOREIGN_PACKETS = 1000  # after which a pcapng is taken to have no 802.11 interface
@@ -97,7 +97,7 @@ class StreamFeed(Feed):
                 first / 1e9, self._newest / 1e9, at=arrival.at, wall=arrival.wall, unfinished=arrival.unfinished
             )
         # A simulator's text trace keeps no real time, so a pause in it says nothing.
-        silent_until = self._clock.silent_until(dry_at) if self.summary.log.format in _CAPTURES else None
+        silent_until = self._clock.silent_until(dry_at) if self.summary.log.format.is_capture else None
         if silent_until is not None:
             return Delivery(frames, complete_until=round(silent_until * 1e9))
         return Delivery(frames, complete_until=None if arrivals else self._newest)
@@ -120,10 +120,10 @@ class StreamFeed(Feed):
         log, self._whole_bytes = self.summary.log, None
         try:
             stream = ByteStream(self._source, self._source.name, None)  # type: ignore[arg-type]
-            if log.format and not stream.peek(1):
+            if log.format.name and not stream.peek(1):
                 return
             self._identify(stream)
-            if log.format not in _CAPTURES + _TEXT_TRACES:
+            if log.format.reader is None:
                 for counts in self._counts(stream):
                     self._put(counts)
                 return
@@ -140,13 +140,15 @@ class StreamFeed(Feed):
 
     def _identify(self, stream: ByteStream) -> None:
         log, found = self.summary.log, detect_format(stream)
-        if log.format not in ("", found):
-            raise InputError(f"{stream.name} changed from {log.format} to {found}. Watch each kind of file by itself.")
+        if log.format.name and log.format is not found:
+            raise InputError(
+                f"{stream.name} changed from {log.format.name} to {found.name}. Watch each kind of file by itself."
+            )
         log.format, self.summary.compression = found, stream.compression
 
     def _counts(self, stream: ByteStream) -> Iterator[Counts]:
         log = self.summary.log
-        if log.format != PLUGIN_LOG:
+        if log.format is not PLUGIN_LOG:
             yield from read_counts(stream, self.summary, _BLOCK_BYTES)
             return
         reader = LogReader(stream.name, log, self.summary.options)
@@ -160,14 +162,14 @@ class StreamFeed(Feed):
     def _frames(self, stream: ByteStream) -> Iterator[tuple[Records, bool]]:
         """Chunks of frames, each with whether half a record follows it."""
         log = self.summary.log
-        if log.format in _TEXT_TRACES:
+        if not log.format.is_capture:
             yield from ((frames, False) for frames in read_frames(stream, log, _BLOCK_BYTES))
             return
         for data, packets in read_packets(stream, log, _BLOCK_BYTES):
             unfinished = len(data) - _end_of_records(data, packets, log.format)
             self._whole_bytes = None if stream.compression else stream.position - unfinished
             yield decode_packets(data, packets, log), unfinished > 0
-            if log.format == "pcap" or log.records >= _FOREIGN_PACKETS:
+            if log.format is PCAP or log.records >= _FOREIGN_PACKETS:
                 _check_link(stream.name, log)
         _check_link(stream.name, log)
 
@@ -178,9 +180,9 @@ class StreamFeed(Feed):
         raise Stopped
 
 
-def _end_of_records(data: Bytes, packets: Records, container: str) -> int:
+def _end_of_records(data: Bytes, packets: Records, container: Format) -> int:
     offset, captured = int(packets["offset"][-1]), int(packets["captured"][-1])
-    if container == "pcap":
+    if container is PCAP:
         return offset + captured
     block = offset - _PCAPNG_PACKET_HEADER
     size = data[block + 4 : block + 8].tobytes()

@@ -7,21 +7,38 @@ from wifiest._support.errors import InputError
 from wifiest._support.records import Records
 from wifiest._support.stream import ByteStream
 from wifiest.readers.capture import read_capture
+from wifiest.readers.format import Format
 from wifiest.readers.frames import ReadLog
 from wifiest.readers.ns2 import read_ns2
 from wifiest.readers.ns3 import read_ns3
-from wifiest.readers.pcap import container_name
+from wifiest.readers.pcap import PCAP_SIGNATURE, PCAPNG_SIGNATURE
 
 BLOCK_BYTES = 1 << 22
-SLOTS_TABLE, PLUGIN_LOG = "slots", "ns-3 log"
 
-_LOOK_AHEAD = (1 << 8, 1 << 12, 1 << 16, 1 << 20, 1 << 23)  # ns-2 can print thousands of movements first
-_TEXT_FORMATS = {
-    "ns-2": rb"^[srdDf] (-t [\d.]+ -H[sd] |[\d.]+ _\d+_ )",
-    "ns-3": rb"^[tr] [\d.e+-]+ .{0,200}ns3::(WifiMac|AmpduSubframe)Header",
-    PLUGIN_LOG: rb"\A.{0,4}wifiest-ns3-log",
-    SLOTS_TABLE: rb"(?i)^(?=.{0,400}\bslots\b)(?=.{0,400}\bbusy\b)(?=.{0,400}\btime\b).{0,400}[,;\t|]",
-}
+PCAP = Format("pcap", PCAP_SIGNATURE, read_capture, is_capture=True)
+PCAPNG = Format("pcapng", PCAPNG_SIGNATURE, read_capture, is_capture=True)
+NS2 = Format(
+    "ns-2",
+    rb"^[srdDf] (-t [\d.]+ -H[sd] |[\d.]+ _\d+_ )",
+    read_ns2,
+    is_simulated=True,
+    shows_every_send=True,
+    numbers_packets=True,
+    has_free_rates=True,
+    waits_alike=True,
+)
+NS3 = Format(
+    "ns-3",
+    rb"^[tr] [\d.e+-]+ .{0,200}ns3::(WifiMac|AmpduSubframe)Header",
+    read_ns3,
+    is_simulated=True,
+    prints_rounded=True,
+)
+PLUGIN_LOG = Format("ns-3 log", rb"\A.{0,4}wifiest-ns3-log", has_truth=True)
+SLOTS_TABLE = Format("slots", rb"(?i)^(?=.{0,400}\bslots\b)(?=.{0,400}\bbusy\b)(?=.{0,400}\btime\b).{0,400}[,;\t|]")
+FORMATS = (PCAP, PCAPNG, NS2, NS3, PLUGIN_LOG, SLOTS_TABLE)
+
+_LOOK_AHEAD = (4, 1 << 9, 1 << 12, 1 << 16, 1 << 20, 1 << 23)  # bytes; ns-2 can print thousands of movements first
 _NEAR_MISSES = {
     rb"\A(\x7fver|XCP\x00|TRSNIFF data|snoop\x00\x00\x00|ObserverPktBuffer)": (
         "is a capture in the format of another sniffer, such as Omnipeek. Save it there as pcap with radiotap headers. "
@@ -61,17 +78,16 @@ _HOW_TO_RECORD = (
 )
 
 
-def detect_format(stream: ByteStream) -> str:
+def detect_format(stream: ByteStream) -> Format:
     if not stream.peek(1):
         state = "has compressed data that is cut off or corrupt" if stream.broken else "is empty"
         raise InputError(f"{stream.name} {state}. {_HOW_TO_RECORD}")
-    if name := container_name(stream.peek(4)):
-        return name
-    if stream.peek(262)[257:] != b"ustar":
-        for size in _LOOK_AHEAD:
-            for name, signature in _TEXT_FORMATS.items():
-                if re.search(signature, stream.peek(size), re.MULTILINE):
-                    return name
+    for size in _LOOK_AHEAD:
+        if (head := stream.peek(size))[257:262] == b"ustar":
+            break
+        for found in FORMATS:
+            if re.search(found.signature, head, re.MULTILINE):
+                return found
     for signature, complaint in _NEAR_MISSES.items():
         if re.search(signature, stream.peek(1 << 16), re.MULTILINE):
             raise InputError(f"{stream.name} {complaint}.")
@@ -81,11 +97,8 @@ def detect_format(stream: ByteStream) -> str:
 
 def read_frames(stream: ByteStream, log: ReadLog, block_bytes: int = BLOCK_BYTES) -> Iterator[Records]:
     """Chunks of FRAME records from a capture or a simulator's trace."""
-    log.format = log.format or detect_format(stream)
-    if log.format == "ns-2":
-        return read_ns2(stream, log, block_bytes)
-    if log.format == "ns-3":
-        return read_ns3(stream, log, block_bytes)
-    if log.format in ("pcap", "pcapng"):
-        return read_capture(stream, log, block_bytes)
-    raise InputError(f"{stream.name} holds slot counts, not frames. Give the trace or capture itself.")
+    if not log.format.name:
+        log.format = detect_format(stream)
+    if log.format.reader is None:
+        raise InputError(f"{stream.name} holds slot counts, not frames. Give the trace or capture itself.")
+    return log.format.reader(stream, log, block_bytes)

@@ -12,6 +12,7 @@ from wifiest._support.compiled import inner
 from wifiest._support.errors import SettingError
 from wifiest._support.records import NONE, Record
 from wifiest.dcf.airtime import Mode
+from wifiest.readers.format import Format
 
 Bytes = NDArray[np.uint8]
 
@@ -229,7 +230,7 @@ def mode_of(frame: Record) -> Mode:
 class ReadLog:
     """What a reader has met so far, apart from the frames."""
 
-    format: str = ""
+    format: Format = field(default_factory=Format)
     detail: str = ""
     records: int = 0
     damaged: int = 0

@@ -1,5 +1,7 @@
 """The pcap and pcapng containers: where each packet is, without looking inside it."""
 
+import re
+import struct
 from collections.abc import Iterator
 
 import numpy as np
@@ -46,6 +48,13 @@ _SECOND = 1_000_000_000
 _LAST_SECOND = 1 << 32
 _WAIT, _BAD = 0, -1  # what a step returns instead of the bytes it took
 
+PCAPNG_SIGNATURE = rb"\A" + re.escape(_SECTION.to_bytes(4))
+PCAP_SIGNATURE = rb"\A(%s)" % b"|".join(
+    re.escape(struct.pack(f"{order}I", magic))
+    for magic in (_MICRO_MAGIC, _NANO_MAGIC, _PATCHED_MAGIC)
+    for order in "<>"
+)
+
 _STATE = np.dtype(
     [(name, "i8") for name in ("header", "interfaces", "time", "damaged", "packets", "timeless", "marked", "summed")]
     + [(name, "?") for name in ("next_generation", "big_endian", "lost", "hole")],
@@ -54,11 +63,8 @@ _STATE = np.dtype(
 _LINK = np.dtype([("link", "i8"), ("ticks", "i8"), ("offset", "i8"), ("drops", "i8"), ("lacks_fcs", "i8")])
 
 
-def container_name(head: bytes) -> str | None:
-    if head[:4] == _SECTION.to_bytes(4, "big"):
-        return "pcapng"
-    magics = {int.from_bytes(head[:4], "big"), int.from_bytes(head[:4], "little")}
-    return "pcap" if magics & {_MICRO_MAGIC, _NANO_MAGIC, _PATCHED_MAGIC} else None
+def is_capture(head: bytes) -> bool:
+    return any(re.match(signature, head) for signature in (PCAP_SIGNATURE, PCAPNG_SIGNATURE))
 
 
 def read_packets(stream: ByteStream, log: ReadLog, block_bytes: int = BLOCK_BYTES) -> Iterator[tuple[Bytes, Records]]:

@@ -19,7 +19,7 @@ from wifiest.analysis.survey.display import channel_table
 from wifiest.analysis.trace import Inspection, Progress, TraceSource, TraceSummary
 from wifiest.analysis.truth import TruthSource, read_truth
 from wifiest.estimators.base import Rows
-from wifiest.readers.detect import PLUGIN_LOG, detect_format
+from wifiest.readers.detect import detect_format
 from wifiest.readers.frames import address_from_text
 from wifiest.slots.tabulator import Counts
 
@@ -64,7 +64,7 @@ def gather(source: TraceSource, truth: TruthSource | None, request: Request, pro
         for _ in reading.steps(first, progress):
             pass
         study = reading.main
-        if known is None and study.summary.log.format == PLUGIN_LOG:
+        if known is None and study.summary.log.format.has_truth:
             known = read_truth(again(), observer=observer)
     return Findings(
         study,
@@ -83,7 +83,7 @@ def _log_rereadable(source: TraceSource) -> Iterator[tuple[Any, Callable[[], Any
         yield source, lambda: source
         return
     with open_stream(source) as stream:
-        if detect_format(stream) != PLUGIN_LOG:
+        if not detect_format(stream).has_truth:
             yield stream, lambda: stream
             return
         with tempfile.TemporaryFile() as copy:

@@ -23,7 +23,7 @@ _EVIDENCE = {
 
 
 def assumptions(found: Inspection) -> Iterator[str]:
-    if found.format == PLUGIN_LOG:
+    if found.format == PLUGIN_LOG.name:
         yield "The slots were counted inside ns-3, as one device saw them, so none is inferred from time stamps."
     elif found.phy is None:
         yield "The slot counts are taken as given. They name no station, so the estimate rests on the counts alone."
@@ -31,7 +31,7 @@ def assumptions(found: Inspection) -> Iterator[str]:
         yield _EVIDENCE[found.evidence]
         yield from _of_frames(found)
     access = "EDCA, all in the best-effort class" if found.edca else "DCF"
-    remedy = " If the network uses another, set --cw-min and --cw-max." * (found.format != PLUGIN_LOG)
+    remedy = " If the network uses another, set --cw-min and --cw-max." * (found.format != PLUGIN_LOG.name)
     yield f"Stations are taken to use {access}, with a contention window from {found.cw_min} to {found.cw_max}.{remedy}"
     yield "All stations are taken to hear each other. Those that the recorder cannot hear are not counted."
 

@@ -23,7 +23,7 @@ _SENDER = ["sender_0", "sender_1", "sender_2", "sender_3"]
 
 
 @dataclass
-class _Survey:
+class _Contents:
     """What the capture holds besides the readings."""
 
     log: ReadLog = field(default_factory=ReadLog)
@@ -47,19 +47,21 @@ def capture_readings(
     check_count("The offset", offset, 0, 65535)
     dtype = _dtype(value_type or "text")
     wanted_sender = None if sender is None else _address(sender)
-    survey, parts = _Survey(), []
-    for data, packets in read_packets(stream, survey.log):
+    contents, parts = _Contents(), []
+    for data, packets in read_packets(stream, contents.log):
         found, encrypted = find_datagrams(data, packets)
-        survey.encrypted += encrypted
-        survey.links.update(np.unique(packets["link"]).tolist())
-        survey.ports.update(found["port"].tolist())
+        contents.encrypted += encrypted
+        contents.links.update(np.unique(packets["link"]).tolist())
+        contents.ports.update(found["port"].tolist())
         if len(found := found[found["port"] == port]):
             parts.append(_table(data, found, offset, dtype))
     if port is None or value_type is None:
-        raise SettingError(f"{stream.name} is a capture, so give the sensor's --port and the value's --type. {survey}")
+        raise SettingError(
+            f"{stream.name} is a capture, so give the sensor's --port and the value's --type. {contents}"
+        )
     if not parts:
-        raise InputError(f"{stream.name} holds no UDP datagram for port {port}. {survey}")
-    if survey.log.cut_off or survey.log.damaged:
+        raise InputError(f"{stream.name} holds no UDP datagram for port {port}. {contents}")
+    if contents.log.cut_off or contents.log.damaged:
         warn(f"{stream.name} is cut off or damaged. The readings in its sound packets are used.")
     table = _once_each(_from_sender(pd.concat(parts, ignore_index=True), wanted_sender, stream.name))
     table = _with_values(table, offset, value_type, stream.name)

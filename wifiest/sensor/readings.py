@@ -10,7 +10,7 @@ from wifiest._support.errors import InputError, SettingError, warn
 from wifiest._support.stream import ByteStream, Source, open_stream, source_name
 from wifiest._support.tables import read_table_chunks, whole_table
 from wifiest.hmm.checks import CLOCK_SAMPLES, refuse_clock
-from wifiest.readers.pcap import container_name
+from wifiest.readers.pcap import is_capture
 from wifiest.sensor.capture import capture_readings
 from wifiest.sensor.model import SensorModel
 
@@ -47,7 +47,7 @@ def reading_chunks(source: Source, column: str, **capture: Any) -> Iterator[pd.D
     """`read_readings`, with the rows of a CSV file handed on as they arrive."""
     count = missing = first_missing = 0
     with open_stream(source) as stream:
-        if container_name(stream.peek(4)):
+        if is_capture(stream.peek(4)):
             chunks = iter([capture_readings(stream, **capture)])
         elif capture["offset"] or (capture["port"], capture["value_type"], capture["sender"]) != (None, None, None):
             raise SettingError(

@@ -9,14 +9,15 @@ from wifiest._support.compiled import kernel
 from wifiest._support.errors import InputError
 from wifiest._support.records import NONE, Records, join
 from wifiest.readers import frames as f
+from wifiest.readers.format import Format
 from wifiest.readers.frames import FRAME
 from wifiest.readers.ssids import Ssids
 from wifiest.slots.calibration.fitting import calibrate, goodness
 from wifiest.slots.calibration.placement import AIRTIME, START, Calibration, place, place_rows
 from wifiest.slots.exchanges.channels import Channels
-from wifiest.slots.exchanges.earshot import Earshot
 from wifiest.slots.exchanges.grouping import Exchanges
 from wifiest.slots.exchanges.named_network import STAND_IN, NamedNetwork
+from wifiest.slots.exchanges.observer import ObserverView
 from wifiest.slots.exchanges.ordering import Ordering
 from wifiest.slots.exchanges.restamping import Restamping
 from wifiest.slots.exchanges.transmissions import Transmissions
@@ -34,7 +35,6 @@ _NAME_FRAMES = 16384  # more than a channel carries in LOOK_AHEAD_TIME
 _SAMPLE = 1024  # frames that a calibration rests on
 _REFRESH = 32768  # frames between looks at the frame lengths
 _LONGEST_CALIBRATION_PERIOD = 1 << 17  # frames; a calibration costs as much as some 20,000
-_NS2_PATIENCE = 8  # times those two, since its rates and rules hold for a whole run and it hides no collisions
 _FIRST_REVIEW, _SOONEST_REVIEW = (16, 4), 4  # frames and responses
 _MUCH_BETTER = 0.4  # in `goodness`, a quarter of a perfect fit
 _UNSUPPORTED = {f.SUB_GIGAHERTZ: "802.11ah (below 1 GHz)", f.MILLIMETRE_WAVE: "802.11ad or ay (60 GHz)"}
@@ -44,13 +44,13 @@ _FOREVER = 7 << 60
 class SlotCounter:
     """Push frames in with `feed`, and end with `finish`. A live source also reports passing time with `advance`."""
 
-    def __init__(self, options: TraceOptions, trace_format: str, ssids: Ssids | None = None) -> None:
+    def __init__(self, options: TraceOptions, trace_format: Format, ssids: Ssids | None = None) -> None:
         self.options = options
-        self.calibration = Calibration()
+        self.calibration = Calibration(trace_format)
         self.tally = Tally()
         self.channels = Channels(options.channel)
-        self.earshot = Earshot(*options.observer_identity) if options.observer is not None else None
-        self.tabulator = Tabulator(options, self.tally, ns2=trace_format == "ns-2")
+        self.observer = ObserverView(*options.observer_identity) if options.observer is not None else None
+        self.tabulator = Tabulator(options, self.tally)
         self.forwarding = Forwarding()
         self.restamping = Restamping()
         self.has_radio_clock = False
@@ -58,7 +58,7 @@ class SlotCounter:
         self.first_stamp: int | None = None
         self.format = trace_format
         self.ordering = Ordering()
-        self._assembler = Transmissions(simulated=trace_format in ("ns-2", "ns-3"))
+        self._assembler = Transmissions(simulated=trace_format.is_simulated)
         self.network = None if options.ssid is None else NamedNetwork(options.ssid, ssids or Ssids())
         self._exchanges = Exchanges(self.tally, STAND_IN if self.network else options.bssid_address)
         self.radios_of = self._exchanges.radios_of
@@ -123,7 +123,7 @@ class SlotCounter:
         free = replace(self.options, phy=None, rate=None, stamps=None)
         if free == self.options:
             return False
-        found = calibrate(self._sample, free, self.format, Calibration())
+        found = calibrate(self._sample, free, Calibration(self.format))
         return goodness(self._sample, found) > goodness(self._sample, self.calibration) + _MUCH_BETTER
 
     def _take(self, frames: Records, now: int) -> list[Step]:
@@ -161,12 +161,11 @@ class SlotCounter:
     def _review(self) -> Review:
         """Recalibrate whenever the frames or the responses have doubled, and keep up with frame lengths in between."""
         self.channels.choose()
-        patience = _NS2_PATIENCE if self.format == "ns-2" else 1
-        period = np.clip(self._calibrated_at, _SOONEST_REVIEW, patience * _LONGEST_CALIBRATION_PERIOD)
+        period = np.clip(self._calibrated_at, _SOONEST_REVIEW, _LONGEST_CALIBRATION_PERIOD)
         if (self._progress >= self._calibrated_at + period).any():
             self._calibrated_at = self._progress.copy()
             self._calibrate(self._sample)
-        self._due = self._progress + np.clip(self._progress // 2, _SOONEST_REVIEW, patience * _REFRESH)
+        self._due = self._progress + np.clip(self._progress // 2, _SOONEST_REVIEW, _REFRESH)
         return Review(self.calibration, self._ack)
 
     def _calibrate(self, sample: Records) -> None:
@@ -178,7 +177,7 @@ class SlotCounter:
                 )
         clocked = np.count_nonzero((sample["tsft"] != NONE) | (sample["timestamp"] != NONE))
         self.has_radio_clock = bool(2 * clocked > len(sample))
-        self.calibration = calibrate(sample, self.options, self.format, self.calibration)
+        self.calibration = calibrate(sample, self.options, self.calibration)
         acks = place(sample[f.acknowledges(sample["kind"]) & (sample["flags"] & f.ECHO == 0)], self.calibration).airtime
         self._ack = int(np.median(acks)) if len(acks) else 0
 
@@ -186,23 +185,23 @@ class SlotCounter:
         """The transmissions on the channel, in two parts if the observer's address is learned among them."""
         frames = self.channels.select(frames)
         self._sample = join(self._sample, frames[-_SAMPLE:])[-_SAMPLE:]
-        if self.earshot and (first := self.earshot.find_observer(frames)) is not None:
+        if self.observer and (first := self.observer.find_observer(frames)) is not None:
             yield frames[:first]
-            self.earshot.address, frames = int(frames["sender"][first]), frames[first:]
+            self.observer.address, frames = int(frames["sender"][first]), frames[first:]
         yield frames
 
     def _group(self, frames: Records) -> Iterator[Records]:
         placed = place_rows(frames, self.calibration, self._last_receiver)
         self._last_receiver = int(frames["receiver"][-1])
-        if self.earshot:
-            audible = self.earshot.audible(frames, placed[START], placed[AIRTIME], self.calibration.phy.slot)
+        if self.observer:
+            audible = self.observer.audible(frames, placed[START], placed[AIRTIME], self.calibration.phy.slot)
             frames, placed = frames[audible], np.ascontiguousarray(placed[:, audible])
         if self.calibration.aggregates:
             self.triggers += int(np.count_nonzero(frames["kind"] == f.TRIGGER))
             self.multi_user_frames += int(np.count_nonzero(frames["flags"] & f.MULTI_USER))
-        if self.format == "ns-2":
+        if self.format.numbers_packets:
             self.forwarding.add(frames)
-        self._exchanges.configure(self.calibration, self.earshot.address if self.earshot else NONE)
+        self._exchanges.configure(self.calibration, self.observer.address if self.observer else NONE)
         if self.options.detailed:
             yield sightings_of(frames, self.calibration)
         yield self._exchanges.feed(self.network.marked(frames) if self.network else frames, placed)

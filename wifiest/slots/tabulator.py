@@ -49,8 +49,8 @@ Step = Records | Review  # the records are exchanges or sightings
 
 
 class Tabulator:
-    def __init__(self, options: TraceOptions, tally: Tally, *, ns2: bool) -> None:
-        self.gaps = Gaps(tally, ns2=ns2)
+    def __init__(self, options: TraceOptions, tally: Tally) -> None:
+        self.gaps = Gaps(tally)
         self.window_check = WindowCheck()
         self._windows = Windows(options.window, observed=options.observer is not None)
 

@@ -62,7 +62,7 @@ class DeviceTable:
         frames = frames.groupby("radio")[list(_OF_FRAMES)].sum().reindex(addresses, fill_value=0)
         members, ssids = self._members().reindex(self._radios(addresses)), self._summary.ssids
         bssids = members["bssid"].fillna(NONE).astype("int64").tolist()
-        shows_retries = self._summary.log.format in ("pcap", "pcapng") or frames["data_frames"].any()
+        shows_retries = self._summary.log.format.is_capture or frames["data_frames"].any()
         data_frames = frames["data_frames"] * (1 if shows_retries else np.nan)
         retried = _mean(frames["data_retries"], frames["data_frames"])
         competed = senders["competing"].to_numpy() * self._observed

@@ -12,11 +12,11 @@ from wifiest._support.records import Records
 from wifiest._support.stream import open_stream
 from wifiest.readers import frames as f
 from wifiest.readers import radio
-from wifiest.readers.detect import detect_format, read_frames
+from wifiest.readers.detect import NS3, detect_format, read_frames
 from wifiest.readers.frames import ReadLog
 from wifiest.readers.merging.interleaving import interleave
-from wifiest.readers.merging.survey import Survey, with_responders
-from wifiest.readers.pcap import container_name, read_packets
+from wifiest.readers.merging.matching import Matching, with_responders
+from wifiest.readers.pcap import is_capture, read_packets
 
 MAX_FILES = 500  # all are open at once
 _ALL_BLOCKS, _SMALLEST_BLOCK = 1 << 22, 1 << 15
@@ -45,7 +45,7 @@ def open_files(
     if not members:
         raise InputError(f"No file of {name} holds an 802.11 frame. Enable tracing on the Wi-Fi PHY helper.")
     block_bytes = block_bytes or max(_ALL_BLOCKS // len(members), _SMALLEST_BLOCK)
-    _survey(members, block_bytes)
+    _match(members, block_bytes)
     with _reading(members, block_bytes) as (sources, logs):
         yield interleave(map(_as_recorded_by, members, sources)), logs
 
@@ -55,13 +55,13 @@ def _wifi_members(nodes: dict[Path, int]) -> list[_Member]:
     members: list[_Member] = []
     for path, node in nodes.items():
         with open_stream(path) as stream:
-            if container_name(stream.peek(4)):
+            if is_capture(stream.peek(4)):
                 link = next((int(packets["link"][0]) for _, packets in read_packets(stream, ReadLog(), 4096)), None)
                 wireless, marks = link in radio.LINK_NAMES, link == radio.RADIOTAP
             else:
                 wired = stream.peek(2) == b"+ " or (stream.peek(2) == b"r " and b"Wifi" not in stream.peek(4096))
                 wireless, marks = (stream.broken or bool(stream.peek(1))) and not wired, True
-                if wireless and detect_format(stream) != "ns-3":
+                if wireless and detect_format(stream) is not NS3:
                     raise InputError(f"{path} is not a capture or trace from ns-3, so it cannot be merged. Move it.")
         if wireless:
             taken = any(member.node == node for member in members)
@@ -77,7 +77,7 @@ def _reading(members: list[_Member], block_bytes: int) -> Iterator[tuple[list[It
         yield [read_frames(stream, log, block_bytes) for stream, log in zip(streams, logs, strict=True)], logs
 
 
-def _survey(members: list[_Member], block_bytes: int) -> None:
+def _match(members: list[_Member], block_bytes: int) -> None:
     """Read as far as it takes to see that the files belong together, and to find their devices."""
 
     def labelled(index: int, source: Iterator[Records]) -> Iterator[Records]:
@@ -85,19 +85,19 @@ def _survey(members: list[_Member], block_bytes: int) -> None:
             frames["node"], frames["sender"] = index, senders
             yield frames
 
-    survey = Survey(len(members), [index for index, member in enumerate(members) if not member.marks_own_frames])
+    matching = Matching(len(members), [index for index, member in enumerate(members) if not member.marks_own_frames])
     with _reading(members, block_bytes) as (sources, _):
         for frames in interleave(labelled(*numbered) for numbered in enumerate(sources)):
-            survey.add(frames)
-            if survey.settled:
+            matching.add(frames)
+            if matching.settled:
                 break
-    if strangers := survey.strangers():
+    if strangers := matching.strangers():
         one, other = (members[index].path.name for index in strangers)
         raise InputError(
             f"{one} and {other} share no frames, so they are of different runs, channels or places. "
             "Merge only the files of one channel of one run, or do not merge."
         )
-    for index, address in survey.devices().items():
+    for index, address in matching.devices().items():
         members[index].device = address
 
 

@@ -25,24 +25,24 @@ _FEWEST_ACCESSES = 8  # that can tell slot times apart
 _FEWEST_FRAMES = 32  # that can speak against the user's flags
 
 
-def calibrate(frames: Records, options: TraceOptions, trace_format: str, previous: Calibration) -> Calibration:
+def calibrate(frames: Records, options: TraceOptions, previous: Calibration) -> Calibration:
     """The best calibration for `frames`. What they say nothing about stays as in `previous`."""
-    sample, simulated, ns2 = Sample(frames), trace_format in ("ns-2", "ns-3"), trace_format == "ns-2"
+    sample, simulated = Sample(frames), previous.format.is_simulated
     if not len(sample.frames):
         return previous
     sent = sample.frames["flags"] & f.SENT != 0
-    complete = ns2 or bool(sent.mean() > _ALL_SENT and np.ptp(frames["node"]) > 0)
+    complete = previous.format.shows_every_send or bool(sent.mean() > _ALL_SENT and np.ptp(frames["node"]) > 0)
     found = replace(previous, complete=complete or (previous.complete and bool(sent.all())))
     modern = f.aggregates(sample.frames["family"]) | np.isin(sample.frames["kind"], (f.BLOCK_ACK, f.TRIGGER))
     found = replace(found, aggregates=found.aggregates or bool(modern.any()))
     if not simulated and (bits := found.false_bits or false_rate(sample)):
         sample, found = Sample(without_rate(frames, bits)), replace(found, false_bits=bits)
-    found = with_first_modes(sample, found, options, ns2=ns2)
+    found = with_first_modes(sample, found, options)
     found = replace(found, phy=phy_choices(sample, found, options)[0])
     found = (
         replace(found, stamps=options.stamps or "ns-3", timed=True) if simulated else with_clock(sample, found, options)
     )
-    found = with_searched_modes(sample, found, options, ns2=ns2)
+    found = with_searched_modes(sample, found, options)
     fits = [replace(found, phy=phy) for phy in phy_choices(sample, found, options)]
     if previous.timed:
         fits.sort(key=lambda fit: fit.phy.slot != previous.phy.slot)

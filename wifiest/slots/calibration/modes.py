@@ -77,11 +77,12 @@ def with_trailer(sample: Sample, found: Calibration) -> Calibration:
     return clear_best(fits, [grid + sample.sifs_fit(fit) for grid, fit in zip(grids, fits, strict=True)], margin=margin)
 
 
-def with_first_modes(sample: Sample, found: Calibration, options: TraceOptions, *, ns2: bool) -> Calibration:
+def with_first_modes(sample: Sample, found: Calibration, options: TraceOptions) -> Calibration:
     """Modes that can be measured or read from the NAV, and guesses for the rest."""
     frames, modes, guessed = sample.frames, dict(found.modes), set(found.guessed)
+    any_rate = found.format.has_free_rates
     acked = frames["nav"][:-1][sample.answered & (frames["kind"][1:] == f.ACK)]
-    response = rates.from_nav(commonest(acked)) if not ns2 and needs_mode(frames).any() and len(acked) else None
+    response = rates.from_nav(commonest(acked)) if not any_rate and needs_mode(frames).any() and len(acked) else None
     if response and modes.get(RESPONSE) != response:
         modes |= {RESPONSE: response, REQUEST: response, BASIC: rates.slowest_like(response), UNICAST: response}
         guessed.add(UNICAST)
@@ -90,15 +91,15 @@ def with_first_modes(sample: Sample, found: Calibration, options: TraceOptions, 
     for mode_class in np.unique(classes).tolist():
         own = measured[classes == mode_class]
         step = int(own["resolution"].max())
-        modes[mode_class] = rates.from_measurements(mode_class, own["length"], own["airtime"], step, ns2=ns2)
+        modes[mode_class] = rates.from_measurements(mode_class, own["length"], own["airtime"], step, any_rate=any_rate)
         guessed.discard(mode_class)
-    default = modes.get(BASIC, rates.NS2_DEFAULT if ns2 else rates.OFDM_CHOICES[0])
+    default = modes.get(BASIC, rates.NS2_DEFAULT if any_rate else rates.OFDM_CHOICES[0])
     needed = np.unique(mode_classes(frames[needs_mode(frames)])).tolist()
     for mode_class in {*needed, *((UNICAST, RESPONSE, REQUEST, BASIC) if needed or modes else ())} - modes.keys():
         modes[mode_class] = rates.choices(mode_class)[0] if class_mcs(mode_class) else default
-        guessed |= {mode_class} if is_data_class(mode_class) and not ns2 else set()
+        guessed |= {mode_class} if is_data_class(mode_class) and not any_rate else set()
     if options.rate and modes:
-        plcp = ns2 and modes[UNICAST][1][3] < 0
+        plcp = any_rate and modes[UNICAST][1][3] < 0
         modes |= {key: rates.at_rate(options.rate, ns2_plcp=plcp) for key in modes if is_data_class(key)}
         guessed.clear()
     return replace(found, modes=modes, guessed=frozenset(guessed))
@@ -117,7 +118,7 @@ def _measurements(sample: Sample, modes: dict[int, rates.Choice]) -> Records:
     return measured[(measured["flags"] & f.INEXACT == 0) & (measured["resolution"] <= _COARSEST_STEP)]
 
 
-def with_searched_modes(sample: Sample, found: Calibration, options: TraceOptions, *, ns2: bool) -> Calibration:
+def with_searched_modes(sample: Sample, found: Calibration, options: TraceOptions) -> Calibration:
     """Try every mode for the commonest classes that nothing measures. One that does not fit well stays a guess."""
     frames = sample.frames
     usable = sample.accesses & (sample.step <= _COARSEST_STEP)
@@ -130,11 +131,11 @@ def with_searched_modes(sample: Sample, found: Calibration, options: TraceOption
             continue
         best = replace(found, guessed=found.guessed - {mode_class})
         if sample.grid_fit(best) <= _GOOD_FIT or sample.shortest_wait(best) >= found.phy.slot:
-            best = _search(sample, best, options, openers, mode_class, ns2=ns2)
+            best = _search(sample, best, options, openers, mode_class)
         members = needs_mode(frames) & (mode_classes(frames) == mode_class)
         phys = phy_choices(sample, best, options)
         if (
-            ns2
+            found.format.has_free_rates
             or not is_data_class(mode_class)
             or any(sample.confirms(replace(best, phy=phy), members) for phy in phys)
         ):
@@ -145,10 +146,10 @@ def with_searched_modes(sample: Sample, found: Calibration, options: TraceOption
 
 
 def _search(
-    sample: Sample, found: Calibration, options: TraceOptions, openers: Records, mode_class: int, *, ns2: bool
+    sample: Sample, found: Calibration, options: TraceOptions, openers: Records, mode_class: int
 ) -> Calibration:
     candidates = rates.choices(mode_class, qos=bool((openers["flags"] & f.QOS).any()))
-    if ns2:
+    if found.format.has_free_rates:
         candidates = rates.NS2_CHOICES
     elif RESPONSE in found.modes and not class_mcs(mode_class):
         candidates = [choice for choice in candidates if rates.band(choice) == rates.band(found.modes[RESPONSE])]

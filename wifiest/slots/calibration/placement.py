@@ -13,6 +13,7 @@ from wifiest.dcf.airtime import LONGEST_PPDU, Mode, airtime, ldpc_needs_extra_sy
 from wifiest.dcf.categories import Rules, default_rules
 from wifiest.dcf.phy import PHYS, Phy
 from wifiest.readers import frames as f
+from wifiest.readers.format import Format
 from wifiest.slots.options import STAMPS
 
 Times = NDArray[np.int64]
@@ -46,6 +47,7 @@ ROUNDED = 32  # its airtime is from L-SIG, which rounds up to 4 us
 class Calibration:
     """What a trace does not state about itself, as found from its frames."""
 
+    format: Format = field(default_factory=Format)
     phy: Phy = PHYS["a"]  # with the rules of access that most of the traffic follows
     clock: str = "time"  # the FRAME field that times the gaps
     stamps: str = "end"

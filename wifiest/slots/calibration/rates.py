@@ -102,22 +102,22 @@ def from_nav(nav: int) -> Choice | None:
     return next((fit for fit in fits if abs(sifs_with(fit) + airtime(fit[1], _ACK_BYTES) - nav) <= _NAV_STEP), None)
 
 
-def from_measurements(mode_class: int, lengths: Times, measured: Times, resolution: int, *, ns2: bool) -> Choice:
+def from_measurements(mode_class: int, lengths: Times, measured: Times, resolution: int, *, any_rate: bool) -> Choice:
     """The mode that best explains the time from sending to reception."""
-    candidates = choices(mode_class, qos=not ns2)
-    if ns2:
+    candidates = choices(mode_class, qos=not any_rate)
+    if any_rate:
         candidates = [*_ns2_fits(lengths, measured), *candidates]
     sizes, which = np.unique(lengths, return_inverse=True)
 
     @cache
     def matches(choice: Choice) -> int:
         excess = measured - np.array([airtime(choice[1], int(size)) for size in sizes])[which]
-        extensions = (0,) if ns2 or choice[0] == f.DSSS else (0, PHYS["g"].signal_extension)
+        extensions = (0,) if any_rate or choice[0] == f.DSSS else (0, PHYS["g"].signal_extension)
         return max(int(np.count_nonzero(np.abs(excess - more) <= _MATCH + resolution)) for more in extensions)
 
     perfect = (choice for choice in candidates if matches(choice) == len(lengths))  # spares trying the rest
     best = next(perfect, None) or max(candidates, key=matches)
-    return best if not ns2 or 2 * matches(best) >= len(lengths) else _straight_line(lengths, measured)
+    return best if not any_rate or 2 * matches(best) >= len(lengths) else _straight_line(lengths, measured)
 
 
 def _ns2_fits(lengths: Times, measured: Times) -> list[Choice]:

@@ -7,7 +7,7 @@ from wifiest._support.records import NONE, Record
 from wifiest.readers import frames as f
 from wifiest.slots.timing import ANSWER_TIME, HOST_JITTER
 
-_ROSTER = 4093  # places for addresses, a prime
+_ADDRESS_PLACES = 4093  # places for addresses, a prime
 _MEMORY = 32  # frames in a running share
 _CRC_TRUSTED = 0.2  # the share of right CRCs above which a wrong one means damage, not a rewritten frame
 _ALWAYS_FLAGGED = 0.5  # of the slow frames; no channel that carries traffic damages so many
@@ -22,7 +22,7 @@ TRUST = np.dtype(
         ("false_addresses", "f8"),  # lately
         ("offset", "i8"),  # of TSFT from the file's clock, at the last reading
         ("reading", "i8"),
-        ("roster", "i8", _ROSTER),  # the addresses seen, by hash
+        ("addresses", "i8", _ADDRESS_PLACES),  # the addresses seen, by hash
     ],
     align=True,
 )
@@ -51,7 +51,7 @@ def vet_addresses(frame: Record, following: Record, follows: bool, trust: Record
     if responds and following.receiver == frame.sender != NONE:
         frame.flags &= ~f.FLAGGED_BAD
         following.flags &= ~f.FLAGGED_BAD
-        trust.roster[frame.sender % _ROSTER] = frame.sender
+        trust.addresses[frame.sender % _ADDRESS_PLACES] = frame.sender
         trust.false_addresses -= trust.false_addresses / _CORRUPTION_MEMORY
         return
     if frame.flags & f.FLAGGED_BAD:
@@ -59,15 +59,15 @@ def vet_addresses(frame: Record, following: Record, follows: bool, trust: Record
     named = frame.receiver if f.is_response(frame.kind) else frame.sender
     if named == NONE or f.is_group(named):
         return
-    is_known = trust.roster[named % _ROSTER] == named
+    is_known = trust.addresses[named % _ADDRESS_PLACES] == named
     asks = f.is_request(frame.kind) and not f.is_group(frame.receiver) and not frame.flags & f.MULTI_USER
     if asks and responds and not following.flags & f.FLAGGED_BAD and not f.is_group(following.receiver):
         if not is_known:
             frame.sender, trust.false_addresses = following.receiver, trust.false_addresses + 1
             return
-        trust.false_addresses += trust.roster[following.receiver % _ROSTER] != following.receiver
+        trust.false_addresses += trust.addresses[following.receiver % _ADDRESS_PLACES] != following.receiver
     if not is_known:
-        trust.roster[named % _ROSTER] = named
+        trust.addresses[named % _ADDRESS_PLACES] = named
         if trust.false_addresses > _CORRUPT and not frame.flags & f.RIGHT_CRC:  # it must be seen again to count
             frame.sender, frame.receiver = NONE, NONE if named == frame.receiver else frame.receiver
 

@@ -43,15 +43,17 @@ _FEW_LULLS, _SOME_LULLS = 0.05, 0.3  # shares of the gaps: where idle runs predi
 
 
 class Gaps:
-    def __init__(self, tally: Tally, *, ns2: bool) -> None:
+    def __init__(self, tally: Tally) -> None:
         self._tally = tally
-        self._timing, self._traffic, self._ns2 = np.zeros(1, TIMING), fresh_traffic(), ns2
+        self._timing, self._traffic = np.zeros(1, TIMING), fresh_traffic()
+        self._waits_alike = False
         self._lengths = CollisionLengths()
         self._openings = np.zeros(_RECENT_OPENINGS, np.int32)
 
     def configure(self, calibration: Calibration, ack: int) -> None:
         """`ack` is the usual airtime of an ACK."""
         phy, settings = calibration.phy, self._timing[0]
+        self._waits_alike = calibration.format.waits_alike
         # At 2.4 GHz the slowest ACK may be 802.11b's; ns-2 waits for EIFS and then for DIFS.
         longest = PHYS["b"].eifs - PHYS["b"].difs + phy.difs if phy.signal_extension else phy.eifs + phy.difs
         settings["eifs"], settings["aifsn"] = phy.eifs, phy.aifsn
@@ -59,11 +61,11 @@ class Gaps:
         settings["slot"], settings["difs"], settings["window"] = phy.slot, phy.difs, phy.cw_min + 1
         settings["least_run"] = 0 if phy.edca else 1
         settings["waits"] = phy.difs, phy.sifs + ack + phy.difs, phy.eifs, longest
-        settings["colliders_wait"] = longest if self._ns2 else phy.ack_timeout + phy.difs
+        settings["colliders_wait"] = longest if self._waits_alike else phy.ack_timeout + phy.difs
         exact_host = calibration.clock == "time" and calibration.stamps in ("ns-3", "end")  # as only simulators have
         settings["keeps_grid"] = exact_host and phy.edca and calibration.aggregates
         if not self._tally["unseen"] and not self._traffic["recorded"][0]:
-            self._traffic["waits"] = _NS2_WAITS if self._ns2 else _NS3_WAITS if exact_host else _STANDARD_WAITS
+            self._traffic["waits"] = _NS2_WAITS if self._waits_alike else _NS3_WAITS if exact_host else _STANDARD_WAITS
             self._traffic["wait"] = self._traffic["waits"].argmax()
 
     def learn_lengths(self, first_openings: np.ndarray | None = None) -> None:
@@ -79,7 +81,7 @@ class Gaps:
     def handicap(self) -> int:
         """The slots by which a collision's senders resume later than the bystanders, or earlier if negative."""
         settings = self._timing[0]
-        if self._ns2 or self.wait[1] == settings["eifs"] + settings["difs"]:  # ns-2's, in which everyone waits alike
+        if self._waits_alike or self.wait[1] == settings["eifs"] + settings["difs"]:  # as in ns-2
             return 0
         # The sender of the shorter frame spends part of its time-out while the longer one is still on the air.
         earlier = self._traffic["overlap"][0] / 2

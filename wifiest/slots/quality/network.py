@@ -33,12 +33,12 @@ def mixes_categories(counter: SlotCounter) -> bool:
 
 
 def _domains(counter: SlotCounter) -> str | None:
-    if counter.earshot and counter.earshot.hidden:
+    if counter.observer and counter.observer.hidden:
         return None
     tally, effect = counter.tally, "The estimate lumps them together and may be far off"
     remedy = "--observer STATION gives one station's view" if counter.calibration.complete else "record at each of them"
-    if counter.earshot and counter.calibration.complete:
-        remedy = "none was found to be out of the observer's earshot"
+    if counter.observer and counter.calibration.complete:
+        remedy = "none was found to be hidden from the observer"
     if (staggered := tally.share("staggered")) > _STAGGERED and tally["staggered"] >= _FEWEST_STAGGERED:
         return (
             f"{min(staggered, 1):.0%} of the exchanges are interrupted by a later frame: there are hidden stations or "

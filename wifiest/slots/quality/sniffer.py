@@ -84,7 +84,7 @@ def _clock(counter: SlotCounter) -> str | None:
             f"Slots cannot be counted in {coarse:.0%} of the exchanges, so changes show later, a moderate load reads "
             "high, and the airtime lacks collisions."
         )
-        if counter.format == "ns-3":
+        if counter.format.prints_rounded:
             return f"ns-3 prints times with six digits, too coarse for slots after 10 s. {effect} Give the run's pcap."
         if counter.has_radio_clock:
             return (
@@ -109,7 +109,7 @@ def _false_rate(counter: SlotCounter) -> str | None:
 
 def _missed_responses(counter: SlotCounter) -> str | None:
     """On a coarse clock, `_clock` says so."""
-    is_fine = counter.format.startswith("pcap") and counter.tally.share("untimed") <= _COARSE
+    is_fine = counter.format.is_capture and counter.tally.share("untimed") <= _COARSE
     if counter.tally["answered"] or counter.recent_requests < _FEWEST_REQUESTS or not is_fine:
         return None
     return (
@@ -137,7 +137,7 @@ def _missed_exchanges(counter: SlotCounter) -> str | None:
     tally = counter.tally
     many = max(_TRIGGERED * tally["exchanges"], _FEWEST_MISSED)
     are_late = tally["late_beacons"] >= max(_LATE_BEACONS * tally["awaited_beacons"], _FEWEST_LATE)
-    if counter.triggers > many and not counter.multi_user_frames and counter.format.startswith("pcap"):
+    if counter.triggers > many and not counter.multi_user_frames and counter.format.is_capture:
         sign = "The access point sends triggers, but the sniffer decodes no multi-user frame"
     elif are_late or tally.share("unheard", "time") > _UNHEARD:
         sign = (
@@ -172,7 +172,7 @@ def _names(counter: SlotCounter) -> str | None:
     if (anonymous := counter.tally.share("anonymous")) <= _ANONYMOUS:
         return None
     cause, remedy = "the frames are cut or damaged before it", "Capture at least 128 bytes of each packet"
-    if counter.format == "ns-3":
+    if counter.format.prints_rounded:
         cause, remedy = "ns-3 before 3.44 prints none for QoS data", "Give the run's pcap instead"
     return (
         f"{anonymous:.0%} of the exchanges name no sender ({cause}), so there the estimate rests on slot counts alone "

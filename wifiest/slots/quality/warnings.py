@@ -17,7 +17,7 @@ def reading_warnings(log: ReadLog) -> Iterator[str]:
     if log.damaged:
         kinds = (
             ("damaged record", "damaged records")
-            if log.format.startswith("pcap")
+            if log.format.is_capture
             else ("damaged or foreign line", "damaged or foreign lines")
         )
         yield f"Skipped {log.damaged:,} {kinds[log.damaged > 1]}; the result is for the rest."

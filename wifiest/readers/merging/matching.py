@@ -47,7 +47,7 @@ def _twins(one: Records, other: Records) -> NDArray[np.bool_]:
     return twins
 
 
-class Survey:
+class Matching:
     """Takes interleaved frames whose `node` is the index of their file and whose `sender` includes the responders."""
 
     def __init__(self, files: int, unmarked: list[int]) -> None:

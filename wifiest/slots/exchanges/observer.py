@@ -1,4 +1,4 @@
-"""One station's view of a trace. Two stations are out of earshot if one starts in the middle of the other's frame."""
+"""One station's view of a trace. Two stations are hidden nodes if one starts in the middle of the other's frame."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ _MAX_HIDDEN = 4096
 _PROOF = 2  # interruptions before a station is taken to be hidden
 
 
-class Earshot:
+class ObserverView:
     def __init__(self, node: int, address: int) -> None:
         self._node = node
         self.address = address
