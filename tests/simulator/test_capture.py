@@ -3,7 +3,6 @@
 import gzip
 import io
 import struct
-import subprocess
 import zlib
 from dataclasses import replace
 
@@ -29,47 +28,6 @@ from wifiest.dcf.simulator import (
 
 DATA, ACK, RTS, CTS, BLOCK_ACK, BEACON = 0x20, 0x1D, 0x1B, 0x1C, 0x19, 0x08
 QOS_DATA, QOS_NULL, CF_END = 0x28, 0x2C, 0x1E
-TEXTS = ("bitmap", "ssid", "txop", "complaint")
-FIELDS = {
-    "time": "frame.time_epoch",
-    "tsft": "radiotap.mactime",
-    "bad": "radiotap.flags.badfcs",
-    "frequency": "radiotap.channel.freq",
-    "aggregate": "radiotap.ampdu.reference",
-    "last": "radiotap.ampdu.flags.last",
-    "duration": "wlan_radio.duration",
-    "rate": "wlan_radio.data_rate",
-    "kind": "wlan.fc.type_subtype",
-    "nav": "wlan.duration",
-    "sender": "wlan.ta",
-    "sequence": "wlan.seq",
-    "retry": "wlan.fc.retry",
-    "fcs": "wlan.fcs.status",
-    "bitmap": "wlan.ba.bm",
-    "signal": "radiotap.dbm_antsignal",
-    "tid": "wlan.qos.tid",
-    "queue": "wlan.qos.queue_size",
-    "more": "wlan.fc.moredata",
-    "dozes": "wlan.fc.pwrmgt",
-    "ssid": "wlan.ssid",
-    "members": "wlan.qbss.scount",
-    "load": "wlan.qbss.cu",
-    "txop": "wlan.wfa.ie.wme.acp.txop_limit",
-    "complaint": "_ws.expert.message",
-}
-
-
-@pytest.fixture
-def dissect(program, tmp_path):
-    def run(scenario):
-        simulation = simulate(scenario, seed=1, capture=tmp_path / "run.pcap")
-        words = [program("tshark"), "-r", tmp_path / "run.pcap", "-o", "wlan.check_checksum:TRUE", "-T", "fields"]
-        printed = subprocess.run([*words, *(f"-e{name}" for name in FIELDS.values())], capture_output=True, check=True)
-        frames = pd.read_csv(io.BytesIO(printed.stdout), sep="\t", names=list(FIELDS), dtype=dict.fromkeys(TEXTS, str))
-        assert len(frames) == simulation.records
-        return simulation, frames.assign(kind=frames["kind"].map(lambda text: int(text, 16)))
-
-    return run
 
 
 def records_of(scenario):

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from wifiest._support.errors import InputError, SettingError
 from wifiest.dcf.simulator import (
+    AccessChange,
     AccessPoint,
     Markov,
     OnOff,
@@ -37,6 +38,7 @@ GOOD = {
     Poisson: {"count": 2, "rates": 10},
     Packets: {"times": [0, 0.001]},
     AccessPoint: {},
+    AccessChange: {"aifsn": 3},
     **{kind: {"counts": 2} for kind in (Tcp, Web, Periodic, Voice, Video, Probes)},
 }
 
@@ -215,7 +217,7 @@ def test_flags_override_a_file(cli, tmp_path):
         (["--random", "--traffic", "tcp"], "--traffic"),
         (["--random", "--duration", "-1"], "duration"),
         (["--window", "0"], "window"),
-        (["--truth", "same", "--slots", "same"], "same"),
+        (["--save-truth", "same", "--slots", "same"], "same"),
     ],
 )
 def test_wrong_flags_are_named(cli, words, named):

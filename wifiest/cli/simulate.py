@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _LIGHT_RATE, _LIGHT_PAYLOAD = 4, 100
 _MOST_STATIONS_SHOWN = 30
+_LONGEST_UPTIME = 100_000  # s for which an added sniffer has been running
 _TRAFFIC = ("saturated", "tcp", "web", "voice", "video", "periodic", "broadcast")
 _SNIFFERS: dict[str, dict[str, Any]] = {
     "no-data": {"fastest": 1},
@@ -52,6 +53,7 @@ def command(
     probes: Annotated[int, option("Add stations that only scan for networks.", "N")] = 0,
     payload: Annotated[str | None, option("Bytes: 1000 (default), or a range such as 100,1400.", "BYTES")] = None,
     phy: Annotated[str | None, option("fhss, b, a (default), g, g-long, n, ac or ax.", "NAME")] = None,
+    channel: Annotated[int | None, option("The channel's number.  [default: 1 or 36]", "N")] = None,
     rate: Annotated[float | None, option("Data rate on fhss, b, a and g.", "MBPS")] = None,
     mcs: Annotated[int | None, option("On n, ac and ax.  [default: 7]", "N")] = None,
     width: Annotated[int | None, option("Channel width on n, ac and ax.", "MHZ")] = None,
@@ -64,16 +66,23 @@ def command(
     aggregate: Annotated[int | None, option("The most frames in an A-MPDU.", "N")] = None,
     cw_min: Annotated[int | None, option("CWmin; 16, 32 or 64 is taken as the papers' W.", "N")] = None,
     cw_max: Annotated[int | None, option("CWmax.", "N")] = None,
+    cw_change: Annotated[
+        list[str] | None, option("From time S, use this CWmin without announcing it. Can be repeated.", "S,N")
+    ] = None,
     rts_threshold: Annotated[int | None, option("Use RTS/CTS above this length; 0 for always.", "BYTES")] = None,
     recovery: Annotated[str | None, option("Waits after a collision: standard, ns-3, ns-2 or difs.", "NAME")] = None,
     frame_error: Annotated[float | None, option("The chance that noise spoils a data frame.", "P")] = None,
     sniffer: Annotated[str | None, option("no-data, host-clock, hopping or access-point.", "KIND,...")] = None,
+    sniffers: Annotated[int | None, option("So many sniffers, each with its own losses and clock.", "N")] = None,
     sniffer_loss: Annotated[float | None, option("The chance that the capture misses a frame.", "P")] = None,
     jitter: Annotated[float | None, option("Standard deviation of the capture's time stamps.", "S")] = None,
     snap: Annotated[int | None, option("Cut records at this length.  [default: 256]", "BYTES")] = None,
     record_collisions: Annotated[bool, switch("Keep collided frames, with a bad FCS.", "--record-collisions")] = False,
     seed: Seed = 0,
-    capture: Annotated[Path | None, option("Write a pcap (or .gz, .xz, .bz2, .zst); - for stdout.", "FILE")] = None,
+    capture: Annotated[
+        list[Path] | None,
+        option("Write a pcap (or .gz, .xz, .bz2, .zst); - for stdout. Repeat it to keep sniffers apart.", "FILE"),
+    ] = None,
     output: Annotated[Path | None, option("Write the true count.", "FILE", "--save-truth", "--output", "-o")] = None,
     slots: Annotated[Path | None, option("Write the true slot counts.", "FILE")] = None,
     per_station: Annotated[Path | None, option("Write each station's totals.", "FILE")] = None,
@@ -82,6 +91,7 @@ def command(
     busy: Annotated[Path | None, option("Write the busy share of each 0.1 s.", "FILE")] = None,
     waits: Annotated[Path | None, option("Write how long each access waited.", "FILE")] = None,
     flows: Annotated[Path | None, option("Write each flow's throughput and delay.", "FILE")] = None,
+    heard: Annotated[Path | None, option("Write how many of each device's frames were caught.", "FILE")] = None,
     save_scenario: Annotated[Path | None, option("Write the scenario, with the flags in it, as TOML.", "FILE")] = None,
     window: Annotated[int, option("Slots in each row of --slots.", "SLOTS", min=1)] = 100,
     observer: Annotated[str | None, option("The station that counts slots.  [default: a monitor]", "N")] = None,
@@ -94,12 +104,17 @@ def command(
     """
     from wifiest.dcf.simulator import Scenario, random_scenario, read_scenario, simulate, write_scenario
 
-    piped = str(capture) == "-"
+    files = [path for path in capture or () if str(path) != "-"]
+    piped = len(files) < len(capture or ())
+    if len(capture or ()) > len(files) + 1:
+        raise SettingError("--capture - is given twice. Give it once, and the sniffers' records are joined.")
+    if heard and not capture:
+        raise SettingError("--heard counts the frames of a capture. Add --capture.")
     if piped and sys.stdout.isatty():
         raise SettingError("--capture - would write binary data to the terminal. Pipe it, or give a file name.")
     tables = {"slots": slots, "stations": per_station, "packets": packets}
-    tables |= {"devices": devices, "busy": busy, "waits": waits, "flows": flows}
-    check_outputs([None if piped else capture, output, save_scenario, *tables.values()], [scenario])
+    tables |= {"devices": devices, "busy": busy, "waits": waits, "flows": flows, "heard": heard}
+    check_outputs([*files, output, save_scenario, *tables.values()], [scenario])
     shape = {"--step": step, "--on-off": on_off, "--arrivals": arrivals, "--traffic": traffic, "--cells": cells}
     if random:
         _refuse_with_random({"a scenario file": scenario} | shape)
@@ -128,6 +143,8 @@ def command(
         ),
         duration=duration,
         phy=phy,
+        channel=channel,
+        access_changes=_cw_changes(cw_change),
         rate=rate,
         mcs=mcs,
         width=width,
@@ -143,13 +160,15 @@ def command(
         recovery=recovery,
         frame_error=frame_error,
     )
+    if sniffers is not None:
+        chosen = replace(chosen, other_sniffers=_other_sniffers(chosen.sniffer, sniffers, seed) or None)
     if save_scenario:
         write_scenario(chosen, save_scenario)
     with progress_bar("Simulating") as report:
         run = simulate(
             chosen,
             seed=seed,
-            capture=sys.stdout.buffer if piped else capture,
+            capture=[path if path in files else sys.stdout.buffer for path in capture] if capture else None,
             window=window if slots else None,
             observer=observer,
             progress=report,
@@ -269,6 +288,31 @@ def _added_groups(groups: list[Any], **counts: int) -> list[Any]:
     }
     return [
         kind(counts[name]) for name, kind in kinds.items() if check_count(f"--{name}", counts[name], 0, MAX_STATIONS)
+    ]
+
+
+def _cw_changes(texts: list[str] | None) -> list[Any] | None:
+    from wifiest.dcf.simulator import AccessChange
+
+    changes = []
+    for text in texts or ():
+        values = _amounts("--cw-change", text, float)
+        if len(values) != 2 or not values[1].is_integer():
+            raise SettingError(f"--cw-change takes a time in seconds and a CWmin, such as 2,255, not {text!r}.")
+        changes.append(AccessChange(time=values[0], cw_min=int(values[1])))
+    return changes or None
+
+
+def _other_sniffers(first: Any, count: int, seed: int) -> list[Any]:
+    """Cards like the first, whose clocks were started at other times and run at other rates."""
+    from wifiest._support.checks import check_count, seeded
+    from wifiest.dcf.simulator.draws import Sampler
+    from wifiest.dcf.simulator.fields import MAX_SNIFFERS, USUAL_DRIFT
+
+    draw = Sampler(seeded(seed))
+    return [
+        replace(first, tsft_offset=draw.log_uniform(1, _LONGEST_UPTIME), drift=draw.uniform(-USUAL_DRIFT, USUAL_DRIFT))
+        for _ in range(check_count("--sniffers", count, 1, MAX_SNIFFERS) - 1)
     ]
 
 

@@ -1,5 +1,6 @@
 """A discrete-event simulator of 802.11 channel access that knows how many stations compete."""
 
+from wifiest.dcf.simulator.access_changes import AccessChange
 from wifiest.dcf.simulator.applications import Periodic, Probes, Tcp, Video, Voice, Web
 from wifiest.dcf.simulator.equipment import AccessPoint, Sniffer
 from wifiest.dcf.simulator.loads import Markov, OnOff, Packets, Poisson, Saturated
@@ -10,6 +11,7 @@ from wifiest.dcf.simulator.scenario import Scenario
 from wifiest.dcf.simulator.scenario_file import read_scenario, write_scenario
 
 __all__ = [
+    "AccessChange",
     "AccessPoint",
     "Markov",
     "OnOff",

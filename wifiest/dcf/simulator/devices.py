@@ -6,7 +6,7 @@ from itertools import accumulate
 import numpy as np
 
 from wifiest.dcf.simulator.applications import Probes
-from wifiest.dcf.simulator.engine.state import SEQUENCE_NUMBERS
+from wifiest.dcf.simulator.engine.state import SECOND, SEQUENCE_NUMBERS
 from wifiest.dcf.simulator.equipment import AccessPoint
 from wifiest.dcf.simulator.fields import as_tuple
 from wifiest.dcf.simulator.loads import Load
@@ -14,6 +14,8 @@ from wifiest.dcf.simulator.scenario import Scenario
 
 _STATION, _RECEIVER, NEIGHBOUR = range(3)  # the fourth byte of a plain address
 _USUAL_TIDS, _OTHER_TIDS = (1, 0, 5, 6), (2, 3, 4, 7)  # from background to voice
+_UPTIME_APART = 1000  # beacon intervals between the clocks of plain access points
+_LONGEST_UPTIME = 10**7  # beacon intervals: twelve days of the usual ones
 _SSID_LETTERS = list("abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_ ")
 
 
@@ -28,6 +30,8 @@ class Device:
     access_point: AccessPoint | None = None
     ssid: str = ""
     channel: int = 0  # among those of a hopping sniffer
+    first_beacon: int = 0  # ns: when its first beacon of the run is due
+    uptime: int = 0  # the beacon intervals that its clock has counted by then
     # The habits in which real devices differ.
     tids: tuple[int, ...] = _USUAL_TIDS
     first_number: int = 0
@@ -35,6 +39,16 @@ class Device:
     reports_queue: bool = False
     beacon_backoff: bool = False
     extra_elements: int = 0  # bytes in its beacons
+
+    @property
+    def numbering(self) -> str:
+        owner = self.group or self.access_point
+        return owner.numbering if owner else "shared"
+
+
+def beacon_period(access_point: AccessPoint) -> int:
+    """In ns of the run's clock."""
+    return round(access_point.beacon_interval * SECOND / (1 + 1e-6 * access_point.drift))
 
 
 def first_stations(scenario: Scenario) -> list[int]:
@@ -57,7 +71,9 @@ def random_ssid(random: np.random.Generator) -> str:
     return "".join(random.choice(_SSID_LETTERS, random.integers(3, 20))).strip()
 
 
-def list_devices(scenario: Scenario, for_power: np.random.Generator, for_habits: np.random.Generator) -> list[Device]:
+def list_devices(
+    scenario: Scenario, for_power: np.random.Generator, for_habits: np.random.Generator, for_air: np.random.Generator
+) -> list[Device]:
     devices: list[Device] = []
     for group in (group for group in scenario.groups if not group.shares):
         zones = as_tuple(group.zone)
@@ -70,6 +86,7 @@ def list_devices(scenario: Scenario, for_power: np.random.Generator, for_habits:
     if scenario.varied:
         for device in devices:
             _vary(device, for_habits)
+            device.uptime = int(for_air.integers(1, _LONGEST_UPTIME))
     return devices
 
 
@@ -80,7 +97,10 @@ def _receiver(scenario: Scenario, cell: int, stations: list[Device]) -> Device:
     zones = set(() if settings.zone is None else as_tuple(settings.zone)).union(*(member.zones for member in members))
     ssid = f"cell-{cell + 1}" if settings.ssid is None else settings.ssid
     address = plain_address(_RECEIVER, cell)
-    return Device(None, cell, zones or {0}, settings.power, scenario._has_qos, address, access_point, ssid)
+    uptime = _UPTIME_APART * (1 + cell)
+    return Device(
+        None, cell, zones or {0}, settings.power, scenario._has_qos, address, access_point, ssid, uptime=uptime
+    )
 
 
 def _vary(device: Device, random: np.random.Generator) -> None:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 from wifiest._support.checks import check_choice, check_count, check_range, check_switch
 from wifiest._support.errors import SettingError
-from wifiest.dcf.simulator.fields import MAX_SECONDS, check_optional, check_zones
+from wifiest.dcf.simulator.fields import MAX_DRIFT, MAX_SECONDS, NUMBERINGS, check_optional, check_zones
 
 _LONGEST_SSID = 32  # bytes
+_LATEST_HOST_TIME = 4_000_000_000  # s: pcap counts them in 32 bits
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +24,9 @@ class AccessPoint:
         scheduler: "fifo" serves the client with the oldest frame, and "round-robin" serves each in turn.
         priority: Whether it uses the shorter waits that WMM gives to access points.
         encrypted: Whether data frames are marked as protected, and are 16 bytes longer.
+        drift: The parts per million by which its clock is fast.
+        beacon_offset: The seconds after each multiple of the interval, by its own clock, at which a beacon is due.
+        numbering: With "apart" or "zero", its beacons have sequence numbers of their own.
     """
 
     ssid: str | None = None
@@ -33,6 +37,9 @@ class AccessPoint:
     scheduler: str = "fifo"
     priority: bool = False
     encrypted: bool = False
+    drift: float = 0.0
+    beacon_offset: float = 0.0
+    numbering: str = "shared"
 
     def __post_init__(self) -> None:
         if self.ssid is not None and not (
@@ -43,6 +50,9 @@ class AccessPoint:
             check_zones(self)
         check_range("power", self.power, -90, 0)
         check_range("beacon_interval", self.beacon_interval, 0.01, 60)
+        check_range("drift", self.drift, -MAX_DRIFT, MAX_DRIFT)
+        check_range("beacon_offset", self.beacon_offset, 0, self.beacon_interval)
+        check_choice("numbering", self.numbering, NUMBERINGS)
         check_choice("scheduler", self.scheduler, ("fifo", "round-robin"))
         for name in ("bss_load", "priority", "encrypted"):
             check_switch(name, getattr(self, name))
@@ -69,6 +79,8 @@ class Sniffer:
         stamps: What the times mark. With "standard", TSFT marks the first bit of the MPDU and the record's time marks
             the frame's end. With "start" or "end", both mark that. "ns-3" is "end", but "start" for its own frames.
         tsft_offset: The seconds by which TSFT is ahead of the run's clock.
+        drift: The parts per million by which TSFT runs fast.
+        time_offset: The seconds by which the records' times are ahead of the run's clock.
         radiotap: Include the radiotap header.
         ampdu_status: Include radiotap's field for aggregates.
         fcs: Include each frame's checksum.
@@ -93,6 +105,8 @@ class Sniffer:
     radiotap: bool = True
     ampdu_status: bool = True
     fcs: bool = True
+    drift: float = 0.0
+    time_offset: float = 0.0
 
     def __post_init__(self) -> None:
         check_count("snap", self.snap, 64, 65535)
@@ -108,6 +122,8 @@ class Sniffer:
         check_optional(self, "batch", 1e-6, 1)
         check_choice("stamps", self.stamps, ("standard", "start", "end", "ns-3"))
         check_range("tsft_offset", self.tsft_offset, 0, MAX_SECONDS)
+        check_range("drift", self.drift, -MAX_DRIFT, MAX_DRIFT)
+        check_range("time_offset", self.time_offset, 0, _LATEST_HOST_TIME)
         if self.at_access_point and self.channels > 1:
             raise SettingError("channels must be 1 with at_access_point, since an access point stays on its channel.")
         if self.collisions and not (self.radiotap or self.fcs):

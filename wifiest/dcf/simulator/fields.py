@@ -9,12 +9,15 @@ from wifiest._support.errors import SettingError
 MAX_STATIONS = 1000
 MAX_ZONES = 16
 MAX_CELLS = 16
+MAX_SNIFFERS = 16
 MAX_QUEUE = 10_000
 MAX_AGGREGATE = 256
 MAX_RTS_THRESHOLD = 10_000_000
 MAX_SECONDS = 1_000_000
 MIN_PAYLOAD = 4
 MAX_PAYLOAD = 2296  # the largest MSDU, less its LLC header
+MAX_DRIFT, USUAL_DRIFT = 500, 25  # ppm; the second is the tolerance of a radio's crystal
+NUMBERINGS = ("shared", "apart", "zero")
 
 
 def as_tuple(value: Any) -> tuple[Any, ...]:

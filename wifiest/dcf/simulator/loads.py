@@ -21,6 +21,7 @@ from wifiest.dcf.simulator.fields import (
     MAX_SECONDS,
     MAX_STATIONS,
     MIN_PAYLOAD,
+    NUMBERINGS,
     as_tuple,
     check_optional,
     check_zones,
@@ -71,6 +72,8 @@ class Load:
     rts_threshold: int | None = None
     cts_to_self: bool = False
     power_save: float | None = None
+    numbering: str = "shared"
+    plain_nulls: bool = False
 
     def __post_init__(self) -> None:
         self._check_traffic()
@@ -100,7 +103,8 @@ class Load:
         check_optional(self, "streams", 1, 8, whole=True)
         check_optional(self, "rts_threshold", 0, MAX_RTS_THRESHOLD, whole=True)
         check_optional(self, "power_save", _SHORTEST_STAY, MAX_SECONDS)
-        for name in ("background", "legacy", "cts_to_self"):
+        check_choice("numbering", self.numbering, NUMBERINGS)
+        for name in ("background", "legacy", "cts_to_self", "plain_nulls"):
             check_switch(name, getattr(self, name))
         if self.shares:
             names = [field.name for field in fields(Load)]
@@ -227,6 +231,8 @@ class Saturated(Counted):
         rate, mcs, streams, frame_error, cw_min, rts_threshold: As in `Scenario`, for this group alone.
         cts_to_self: Announce data with a CTS where no RTS is used.
         power_save: Doze after this many seconds without traffic.
+        numbering: Null frames take their sequence numbers from the "shared" counter, from one "apart", or are "zero".
+        plain_nulls: Send Null frames without a QoS field.
         background: Leave these stations out of the true count.
     """
 

@@ -11,10 +11,10 @@ import numpy as np
 from wifiest._support.errors import SettingError
 from wifiest._support.records import NONE
 from wifiest.dcf.categories import BEST_EFFORT, CATEGORIES, VOICE
-from wifiest.dcf.phy import DCF_AIFSN
+from wifiest.dcf.simulator.access import BEACONS, access_schedule
 from wifiest.dcf.simulator.applications import Application, Probes, Tcp
 from wifiest.dcf.simulator.capture.elements import announcement
-from wifiest.dcf.simulator.devices import Device, first_stations, list_devices
+from wifiest.dcf.simulator.devices import beacon_period, first_stations, list_devices
 from wifiest.dcf.simulator.engine.adaptation import error_odds
 from wifiest.dcf.simulator.engine.bursts import NARROW_WINDOW
 from wifiest.dcf.simulator.engine.state import (
@@ -44,9 +44,8 @@ from wifiest.dcf.simulator.fields import MAX_AGGREGATE, MAX_ZONES, as_tuple
 from wifiest.dcf.simulator.loads import Load, Packets, Poisson
 from wifiest.dcf.simulator.rates import Rate, basic_rate, control_rate, ladder, rate_fields, sensitivity, top_rate
 from wifiest.dcf.simulator.scenario import Scenario
-from wifiest.dcf.simulator.timing import Access, data_overhead, edca_access, rules_of
+from wifiest.dcf.simulator.timing import Access, data_overhead, rules_of
 
-_BEACONS = len(CATEGORIES)  # their queue ranks above the four categories
 _HEADER_AND_FCS, _QOS_CONTROL, _CCMP = 28, 2, 16  # bytes
 _Row = dict[str, Any]
 
@@ -74,13 +73,14 @@ class Network:
         self.net = self.state[0]
         self.net["random"] = random.integers(2**64, dtype=np.uint64)
         self.station_count = first_stations(scenario)[-1]
-        self.devices = list_devices(scenario, random, random.spawn(1)[0])
+        self.devices = list_devices(scenario, random, *random.spawn(2))
         self.flows = list(self._list_flows())
         self.rates: list[Rate] = []
         self._ladder = cache(partial(ladder, scenario))
         self._views = self._list_views()
         self._lanes = self._list_lanes()
         self.queues = list(dict.fromkeys((lane.sender, lane.category) for lane in self._lanes))
+        self.access = dict(access_schedule(scenario, self.devices, self.queues))
         for name, value in rules_of(scenario).items():
             self.net["rules"][name] = value
         self._fill_queues()
@@ -99,6 +99,11 @@ class Network:
         net["sniffing"], net["noting_waits"] = sniffing, noting_waits
         net["observed_view"] = monitor if observer == NONE else self._view_of(observer)
         net["sniffer_view"] = monitor if sniffer == NONE else self._view_of(sniffer)
+
+    def change_access(self, time: int) -> None:
+        """Give the queues the rules that begin at `time`, which is a key of `access`."""
+        rows = [{"cw_min": own.cw_min, "cw_max": own.cw_max, "next_lag": self._lag(own)} for own in self.access[time]]
+        self._fill("queues", rows)
 
     def _fill(self, table: str, rows: list[_Row]) -> None:
         for name in {name for row in rows for name in row}:
@@ -146,7 +151,7 @@ class Network:
         device = self.devices[index]
         if device.group and device.group.power_save:
             return self._management(index, self._receiver_of(index), NULL)
-        return _Lane(index, _BEACONS, index, BEACON) if device.access_point else None
+        return _Lane(index, BEACONS, index, BEACON) if device.access_point else None
 
     def _list_lanes(self) -> dict[_Lane, int]:
         """Numbered in the order in which the engine needs their queues."""
@@ -157,32 +162,26 @@ class Network:
         ordered = sorted(lanes, key=lambda lane: (self._view_of(lane.sender), lane.sender, -lane.category, lane))
         return {lane: number for number, lane in enumerate(ordered)}
 
-    def _access(self, device: Device, category: int) -> Access:
-        scenario = self.scenario
-        if category == _BEACONS:
-            window = scenario._cw_range()[0] if device.beacon_backoff else 0
-            return Access(1, window, window)
-        if not device.qos:
-            return Access(DCF_AIFSN, *scenario._cw_range(device.group))
-        priority = bool(device.access_point and device.access_point.priority)
-        return edca_access(scenario, category, device.group, priority=priority)
-
     def _fill_queues(self) -> None:
         rows, first = [], 0
-        for (sender, category), lanes in groupby(self._lanes, key=lambda lane: (lane.sender, lane.category)):
+        by_queue = groupby(self._lanes, key=lambda lane: (lane.sender, lane.category))
+        for ((sender, category), lanes), access in zip(by_queue, self.access[0], strict=True):
             device, last = self.devices[sender], first + len(list(lanes))
-            access = self._access(device, category)
             rows.append(
-                {"device": sender, "own_view": self._view_of(sender), "is_beacons": category == _BEACONS}
+                {"device": sender, "own_view": self._view_of(sender), "is_beacons": category == BEACONS}
                 | {"first_lane": first, "last_lane": last, "lane": first, "turn": first}
                 | {"takes_turns": bool(device.access_point and device.access_point.scheduler == "round-robin")}
-                | {"lag": access.aifsn - self.scenario._timing.aifsn, "txop": access.txop}
-                | {"cw": access.cw_min, "cw_min": access.cw_min, "cw_max": access.cw_max}
+                | {"lag": self._lag(access), "txop": access.txop, "cw": access.cw_min}
                 | {"edca": device.qos, "extra_tick": device.qos or self.scenario.countdown == "papers"}
             )
             first = last
         self._fill("queues", rows)
-        self.net["rules"]["earliest"] = self.net["rules"]["slot"] * min([0, *(row["lag"] for row in rows)])
+        self.change_access(0)
+        lags = [self._lag(access) for rules in self.access.values() for access in rules]
+        self.net["rules"]["earliest"] = self.net["rules"]["slot"] * min([0, *lags])
+
+    def _lag(self, access: Access) -> int:
+        return access.aifsn - self.scenario._timing.aifsn
 
     def _fill_lanes(self) -> None:
         queues = {queue: number for number, queue in enumerate(self.queues)}
@@ -190,11 +189,14 @@ class Network:
         rows, counters = [], self.net["counters"]
         for number, lane in enumerate(self._lanes):
             row = self._describe_lane(lane)
-            # QoS data is numbered for each receiver and TID; all else that a device sends shares one counter.
-            row["counter"] = number if row["tid"] != NONE and lane.kind == DATA else MAX_LANES + lane.sender
-            counters[row["counter"]] = (
-                self.devices[lane.sender].first_number * (1 + lane.receiver + lane.category) % SEQUENCE_NUMBERS
-            )
+            sender = self.devices[lane.sender]
+            # QoS data is numbered for each receiver and TID; all else that a device sends may share one counter.
+            apart = row["tid"] != NONE and lane.kind == DATA
+            apart |= lane.kind in (NULL, BEACON) and sender.numbering != "shared"
+            row["counter"] = number if apart else MAX_LANES + lane.sender
+            row["numbered"] = not (lane.kind == NULL and sender.numbering == "zero")
+            if row["numbered"]:
+                counters[row["counter"]] = sender.first_number * (1 + lane.receiver + lane.category) % SEQUENCE_NUMBERS
             row["link"] = links.setdefault((lane.sender, lane.receiver, lane.kind == DATA), len(links))
             rows.append(row | {"queue": queues[lane.sender, lane.category]})
         for flow in self.flows:
@@ -207,6 +209,8 @@ class Network:
     def _describe_lane(self, lane: _Lane) -> _Row:
         scenario, sender, receiver = self.scenario, self.devices[lane.sender], self.devices[lane.receiver]
         qos, to_everyone = sender.qos and receiver.qos and lane.kind in (DATA, NULL), sender is receiver
+        if lane.kind == NULL and sender.group and sender.group.plain_nulls:
+            qos = False
         flags, overhead = 0, _HEADER_AND_FCS + _QOS_CONTROL * qos
         if lane.kind in (DATA, NULL):
             flags = FROM_DS if sender.group is None else 0 if to_everyone else TO_DS
@@ -293,7 +297,7 @@ class Network:
                     "own_lane": self._lanes[own_lane] if own_lane else 0,
                 }
                 | {"dozes_after": round(((group and group.power_save) or 0) * SECOND)}
-                | {"beacon_interval": round(device.access_point.beacon_interval * SECOND) if device.access_point else 0}
+                | {"beacon_interval": beacon_period(device.access_point) if device.access_point else 0}
                 | {"numbers_early": device.numbers_early, "reports_queue": device.reports_queue}
             )
         for number, (sender, _) in enumerate(self.queues):
@@ -314,6 +318,8 @@ class Network:
     def _set_timers(self, random: np.random.Generator) -> None:
         intervals = self.net["devices"]["beacon_interval"]
         timers = [(int(random.integers(intervals[at])), BEACON_DUE, int(at)) for at in np.flatnonzero(intervals)]
+        for time, _, index in timers:
+            self.devices[index].first_beacon = time
         timers = sorted([*timers, (BUSY_STEP, BUSY_DUE, 0)])  # a sorted list is a heap
         self._fill("timers", [{"time": time, "kind": kind, "target": target} for time, kind, target in timers])
         self.net["timer_count"] = len(timers)

@@ -5,13 +5,10 @@ from typing import NamedTuple
 
 from wifiest.dcf.airtime import Mode, airtime, dsss_mode, he_mode, ht_mode, ofdm_mode, vht_mode
 from wifiest.dcf.simulator.engine.state import MAX_STEPS, SECOND
+from wifiest.dcf.simulator.frame_kinds import ACK_BYTES, BLOCK_ACK_BYTES, REQUEST_BYTES, RTS_BYTES, WIDE_BLOCK_ACK_BYTES
 from wifiest.dcf.simulator.loads import Load
 from wifiest.dcf.simulator.scenario import DSSS_RATES, FORBIDDEN_VHT, HIGHEST_MCS, OFDM_RATES, Scenario
 
-RTS_BYTES = 20  # and CF-End
-ACK_BYTES = 14  # and CTS
-BLOCK_ACK_BYTES, WIDE_BLOCK_ACK_BYTES = 32, 56
-REQUEST_BYTES = 24
 NOISE = -95  # dBm in 20 MHz
 
 _HE_TRAINING = {800: 7200, 1600: 8000, 3200: 16_000}  # by guard: 2x, 2x and 4x HE-LTF

@@ -8,8 +8,10 @@ import pandas as pd
 
 from wifiest._support.errors import SettingError
 from wifiest.dcf.categories import CATEGORIES
+from wifiest.dcf.simulator.capture.sniffing import OUTCOMES
 from wifiest.dcf.simulator.devices import first_stations
 from wifiest.dcf.simulator.engine.state import DELIVERED, FATES, SECOND, WAITING
+from wifiest.dcf.simulator.frame_kinds import FRAME_CLASSES
 from wifiest.dcf.simulator.loads import Packets
 from wifiest.dcf.simulator.network import Network
 from wifiest.dcf.simulator.scenario import Scenario
@@ -29,7 +31,7 @@ class Simulation:
         idle: The idle slots in the whole run.
         successes: The busy slots with one sender.
         collisions: The busy slots with several.
-        records: The number of records in the capture.
+        records: The number of records in the capture, or in those of all sniffers together.
         flows: The throughput and delay of each station's traffic in each direction.
     """
 
@@ -44,6 +46,7 @@ class Simulation:
     records: int
     flows: pd.DataFrame = field(repr=False, default_factory=pd.DataFrame)
     _truth: Truth | None = field(repr=False, default=None)
+    _heard: pd.DataFrame | None = field(repr=False, default=None)
 
     @cached_property
     def devices(self) -> pd.DataFrame:
@@ -60,6 +63,13 @@ class Simulation:
         """A row whenever a queue gets the channel, with how long it waited. It needs `simulate(..., waits=True)`."""
         return self._details().waits()
 
+    @property
+    def heard(self) -> pd.DataFrame:
+        """How many frames each device sent, and how many of them each sniffer caught. It needs a capture."""
+        if self._heard is None:
+            raise SettingError("The run had no capture, so nothing was heard. Call simulate with capture.")
+        return self._heard
+
     def _details(self) -> Truth:
         if self._truth is None:
             raise SettingError("This Simulation has only the tables that it was given. Get one from simulate.")
@@ -75,6 +85,12 @@ class Simulation:
         """The share of attempts that were lost to a collision; NaN if there was no attempt."""
         attempts = self.stations["attempts"].sum()
         return float(self.stations["collisions"].sum() / attempts) if attempts else float("nan")
+
+    @property
+    def error_probability(self) -> float:
+        """The share of attempts that were lost to noise or a weak signal, and not to a collision; NaN without any."""
+        attempts = self.stations["attempts"].sum()
+        return float(self.stations["errors"].sum() / attempts) if attempts else float("nan")
 
     @property
     def mean_stations(self) -> float:
@@ -124,6 +140,21 @@ def flow_table(network: Network) -> pd.DataFrame:
         "delay": _mean(totals["total_delay"], totals["delivered"]) / SECOND,
     }
     return pd.DataFrame(columns)
+
+
+def heard_table(network: Network, by_sniffer: list[np.ndarray]) -> pd.DataFrame:
+    """A row for each sniffer, device and class of frame that the device sent."""
+    outcomes = np.array(by_sniffer)
+    sent = outcomes.sum(axis=-1)
+    rows = sniffer, device, frame_class = np.nonzero(sent)
+    columns = {
+        "sniffer": sniffer + 1,
+        "station": device + 1,
+        "address": [network.devices[index].address.hex(":") for index in device],
+        "frames": np.array(FRAME_CLASSES)[frame_class],
+        "sent": sent[rows],
+    }
+    return pd.DataFrame(columns | dict(zip(OUTCOMES, outcomes[rows].T, strict=True)))
 
 
 def packet_table(scenario: Scenario, fates: np.ndarray) -> pd.DataFrame:

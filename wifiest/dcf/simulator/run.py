@@ -1,22 +1,21 @@
 """Running a scenario."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from typing import IO
 
 import numpy as np
 
 from wifiest._support.checks import Seed, check_count, seeded
 from wifiest._support.errors import SettingError
-from wifiest._support.output import PathLike
 from wifiest._support.records import NONE
-from wifiest.dcf.simulator.capture.writer import CaptureWriter, opened_capture
+from wifiest.dcf.simulator.capture.files import Target, opened_captures
+from wifiest.dcf.simulator.capture.writer import CaptureWriter
 from wifiest.dcf.simulator.engine.loop import advance
-from wifiest.dcf.simulator.engine.state import SECOND
+from wifiest.dcf.simulator.engine.state import NEVER, SECOND
 from wifiest.dcf.simulator.epochs import load_epochs
 from wifiest.dcf.simulator.events import nanoseconds
 from wifiest.dcf.simulator.network import Network
-from wifiest.dcf.simulator.results import Simulation, flow_table, packet_table, station_table
+from wifiest.dcf.simulator.results import Simulation, flow_table, heard_table, packet_table, station_table
 from wifiest.dcf.simulator.scenario import Scenario
 from wifiest.dcf.simulator.timing import access_rules
 from wifiest.dcf.simulator.truth import Truth
@@ -29,7 +28,7 @@ def simulate(
     scenario: Scenario,
     *,
     seed: Seed,
-    capture: PathLike | IO[bytes] | None = None,
+    capture: Target | Sequence[Target] | None = None,
     window: int | None = 100,
     observer: int | str | None = None,
     progress: Callable[[float, float], None] | None = None,
@@ -40,7 +39,8 @@ def simulate(
     Args:
         scenario: The network and its traffic.
         seed: A whole number or a NumPy Generator. The same seed gives the same run, whatever is recorded of it.
-        capture: A path or a binary stream for the sniffer's pcap.
+        capture: A path or a binary stream for the sniffer's pcap. With several sniffers, a list has one for each.
+            A single one then gets all their records in the order of their times, as from mergecap.
         window: The slots in each row of the slots table. With None, only the totals are kept.
         observer: The station that counts the slots, by its number from 1 or by its address. By default a silent monitor
             does.
@@ -54,22 +54,28 @@ def simulate(
     for_network, for_load, for_sniffer = seeded(seed).spawn(3)
     network = Network(scenario, for_network)
     network.watch(_observer_index(observer, network), sniffing=capture is not None, noting_waits=bool(waits))
-    net, writer = network.net, None
+    net, writers = network.net, []
     windows = SlotWindows(window, int(net["rules"]["slot"]))
     kept: dict[str, list[np.ndarray]] = {"change": [], "wait": [], "total": [], "fate": []}
     rows = dict.fromkeys(kept, 0)
     with ExitStack() as stack:
         if capture is not None:
-            writer = CaptureWriter(stack.enter_context(opened_capture(capture)), network, for_sniffer)
-        for now in _run_in_batches(network.state, scenario, for_load):
+            sniffers = scenario._sniffers
+            streams = stack.enter_context(opened_captures(capture, sniffers))
+            for stream, sniffer, own in zip(
+                streams, sniffers, [for_sniffer, *for_sniffer.spawn(len(sniffers) - 1)], strict=True
+            ):
+                writers.append(CaptureWriter(stream, network, sniffer, own))
+        for now in _run_in_batches(network, for_load):
             windows.add(_drain(net, "period"))
             for log, batches in kept.items():
                 batches.append(_drain(net, log).copy())
                 rows[log] += len(batches[-1])
             if max(rows["change"], rows["wait"]) > MAX_ROWS:
                 raise SettingError(f"The truth has more than {MAX_ROWS:,} rows. Lower duration.")
-            if writer:
-                writer.write(_drain(net, "frame"), now)
+            frames = _drain(net, "frame")
+            for writer in writers:
+                writer.write(frames, now)
             if progress:
                 progress(now / SECOND, scenario.seconds)
     windows.add(np.array([net["period"]]))
@@ -82,8 +88,9 @@ def simulate(
         station_table(network, truth),
         packet_table(scenario, logs["fate"]),
     )
-    records = writer.records if writer else 0
-    return Simulation(scenario, *tables, *windows.totals(), records, flow_table(network), truth)
+    records = sum(writer.records for writer in writers)
+    heard = heard_table(network, [writer.sniffing.outcomes for writer in writers]) if writers else None
+    return Simulation(scenario, *tables, *windows.totals(), records, flow_table(network), truth, heard)
 
 
 def _observer_index(observer: int | str | None, network: Network) -> int:
@@ -99,12 +106,16 @@ def _observer_index(observer: int | str | None, network: Network) -> int:
     )
 
 
-def _run_in_batches(state: np.ndarray, scenario: Scenario, random: np.random.Generator) -> Iterator[int]:
+def _run_in_batches(network: Network, random: np.random.Generator) -> Iterator[int]:
     """Yield the time whenever the logs need emptying."""
-    end = nanoseconds(scenario.seconds)
-    for events, until in load_epochs(scenario, random):
+    state, end = network.state, nanoseconds(network.scenario.seconds)
+    changes = [NEVER, *sorted(network.access.keys() - {0}, reverse=True)]
+    for events, until in load_epochs(network.scenario, random):
         while state["now"][0] < until:
-            events = events[advance(state, events, until, bool(until == end)) :]
+            if state["now"][0] == changes[-1]:
+                network.change_access(changes.pop())
+            stop = min(until, changes[-1])
+            events = events[advance(state, events, stop, bool(stop == end)) :]
             yield int(state["now"][0])
 
 

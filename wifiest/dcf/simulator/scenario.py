@@ -4,12 +4,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from numbers import Real
+from typing import Any
 
 from wifiest._support.checks import check_choice, check_count, check_range, check_switch
 from wifiest._support.errors import SettingError
 from wifiest.dcf.airtime import LONGEST_PPDU
 from wifiest.dcf.categories import CATEGORIES
 from wifiest.dcf.phy import MAX_CW, PHYS, RETRY_LIMIT, Phy, standard_cw
+from wifiest.dcf.simulator.access_changes import AccessChange
 from wifiest.dcf.simulator.applications import Application, Probes
 from wifiest.dcf.simulator.engine.state import RATE_CONTROLS, SECOND
 from wifiest.dcf.simulator.equipment import AccessPoint, Sniffer
@@ -19,6 +21,7 @@ from wifiest.dcf.simulator.fields import (
     MAX_QUEUE,
     MAX_RTS_THRESHOLD,
     MAX_SECONDS,
+    MAX_SNIFFERS,
     MAX_STATIONS,
     as_tuple,
     check_optional,
@@ -33,6 +36,8 @@ HIGHEST_MCS = {"n": 7, "ac": 9, "ax": 11}
 # (MCS, width, streams) that the standard leaves out, because their bits do not fill whole symbols.
 FORBIDDEN_VHT = {(9, 20, n) for n in (1, 2, 4, 5, 7, 8)} | {(6, 80, 3), (6, 80, 7), (9, 80, 6), (9, 160, 3)}
 
+_LOW_CHANNELS = tuple(range(1, 14))
+_HIGH_CHANNELS = (*range(36, 65, 4), *range(100, 145, 4), *range(149, 166, 4))
 _DEFAULT_SECONDS = 10.0
 _MOST_LOAD_EVENTS = 10**9
 _LONGEST_PPDU = LONGEST_PPDU / SECOND
@@ -52,9 +57,11 @@ class Scenario:
         separate_receivers: Without access points, give each zone a receiver of its own.
         varied: Let stations differ as real ones do, in their addresses, sequence numbers and beacons.
         sniffer: The `Sniffer` that writes the capture.
+        other_sniffers: Further ones beside it, each with its own losses and clocks.
 
     The radio:
         phy, band: "fhss", "b", "a", "g", "g-long", "n", "ac" or "ax"; and for n and ax, 2.4 or 5 GHz.
+        channel: The channel's number. By default it is 1 at 2.4 GHz, and 36 at 5 GHz.
         rate, short_preamble: The data rate up to 802.11g, and the short preamble of 802.11b.
         mcs, streams, width, guard: What sets the data rate from 802.11n on. The last two are in MHz and ns.
         control_rate, basic_rate: The rate of RTS, CTS and ACK, and that of beacons and broadcasts.
@@ -68,6 +75,7 @@ class Scenario:
     Access to the channel:
         qos: Use EDCA on 802.11b, a and g too.
         cw_min, cw_max: The limits of the contention window.
+        access_changes: An `AccessChange` for each window or AIFS that devices use without announcing it.
         aifsn, txop: For each category from background to voice, its wait in slots and its longest burst.
         reserve_txop: Let the NAV cover the longest burst, and give back the rest with a CF-End.
         aggregate, aggregate_bytes, aggregate_time: The most frames, bytes and time in an aggregate.
@@ -87,6 +95,7 @@ class Scenario:
 
     phy: str = "a"
     band: float | None = None
+    channel: int | None = None
     rate: float | None = None
     control_rate: float | None = None
     basic_rate: float | None = None
@@ -104,6 +113,7 @@ class Scenario:
     qos: bool = False
     cw_min: int | None = None
     cw_max: int | None = None
+    access_changes: AccessChange | Sequence[AccessChange] | None = None
     aifsn: Sequence[int] | None = None
     txop: Sequence[float] | None = None
     reserve_txop: bool = False
@@ -124,6 +134,7 @@ class Scenario:
     separate_receivers: bool = False
     varied: bool = False
     sniffer: Sniffer = field(default_factory=Sniffer)
+    other_sniffers: Sniffer | Sequence[Sniffer] | None = None
 
     def __post_init__(self) -> None:
         name = str(self.phy).lower().removeprefix("802.11").removeprefix("11")
@@ -137,6 +148,8 @@ class Scenario:
         self._check_access()
         self._check_categories()
         self._check_impairments()
+        self._check_sniffers()
+        self._check_access_changes()
         for number, group in enumerate(self.groups, start=1):
             with _naming(f"In group {number} of stations, "):
                 self._check_group(group, self._host_of(group, number))
@@ -155,6 +168,10 @@ class Scenario:
     @property
     def _cells(self) -> tuple[AccessPoint, ...]:
         return as_tuple(self.access_points or ())
+
+    @property
+    def _sniffers(self) -> tuple[Sniffer, ...]:
+        return (self.sniffer, *as_tuple(self.other_sniffers or ()))
 
     @property
     def _has_mcs(self) -> bool:
@@ -226,6 +243,8 @@ class Scenario:
                 self.band,
                 {"n": (2.4, 5), "ax": (2.4, 5), "a": (5,), "ac": (5,)}.get(self.phy, (2.4,)),
             )
+        if self.channel is not None:
+            check_choice(f"channel {on_phy}", self.channel, _LOW_CHANNELS if self._low_band else _HIGH_CHANNELS)
         own_rates = self._legacy_rates if self.phy in ("fhss", "b") else OFDM_RATES
         if self._has_mcs:
             self._refuse("Set mcs instead.", rate=None)
@@ -294,8 +313,28 @@ class Scenario:
         check_range("isolation", self.isolation, 0, 100)
         if self.isolation and not self.capture_threshold:
             raise SettingError("isolation has no effect unless a frame can survive a collision. Set capture_threshold.")
+
+    def _freeze_parts(self, name: str, kind: type) -> tuple[Any, ...]:
+        parts = () if getattr(self, name) is None else freeze(self, name)
+        if not all(isinstance(part, kind) for part in parts):
+            raise SettingError(f"{name} must be {kind.__name__} objects, or [[{name}]] tables in a file.")
+        return parts
+
+    def _check_sniffers(self) -> None:
         if not isinstance(self.sniffer, Sniffer):
             raise SettingError("sniffer must be a Sniffer, or a [sniffer] table in a file.")
+        others = self._freeze_parts("other_sniffers", Sniffer)
+        check_count("The number of other_sniffers", len(others), 0, MAX_SNIFFERS - 1)
+        if others and any(sniffer.at_access_point for sniffer in self._sniffers):
+            raise SettingError("other_sniffers must all stand beside a silent monitor. Remove at_access_point.")
+
+    def _check_access_changes(self) -> None:
+        for number, change in enumerate(self._freeze_parts("access_changes", AccessChange), start=1):
+            with _naming(f"In number {number} of access_changes, "):
+                if change.group and (change.group > len(self.groups) or self.groups[change.group - 1].shares):
+                    raise SettingError("group must be the number, from 1, of a group with stations of its own.")
+                if change.cell and change.cell > len(self._cells):
+                    raise SettingError(f"cell {change.cell} has no access point. Raise access_points.")
 
     def _host_of(self, group: Load, number: int) -> Load:
         """The group whose stations carry the traffic of `group`."""

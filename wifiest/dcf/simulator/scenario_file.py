@@ -9,6 +9,7 @@ from wifiest._support.checks import check_choice
 from wifiest._support.errors import InputError, SettingError
 from wifiest._support.output import PathLike, check_outputs, writing
 from wifiest._support.toml import read_toml
+from wifiest.dcf.simulator.access_changes import AccessChange
 from wifiest.dcf.simulator.applications import Periodic, Probes, Tcp, Video, Voice, Web
 from wifiest.dcf.simulator.equipment import AccessPoint, Sniffer
 from wifiest.dcf.simulator.fields import as_tuple
@@ -19,6 +20,12 @@ _VERSION = "1"
 _KINDS: dict[str, type[Load]] = {
     load.kind: load for load in (Saturated, OnOff, Markov, Poisson, Packets, Tcp, Web, Voice, Video, Periodic, Probes)
 }
+_LISTS: dict[str, type] = {
+    "access_points": AccessPoint,
+    "stations": Load,
+    "access_changes": AccessChange,
+    "other_sniffers": Sniffer,
+}
 _OF_OTHER_KINDS = {field.name for load in _KINDS.values() for field in fields(load)} - {
     *(field.name for field in fields(Saturated)),
     "count",  # more likely a slip for counts
@@ -28,15 +35,15 @@ _OF_OTHER_KINDS = {field.name for load in _KINDS.values() for field in fields(lo
 def read_scenario(path: PathLike) -> Scenario:
     """Read a scenario from the TOML file at `path`.
 
-    The file holds the fields of `Scenario`. [[stations]], [[access_points]] and [sniffer] are tables in it.
+    The file holds the fields of `Scenario`. Its parts are tables, such as [[stations]] and [sniffer].
     """
     settings = read_toml(path)
     try:
         check_choice("version", str(settings.pop("version", _VERSION)), (_VERSION,))
-        for name, build in (("stations", _group), ("access_points", _access_point)):
+        for name in _LISTS:
             tables = as_tuple(settings.get(name))
             if any(isinstance(table, dict) for table in tables):
-                settings[name] = [build(table, f"[[{name}]] number {at}: ") for at, table in enumerate(tables, start=1)]
+                settings[name] = [_part(name, table, number) for number, table in enumerate(tables, start=1)]
         if isinstance(settings.get("sniffer"), dict):
             settings["sniffer"] = _build(Sniffer, settings["sniffer"], "[sniffer]: ")
         return _build(Scenario, settings, "")
@@ -50,7 +57,7 @@ def write_scenario(scenario: Scenario, path: PathLike) -> None:
         raise SettingError("scenario must be a Scenario, and comes before the path.")
     check_outputs([path])
     settings = {"version": int(_VERSION)} | settings_of(scenario)
-    tables = [(f"[[{name}]]", table) for name in ("access_points", "stations") for table in settings.pop(name, ())]
+    tables = [(f"[[{name}]]", table) for name in _LISTS for table in settings.pop(name, ())]
     tables += [("[sniffer]", sniffer)] if (sniffer := settings.pop("sniffer")) else []
     with writing(path) as file:
         for title, table in [("", settings), *tables]:
@@ -73,15 +80,14 @@ def settings_of(value: Any) -> Any:
     return value.hex() if isinstance(value, bytes) else value.item() if hasattr(value, "item") else value
 
 
-def _access_point(table: Any, place: str) -> AccessPoint:
+def _part(name: str, table: Any, number: int) -> Any:
+    place = f"[[{name}]] number {number}: "
     if not isinstance(table, dict):
-        raise SettingError(f"{place}each access point must be a table.")
-    return _build(AccessPoint, table, place)
+        raise SettingError(f"{place}each of {name} must be a table.")
+    return _group(table, place) if name == "stations" else _build(_LISTS[name], table, place)
 
 
-def _group(table: Any, place: str) -> Load:
-    if not isinstance(table, dict):
-        raise SettingError(f"{place}each group must be a table.")
+def _group(table: dict[str, Any], place: str) -> Load:
     if "kind" not in table and table.keys() & _OF_OTHER_KINDS:
         raise SettingError(f"{place}the field kind is missing. Add one of {', '.join(_KINDS)}.")
     kind = str(table.pop("kind", Saturated.kind)).strip().lower()

@@ -9,8 +9,8 @@ import numpy as np
 from wifiest.dcf.categories import BEST_EFFORT, VIDEO, VOICE, default_rules
 from wifiest.dcf.simulator.engine.state import NEVER, RATE_CONTROLS, SECOND
 from wifiest.dcf.simulator.fields import as_tuple
-from wifiest.dcf.simulator.loads import Load
-from wifiest.dcf.simulator.rates import ACK_BYTES, control_rate, frame_time, mode_of, rate_fields, top_rate
+from wifiest.dcf.simulator.frame_kinds import ACK_BYTES
+from wifiest.dcf.simulator.rates import control_rate, frame_time, mode_of, rate_fields, top_rate
 from wifiest.dcf.simulator.scenario import Scenario
 
 _SENSING_TIME = 4000  # ns that OFDM's clear channel assessment may take
@@ -28,9 +28,9 @@ class Access(NamedTuple):
     txop: int = 0
 
 
-def edca_access(scenario: Scenario, category: int, group: Load | None = None, *, priority: bool = False) -> Access:
-    """With `priority`, the shorter waits that WMM gives an access point."""
-    low, high = scenario._cw_range(group)
+def edca_access(scenario: Scenario, category: int, window: tuple[int, int], *, priority: bool = False) -> Access:
+    """`window` holds the limits for best effort. With `priority`, the shorter waits that WMM gives an access point."""
+    low, high = window
     aifsn, cw_min, cw_max = default_rules(replace(scenario._timing, cw_min=low, cw_max=high))[category]
     aifsn = 1 if priority and category in (VIDEO, VOICE) else scenario.aifsn[category] if scenario.aifsn else aifsn
     cw_max = min(cw_max, 4 * (cw_min + 1) - 1) if priority and category == BEST_EFFORT else cw_max

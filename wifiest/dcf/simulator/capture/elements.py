@@ -24,7 +24,7 @@ def _element(number: int, content: bytes) -> bytes:
 
 
 def announcement(scenario: Scenario, device: Device, *, beacon: bool, members: int = 0) -> tuple[bytes, int]:
-    """The body, and where in it the channel's utilisation goes (0 for nowhere). Its time stamp is left at 0."""
+    """The body, and where in it the channel's utilisation goes (0 for nowhere). Its timestamp is left at 0."""
     settings = device.access_point
     assert settings is not None
     capabilities = _ESS | _PRIVACY * settings.encrypted | _SHORT_PREAMBLE * scenario.short_preamble
@@ -65,7 +65,7 @@ def _capabilities(scenario: Scenario, channel: int) -> bytes:
 def _wmm(scenario: Scenario) -> bytes:
     records = b""
     for number, category in enumerate((BEST_EFFORT, BACKGROUND, VIDEO, VOICE)):
-        aifsn, cw_min, cw_max, txop = edca_access(scenario, category)
+        aifsn, cw_min, cw_max, txop = edca_access(scenario, category, scenario._cw_range())
         exponents = cw_min.bit_length() | cw_max.bit_length() << 4
         records += struct.pack("<BBH", aifsn | number << 5, exponents, txop // _TXOP_UNIT)
     return _element(_VENDOR, _WMM_PARAMETERS + records)

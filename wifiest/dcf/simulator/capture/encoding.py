@@ -11,45 +11,24 @@ from wifiest.dcf.simulator.capture.elements import PRIVATE_VENDOR
 from wifiest.dcf.simulator.capture.radiotap import BAD_FCS
 from wifiest.dcf.simulator.engine.bursts import NARROW_WINDOW
 from wifiest.dcf.simulator.engine.state import (
-    ACK,
     BEACON,
     BLOCK_ACK,
     CF_END,
-    CTS,
     CTS_TO_SELF,
     DATA,
     NULL,
     PROBE_REQUEST,
-    PROBE_RESPONSE,
     PROTECTED,
     REQUEST,
-    RTS,
     inlined,
 )
-from wifiest.dcf.simulator.rates import ACK_BYTES, BLOCK_ACK_BYTES, REQUEST_BYTES, RTS_BYTES, WIDE_BLOCK_ACK_BYTES
+from wifiest.dcf.simulator.frame_kinds import ACK_BYTES, CONTROL_LENGTH, FRAME_CONTROL, WIDE_BLOCK_ACK_BYTES
 
-_STARTED_APART = 102_400_000  # us between the clocks of access points; only the BSSIDs of one radio share a clock
 _RECORD_HEADER = 16
 _LONGEST_RECORD = 2500
 _FCS = 4
 
 _CRC_TABLE = np.array([zlib.crc32(bytes([byte]), 0xFFFFFFFF) ^ 0xFFFFFFFF for byte in range(256)], np.int64)
-# By kind: the first byte of Frame Control, and the length of a control frame.
-_KINDS = {
-    RTS: (0xB4, RTS_BYTES),
-    CTS: (0xC4, ACK_BYTES),
-    DATA: (0x08, 0),
-    ACK: (0xD4, ACK_BYTES),
-    BLOCK_ACK: (0x94, BLOCK_ACK_BYTES),
-    REQUEST: (0x84, REQUEST_BYTES),
-    CTS_TO_SELF: (0xC4, ACK_BYTES),
-    CF_END: (0xE4, RTS_BYTES),
-    NULL: (0x48, 0),
-    PROBE_REQUEST: (0x40, 0),
-    PROBE_RESPONSE: (0x50, 0),
-    BEACON: (0x80, 0),
-}
-_FRAME_CONTROL, _CONTROL_LENGTH = np.array([_KINDS[kind] for kind in range(len(_KINDS))]).T.copy()
 _QOS = 0x80
 _EVERYONE = -1
 _SNAP_HEADER, _EXPERIMENTAL, _IPV4 = 0x03AAAA, 0xB588, 0x0008  # as little-endian numbers
@@ -84,7 +63,7 @@ def _put(out: np.ndarray, at: int, value: int, size: int) -> None:
 def _length(frame: Record) -> int:
     if frame.kind == BLOCK_ACK and frame.length > NARROW_WINDOW:
         return WIDE_BLOCK_ACK_BYTES
-    return _CONTROL_LENGTH[frame.kind] or frame.length
+    return CONTROL_LENGTH[frame.kind] or frame.length
 
 
 @inlined
@@ -94,15 +73,15 @@ def _put_mac_frame(out: np.ndarray, at: int, frame: Record, layout: Layout) -> i
     has_qos = (kind in (DATA, NULL)) and frame.qos != NONE
     receiver = _EVERYONE if frame.receiver == NONE or kind == CF_END else layout.addresses[frame.receiver]
     cell = _EVERYONE if kind == PROBE_REQUEST else layout.addresses[layout.first_receiver + frame.cell]
-    _put(out, at, _FRAME_CONTROL[kind] | _QOS * has_qos | frame.header_flags << 8, 2)
+    _put(out, at, FRAME_CONTROL[kind] | _QOS * has_qos | frame.header_flags << 8, 2)
     _put(out, at + 2, min((frame.nav + 999) // 1000, 32767), 2)
     _put(out, at + 4, sender if kind == CTS_TO_SELF else receiver, 6)
-    if _CONTROL_LENGTH[kind] == ACK_BYTES:
+    if CONTROL_LENGTH[kind] == ACK_BYTES:
         return at + 10
     _put(out, at + 10, cell if kind == CF_END else sender, 6)
     if kind in (REQUEST, BLOCK_ACK):
         return _put_window(out, at + 16, frame)
-    if _CONTROL_LENGTH[kind]:
+    if CONTROL_LENGTH[kind]:
         return at + 16
     _put(out, at + 16, cell & 0xFFFFFFFFFFFF | frame.sequence << 52, 8)
     if has_qos:
@@ -151,7 +130,7 @@ def _put_management(out: np.ndarray, at: int, size: int, frame: Record, layout: 
     body = 2 * frame.cell + (frame.kind == BEACON)
     for byte in range(size):
         out[at + byte] = layout.bodies[body, byte]
-    _put(out, at, frame.start // 1000 + _STARTED_APART * frame.cell, 8)
+    _put(out, at, frame.timestamp, 8)
     if layout.load_at[body]:
         out[at + layout.load_at[body]] = frame.load
     return at + size

@@ -3,6 +3,7 @@
 import struct
 from typing import NamedTuple
 
+from wifiest.dcf.simulator.equipment import Sniffer
 from wifiest.dcf.simulator.rates import NOISE, Rate
 from wifiest.dcf.simulator.scenario import DSSS_RATES, Scenario
 
@@ -25,17 +26,19 @@ class Places(NamedTuple):
 
 
 def channels(scenario: Scenario) -> tuple[int, ...]:
-    return (1, 6, 11, 3, 8, 4, 9, 2) if scenario._low_band else (36, 100, 116, 132, 149, 153, 157, 161)
+    """The network's channel, then those that a hopping sniffer also visits."""
+    usual = (1, 6, 11, 3, 8, 4, 9, 2) if scenario._low_band else (36, 100, 116, 132, 149, 153, 157, 161)
+    own = int(scenario.channel or usual[0])
+    return (own, *(channel for channel in usual if channel != own))
 
 
 def frequencies(scenario: Scenario) -> tuple[int, ...]:
-    """In MHz: the network's channel, then those that a hopping sniffer also visits."""
+    """Those channels in MHz."""
     return tuple((2407 if scenario._low_band else 5000) + 5 * channel for channel in channels(scenario))
 
 
-def template(scenario: Scenario, rate: Rate, *, aggregated: bool, own: bool) -> tuple[bytes, Places]:
+def template(scenario: Scenario, sniffer: Sniffer, rate: Rate, *, aggregated: bool, own: bool) -> tuple[bytes, Places]:
     """The sniffer's `own` frames have no signal."""
-    sniffer = scenario.sniffer
     if not sniffer.radiotap:
         return b"", Places()
     flags = _HAS_FCS * sniffer.fcs | _SHORT_PREAMBLE * (scenario.short_preamble and rate.legacy != 1)

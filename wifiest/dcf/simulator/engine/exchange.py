@@ -228,7 +228,7 @@ def _release_channel(net: Record, index: int, answered: bool) -> None:
     ready = net.now + (0 if answered or _is_answer(device.frame) else rules.timeout) + rules.difs
     for own in range(device.first_queue, device.last_queue):
         net.queues[own].ready = ready
-    device.engaged, queue.waiting_since = False, net.now
+    device.engaged, queue.waiting_since, queue.lag = False, net.now, queue.next_lag
     update_truth(net, device.queue)
     draw_backoff(net, queue)
     if index == net.observer:

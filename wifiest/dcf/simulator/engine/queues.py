@@ -53,7 +53,7 @@ def saturate(net: Record, lane: Record) -> None:
 def give_number(net: Record, lane: Record, mpdu: Record) -> None:
     if mpdu.sequence == NONE:
         mpdu.sequence = net.counters[lane.counter]
-        net.counters[lane.counter] = (mpdu.sequence + 1) % SEQUENCE_NUMBERS
+        net.counters[lane.counter] = (mpdu.sequence + lane.numbered) % SEQUENCE_NUMBERS
 
 
 @inlined

@@ -91,12 +91,12 @@ LANE = _record(
     whole="kind stored stored_bytes aggregate window overhead requests_left buffered tid header_flags",
     index="queue receiver link head tail counter",
     small="saturated_by sibling",  # a flow; the next access point's lane to the same prober
-    flags="to_everyone held closed_loop",
+    flags="to_everyone held closed_loop numbered",
 )
 
 QUEUE = _record(
     # `lag` is its AIFS less `difs`, in slots; `pending` leaves out the frames held for dozing stations
-    whole="backoff ready sent_until pending lag extra_tick stored cw cw_min cw_max misses txop waiting_since",
+    whole="backoff ready sent_until pending lag extra_tick stored cw cw_min cw_max misses txop waiting_since next_lag",
     index="device own_view first_lane last_lane lane turn",
     flags="edca asking takes_turns is_beacons",
 )
@@ -133,7 +133,7 @@ VIEW = _record(
 
 # The logs, which Python empties whenever one is nearly full.
 FRAME = _record(
-    whole="start end aggregate",
+    whole="start end aggregate timestamp",
     small="kind sender receiver cell rate length sequence nav packet qos header_flags load channel signal",
     flags="last garbled",
     bitmap=(np.int64, (MAX_AGGREGATE // 64,)),
