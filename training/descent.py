@@ -5,7 +5,7 @@ The evidence is full of near duplicates, along which plain Adam crawls.
 
 import numpy as np
 
-from wifiest.estimators.auto.dense import Matrix
+from wifiest.estimators.auto.network import Matrix
 
 _MEAN, _SQUARE = 0.05, 0.01  # the weight of one step in the running means
 _SPREADS_EVERY, _AXES_EVERY = 4, 60  # steps

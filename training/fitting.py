@@ -6,8 +6,7 @@ import numpy as np
 
 from training.descent import Descent
 from training.examples import FIXED_POINT, Examples
-from wifiest.estimators.auto.dense import Matrix
-from wifiest.estimators.auto.network import ABOVE, BELOW, COUNTS, Layers, Weights, evaluate, row_sums
+from wifiest.estimators.auto.network import ABOVE, BELOW, COUNTS, Layers, Matrix, Weights, evaluate, row_sums
 
 _BATCH_ROWS = 192
 _RATE, _WARM_UP, _DECAY = 3e-3, 200, 0.15  # the largest step, the steps to reach it, and its weight decay

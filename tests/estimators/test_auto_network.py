@@ -9,7 +9,6 @@ from training import fitting, recipe
 from training.scenes import CHANGE
 from training.truth import binned_error, labels
 from wifiest.estimators.auto import network
-from wifiest.estimators.auto.dense import dense
 from wifiest.estimators.auto.observing import ENTRY
 
 SIZES, DEVICES = np.array([3, 0, 40]), np.array([7, 7, 9, 9, *range(10, 49)])
@@ -20,17 +19,6 @@ def small():
     random = np.random.default_rng(1)
     weights = fitting.initial_weights(5, 6, (8, 4), random)
     return weights, random.normal(size=(3, 5)).astype("f4"), random.normal(size=(43, 6)).astype("f4")
-
-
-@pytest.mark.parametrize(("lines", "depth", "width"), [(0, 3, 16), (1, 1, 1), (13, 7, 5), (48, 33, 40)])
-def test_a_layer_matches_numpy_however_its_lines_are_cut(lines, depth, width):
-    random = np.random.default_rng(lines)
-    inputs, matrix, offsets = (random.normal(size=s).astype("f4") for s in ((lines, depth), (depth, width), (4, width)))
-    owners = random.integers(4, size=lines)
-    whole = dense(inputs, matrix, offsets, owners, floor=-0.5)
-    np.testing.assert_allclose(whole, np.maximum(inputs.astype(float) @ matrix + offsets[owners], -0.5), atol=1e-5)
-    parts = [dense(inputs[part], matrix, offsets, owners[part], floor=-0.5) for part in (slice(5), slice(5, None))]
-    np.testing.assert_array_equal(np.vstack(parts), whole)
 
 
 def by_the_equations(weights, channel, queues, devices):

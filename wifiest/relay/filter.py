@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 
-from wifiest._support.series import exp_of_negative
 from wifiest.relay.fading import system
 from wifiest.relay.link import Link
 from wifiest.relay.model import RelayModel
@@ -22,6 +21,8 @@ _STATE_ROWS, _ROWS = 5, 9
 
 # The guided proposal is made this much vaguer than its Gaussian approximation, whose tails are too light.
 GUIDE_CAUTION = 2.0
+
+_LEAST_EXPONENT = -300.0  # keeps the weights clear of subnormal numbers, which are slow
 
 
 class Swarm:
@@ -187,7 +188,7 @@ def _weigh(cloud: np.ndarray, sample: complex, noise: float, key: int, parents: 
     largest = maximum(exponents)
     total = 0.0
     for i in range(particles):
-        weights[i] *= exp_of_negative(exponents[i] - largest)
+        weights[i] *= math.exp(max(exponents[i] - largest, _LEAST_EXPONENT))
         total += weights[i]
     squares = 0.0
     for i in range(particles):

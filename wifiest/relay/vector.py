@@ -9,12 +9,19 @@ from typing import Any
 import numpy as np
 
 from wifiest._support.compiled import compiler, vectorisable
-from wifiest._support.series import log_of_positive, polynomial
 
 vectorised = compiler(fastmath=True)
 
 _SIN_SERIES = tuple((-1) ** (power // 2) / math.factorial(power) for power in range(15, 0, -2))
 _COS_SERIES = tuple((-1) ** (power // 2) / math.factorial(power) for power in range(16, -1, -2))
+
+
+@vectorisable
+def polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    total = 0.0
+    for coefficient in coefficients:
+        total = total * x + coefficient
+    return total
 
 
 def new_key(rng: np.random.Generator) -> int:
@@ -39,7 +46,7 @@ def fill_normal(real: np.ndarray, imag: np.ndarray, key: int) -> None:
     for i in range(real.size):  # short loops, since the processor overlaps their rounds better than a long one's
         real[i], imag[i] = uniform_pair(key + i)
     for i in range(real.size):
-        real[i] = -log_of_positive(real[i])
+        real[i] = -math.log(real[i])
     for i in range(real.size):
         radius, half_angle = math.sqrt(real[i]), math.pi * (imag[i] - 0.5)
         sine = half_angle * polynomial(_SIN_SERIES, half_angle * half_angle)

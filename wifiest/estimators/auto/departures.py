@@ -9,7 +9,6 @@ import math
 
 from wifiest._support.compiled import statistical
 from wifiest._support.records import Record, Records
-from wifiest._support.series import exp_of_negative
 from wifiest.estimators.auto.channel import LONG_SILENCE, WIDEST_WINDOW
 from wifiest.estimators.auto.evidence import QUEUES, scaled
 from wifiest.estimators.auto.memory import LAST_ACCESSES, MOMENTS
@@ -108,7 +107,7 @@ def _accumulate(odds: Records) -> float:
         odds[moment] = level + min(moment, MOMENTS // 2) * (math.log(2) / _MOMENTS_FOR_DOUBLING)  # the cell's width
         most = max(most, odds[moment])
     for moment in range(MOMENTS):
-        odds[moment] = exp_of_negative(odds[moment] - most)
+        odds[moment] = math.exp(odds[moment] - most)
     total = 0.0
     for moment in range(MOMENTS):
         odds[moment], total = total, total + odds[moment]

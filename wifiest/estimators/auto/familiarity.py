@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from wifiest.estimators.auto.dense import Matrix, Sizes
 from wifiest.estimators.auto.evidence import CHANNEL_EVIDENCE
-from wifiest.estimators.auto.network import Weights
+from wifiest.estimators.auto.network import Matrix, Sizes, Weights
 
 # The words for a value below the range of the training scenes, and for one above it.
 _STRANGE = {
@@ -37,9 +36,10 @@ class Familiarity:
     def warnings(self) -> list[str]:
         often = self._beyond > max(_NOTICEABLE * self._rows, _LEAST_ROWS)
         found = [words for words in np.array(list(_STRANGE.values()))[often] if words]
-        text = (
+        if not found:
+            return []
+        return [
             f"This trace has {' and '.join(found)} than any network that the estimator learned from, so the count "
             "and its interval may be off. Compare with --method addresses, or with --method ekf if all stations "
             "are saturated."
-        )
-        return [text] * bool(found)
+        ]

@@ -1,15 +1,21 @@
 """The learned map from evidence to counts: a small network that treats all queues alike. See docs/auto.md."""
 
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import ThreadpoolController
 
 from wifiest._support.compiled import kernel
 from wifiest._support.records import NONE
-from wifiest.estimators.auto.dense import Matrix, Sizes, dense
 
+Matrix = NDArray[np.float32]
+Sizes = NDArray[np.int64]  # the number of queues in each row
 Weights = dict[str, Matrix]  # a layer's matrix under its name, and its offsets under the name with "+"
 
 COUNTS = 5  # the stations, and then each access category
@@ -17,6 +23,7 @@ BELOW, ABOVE = COUNTS, COUNTS + 1  # the crowd's last outputs: the reach of the 
 WEIGHTS_FILE = "weights.npz"
 
 _LARGEST_EXPONENT = 80.0  # keeps every value finite
+_BLAS, _BLAS_LOCK = ThreadpoolController(), threading.Lock()
 
 
 class Layers(NamedTuple):
@@ -35,6 +42,14 @@ class Layers(NamedTuple):
     extras: Matrix  # rows: the COUNTS of queues that have not been heard, BELOW and ABOVE
 
 
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """More threads would spin between these small products, on the cores that read the trace."""
+    with _BLAS_LOCK, _BLAS.limit(limits=1, user_api="blas"):  # the limit is the process's, so callers take turns
+        yield
+
+
+@_one_blas_thread()
 def evaluate(
     weights: Weights, channel: Matrix, queues: Matrix, devices: Sizes, sizes: Sizes, proven: Matrix | None = None
 ) -> Layers:
@@ -45,10 +60,10 @@ def evaluate(
     owners = np.repeat(np.arange(len(sizes)), sizes)
 
     def layer(name: str, inputs: Matrix, floor: float = 0) -> Matrix:
-        return dense(inputs, weights[name], weights[name + "+"], floor=floor)
+        return _dense(inputs, weights[name], weights[name + "+"], floor)
 
     def with_row(name: str, inputs: Matrix, of_row: Matrix) -> Matrix:
-        return dense(inputs, weights[name], layer("to_" + name, of_row, -np.inf), owners, floor=0)
+        return _dense(inputs, weights[name], layer("to_" + name, of_row, -np.inf).take(owners, axis=0), 0)
 
     own = layer("channel", channel)
     first = with_row("first", queues, own)
@@ -76,6 +91,12 @@ def trained_weights(*, smooth: bool) -> Weights:
     prefix = "hindsight/" if smooth else "online/"
     with files(__package__).joinpath(WEIGHTS_FILE).open("rb") as stream, np.load(stream) as stored:
         return {key.removeprefix(prefix): stored[key].astype(np.float32) for key in stored if key.startswith(prefix)}
+
+
+def _dense(inputs: Matrix, matrix: Matrix, offsets: Matrix, floor: float) -> Matrix:
+    out = inputs @ matrix
+    out += offsets
+    return np.maximum(out, np.float32(floor), out=out)
 
 
 def row_sums(values: Matrix, sizes: Sizes) -> Matrix:

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from wifiest._support.compiled import kernel
 from wifiest._support.deferred import pd
 from wifiest._support.records import NONE, Record, Records
-from wifiest.estimators.auto.dense import Matrix, Sizes
 from wifiest.estimators.auto.memory import MAX_ACTIVE, MAX_DEVICES, find
+from wifiest.estimators.auto.network import Matrix, Sizes
 from wifiest.readers.frames import address_text
 
 TOO_MANY_SENDERS = (
