@@ -41,17 +41,12 @@ _WEIGHTS = {
 Labelled = list[tuple[list[str], Examples]]  # with the kinds of each scene
 
 
-def trained(seed: int, folder: Path) -> dict[str, np.ndarray]:
-    """The contents of the weights file."""
+def trained(seed: int, folder: Path) -> list[Weights]:
+    """The online network, and the one with hindsight."""
     jobs = [(family, seed, number, folder) for family in reversed(SCENES) for number in range(SCENES[family])]
     with ProcessPoolExecutor(2) as pool:
         list(pool.map(_make, jobs, chunksize=4))
-        both = pool.map(partial(_train, seed, folder), (False, True))
-        return {
-            f"{prefix}/{name}": value.astype(np.float16)
-            for prefix, weights in zip(("online", "hindsight"), both, strict=True)
-            for name, value in weights.items()
-        }
+        return list(pool.map(partial(_train, seed, folder), (False, True)))
 
 
 def _make(job: tuple[str, int, int, Path]) -> None:

@@ -1,7 +1,5 @@
 """The learned map against its equations, and the training that makes it."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -10,6 +8,7 @@ from training.scenes import CHANGE
 from training.truth import binned_error, labels
 from wifiest.estimators.auto import network
 from wifiest.estimators.auto.observing import ENTRY
+from wifiest.estimators.auto.weights import WEIGHTS_FILE, save_weights, trained_weights
 
 SIZES, DEVICES = np.array([3, 0, 40]), np.array([7, 7, 9, 9, *range(10, 49)])
 
@@ -96,12 +95,28 @@ def test_a_short_training_learns_and_repeats(tmp_path, monkeypatch, capsys):
     weights, again = (recipe.fitted(found, 3, smooth=False, steps=150) for _ in range(2))
     errors = [float(line.split()[-1].rstrip("%")) for line in capsys.readouterr().out.splitlines()]
     assert errors[9] < 0.7 * errors[0]
-    shipped = network.trained_weights(smooth=False)
+    shipped = trained_weights(smooth=False)
     assert {name: value.shape for name, value in weights.items()} == {
         name: value.shape for name, value in shipped.items()
     }
     np.testing.assert_array_equal(weights["first"], again["first"])
 
 
+def test_saved_weights_load_as_they_were(tmp_path):
+    both = [trained_weights(smooth=smooth) for smooth in (False, True)]
+    save_weights(tmp_path / "weights.npz", *both)
+    for smooth, weights in zip((False, True), both, strict=True):
+        np.testing.assert_equal(trained_weights(smooth=smooth, path=tmp_path / "weights.npz"), weights)
+
+
+@pytest.mark.parametrize("key", ["inputs/channel", "inputs/queue"])
+@pytest.mark.parametrize("change", [lambda names: [names[1], names[0], *names[2:]], lambda names: names[:-1]])
+def test_weights_for_other_evidence_are_refused(tmp_path, key, change):
+    with np.load(WEIGHTS_FILE) as stored:
+        np.savez(tmp_path / "weights.npz", **(dict(stored) | {key: change(stored[key])}))
+    with pytest.raises(RuntimeError, match=f"in {key} where the code gives"):
+        trained_weights(smooth=False, path=tmp_path / "weights.npz")
+
+
 def test_the_weights_are_small():
-    assert Path(network.__file__).with_name(network.WEIGHTS_FILE).stat().st_size < 200_000
+    assert WEIGHTS_FILE.stat().st_size < 200_000

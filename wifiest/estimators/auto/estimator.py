@@ -15,9 +15,10 @@ from wifiest.dcf.categories import BEST_EFFORT, CATEGORIES
 from wifiest.estimators.auto.evidence import UNKNOWN_CATEGORY, as_matrix
 from wifiest.estimators.auto.familiarity import Familiarity
 from wifiest.estimators.auto.hindsight import TwoSidedObserver
-from wifiest.estimators.auto.network import ABOVE, BELOW, evaluate, trained_weights, without_categories
+from wifiest.estimators.auto.network import ABOVE, BELOW, evaluate, without_categories
 from wifiest.estimators.auto.observing import Evidence, Observer
 from wifiest.estimators.auto.stations import StationTotals
+from wifiest.estimators.auto.weights import trained_weights
 from wifiest.estimators.base import CountsEstimator, Rows, join_rows
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.tabulator import Counts

@@ -3,8 +3,6 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
-from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +18,6 @@ Weights = dict[str, Matrix]  # a layer's matrix under its name, and its offsets 
 
 COUNTS = 5  # the stations, and then each access category
 BELOW, ABOVE = COUNTS, COUNTS + 1  # the crowd's last outputs: the reach of the interval
-WEIGHTS_FILE = "weights.npz"
 
 _LARGEST_EXPONENT = 80.0  # keeps every value finite
 _BLAS, _BLAS_LOCK = ThreadpoolController(), threading.Lock()
@@ -84,13 +81,6 @@ def evaluate(
 def without_categories(weights: Weights) -> Weights:
     """The same network, whose `chances`, `shares` and `heard` have only the first of the COUNTS."""
     return weights | {name: weights[name][..., :1] for name in ("chances", "chances+")}
-
-
-@cache
-def trained_weights(*, smooth: bool) -> Weights:
-    prefix = "hindsight/" if smooth else "online/"
-    with files(__package__).joinpath(WEIGHTS_FILE).open("rb") as stream, np.load(stream) as stored:
-        return {key.removeprefix(prefix): stored[key].astype(np.float32) for key in stored if key.startswith(prefix)}
 
 
 def _dense(inputs: Matrix, matrix: Matrix, offsets: Matrix, floor: float) -> Matrix:
