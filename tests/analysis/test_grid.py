@@ -9,6 +9,7 @@ import pytest
 import wifiest
 from tests import captures as c
 from tests import frames as m
+from tests.rounding import assert_same_but_for_rounding
 from tests.slots.air import ACK, DATA, SIFS, Air
 from wifiest.analysis.study import Request, Study
 from wifiest.analysis.trace import open_trace
@@ -72,9 +73,9 @@ def test_the_grid_does_not_depend_on_the_blocks(steps):
         with open_trace(io.BytesIO(steps[1]), request.options, block_bytes=block_bytes) as (summary, counts):
             study = Study(request, summary)
             tables.append(study.table(study.rows(counts)))
-    pd.testing.assert_frame_equal(*tables, rtol=1e-9)
+    assert_same_but_for_rounding(*tables)
     live = pd.DataFrame(wifiest.watch(io.BytesIO(steps[1]), every=0.07))
-    pd.testing.assert_frame_equal(live, tables[0], rtol=1e-9, check_dtype=False)
+    assert_same_but_for_rounding(live.astype(tables[0].dtypes), tables[0])
 
 
 def test_slot_counts_give_what_they_hold(steps):

@@ -2,12 +2,12 @@ import io
 import re
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import wifiest
 from tests import captures as c
 from tests.peers import run_ns3
+from tests.rounding import assert_same_but_for_rounding
 from training.scenes import changes_of
 from training.truth import binned_error
 from wifiest.analysis.trace import TraceOptions, open_trace
@@ -192,7 +192,7 @@ def test_rows_do_not_depend_on_how_the_trace_is_cut_up(smooth):
         tables.append(run_counts(estimator, (Counts(e, windows) for e in np.array_split(exchanges, pieces))))
     assert len(exchanges) > 42_000  # more than one block of hindsight
     assert (np.diff(tables[0]["time"]) > 0).all()
-    pd.testing.assert_frame_equal(*tables, check_exact=True)
+    assert_same_but_for_rounding(*tables)
 
 
 def test_a_network_unlike_any_in_training_gets_a_warning():

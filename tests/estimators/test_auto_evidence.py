@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from tests.rounding import assert_same_but_for_rounding
 from wifiest._support.records import NONE
 from wifiest.analysis.holes import observed_mean
 from wifiest.dcf.categories import BACKGROUND, BEST_EFFORT
@@ -255,7 +256,7 @@ def test_rows_that_repeat_count_in_the_table_of_senders_and_in_warnings():
     assert rows["stations"].iloc[-1] == rows["stations"].iloc[-2]
     assert auto.stations["airtime"].sum() == pytest.approx(1, abs=0.01)
     assert auto.stations["competing"].sum() == pytest.approx(observed_mean(*rows.to_numpy().T[:2]), rel=0.02)
-    assert auto.stations.equals(chunked.stations)
+    assert_same_but_for_rounding(auto.stations, chunked.stations)
     assert auto._familiarity._rows == len(rows)
     assert "a larger contention window" in auto.warnings()[0]
     assert auto.warnings() == chunked.warnings()

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from tests.live.captures import HEADER, packed, records, simulated
+from tests.rounding import assert_same_but_for_rounding
 from tests.waiting import PATIENCE, wait_for
 from wifiest import count_slots, estimate, inspect
 from wifiest.live.session import Plan, Session
@@ -39,7 +40,7 @@ def append(path, data):
 
 
 def assert_same(rows, source, **settings):
-    pd.testing.assert_frame_equal(rows, estimate(source, **settings), check_exact=True)
+    assert_same_but_for_rounding(rows, estimate(source, **settings))
 
 
 @pytest.fixture

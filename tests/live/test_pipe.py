@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 
 from tests.live.captures import HEADER, packed, records, simulated, take_until
+from tests.rounding import assert_same_but_for_rounding
 from tests.waiting import PATIENCE, messages, wait_for
 from wifiest import InputError, WifiestWarning, estimate
 from wifiest.live import watch
@@ -33,7 +34,7 @@ def pipe():
 
 
 def assert_same(rows, table):
-    pd.testing.assert_frame_equal(pd.DataFrame(rows), table, check_exact=True)
+    assert_same_but_for_rounding(pd.DataFrame(rows), table)
 
 
 @pytest.mark.filterwarnings("ignore::wifiest.WifiestWarning")

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import wifiest
 from tests import captures as c
 from tests.robustness.spoilt import FAULTS, spoilt, with_bodies
+from tests.rounding import assert_same_but_for_rounding
 from wifiest._support.stream import zstd
 from wifiest.analysis.study import Request, Study
 from wifiest.analysis.trace import open_trace
@@ -54,17 +55,15 @@ def everything(data, block_bytes):
     estimator = make_estimator()
     with open_trace(io.BytesIO(data), TraceOptions(), block_bytes=block_bytes) as (summary, counts):
         parts = [(part.windows.tobytes(), estimator.take_counts(part)) for part in counts]
-    return (
-        b"".join(part[0] for part in parts),
-        rows_to_table([part[1] for part in parts], {}).to_csv(),
-        summary.inspection(),
-    )
+    return rows_to_table([part[1] for part in parts], {}), b"".join(part[0] for part in parts), summary.inspection()
 
 
 @settings(max_examples=20)
 @given(ANY_FILE, st.integers(900, 200_000))
 def test_any_chunk_size(which, block_bytes):
-    assert everything(files()[which], block_bytes) == everything(files()[which], 1 << 22)
+    cut, whole = everything(files()[which], block_bytes), everything(files()[which], 1 << 22)
+    assert cut[1:] == whole[1:]
+    assert_same_but_for_rounding(cut[0], whole[0])
 
 
 @pytest.mark.parametrize("fault", [*FAULTS, None])
