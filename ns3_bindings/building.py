@@ -6,7 +6,6 @@ import re
 import shlex
 import shutil
 import subprocess
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import metadata
@@ -15,6 +14,7 @@ from pathlib import Path
 from ns3_bindings.installing import MODULE
 from wifiest._support.errors import InputError, SettingError
 from wifiest._support.output import PathLike, check_outputs, replacing
+from wifiest._support.scratch import scratch_in
 
 _SYSTEM_PREFIXES = (Path("/usr/local"), Path("/usr"))
 _WIFI_LIBRARY = re.compile(r"(libns3[\d.]*(?:-dev)?-)wifi((?:-\w+)?\.so)")
@@ -123,8 +123,7 @@ def compiled_module(prebuilt: Prebuilt) -> Path:
     folder = _cache() / f"ns3-{digest[:16]}"
     if folder.is_dir():
         return folder
-    with tempfile.TemporaryDirectory(dir=folder.parent) as name:
-        scratch = Path(name, "module")
+    with scratch_in(folder.parent) as scratch:
         _compile_module(files, scratch, prebuilt)
         try:
             scratch.rename(folder)

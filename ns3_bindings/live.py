@@ -53,7 +53,7 @@ def enable_log(path: PathLike, devices: Any) -> None:
         raise SettingError(f"The log {path} has no devices. Give at least one.")
     for index in range(devices.GetN()):
         _check_device(devices.Get(index))
-    check_outputs([path])
+    check_outputs([], recordings=[path])
     try:  # in C++, this failure would end the interpreter
         open(path, "ab").close()  # noqa: PTH123
     except OSError as error:

@@ -3,13 +3,14 @@
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from wifiest._support.output import PathLike, check_picture_name, replacing
+from wifiest._support.output import PathLike, binary_output, check_picture_name
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F", "#B8A900")
@@ -48,5 +49,5 @@ def styled_figure(width: float = 8.0, height: float = 4.2) -> Iterator[Figure]:
 
 def save_figure(figure: Figure, path: PathLike) -> None:
     check_picture_name(path)
-    with matplotlib.rc_context(_STYLE), replacing(path) as scratch:
-        figure.savefig(scratch, dpi=_DPI)
+    with matplotlib.rc_context(_STYLE), binary_output(path) as file:
+        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=_DPI)

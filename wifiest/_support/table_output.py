@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 from wifiest._support.deferred import pd
-from wifiest._support.output import PACKINGS, PARQUET, PathLike, packing, replacing
+from wifiest._support.output import PACKINGS, PARQUET, PathLike, binary_output, packing
 
 Table: TypeAlias = "pd.DataFrame | Mapping[str, Any]"  # the second holds arrays of numbers
 Append: TypeAlias = Callable[[Table], None]
@@ -36,7 +36,7 @@ def save_table(table: pd.DataFrame, path: PathLike) -> None:
 def table_file(path: PathLike) -> Iterator[Append]:
     """Yield a function that appends rows. The file appears whole, and only if the block succeeds."""
     kind = format_of(path)
-    with replacing(path) as scratch, scratch.open("wb") as file, packing(file, Path(path).suffix) as packed:
+    with binary_output(path) as file, packing(file, Path(path).suffix) as packed:
         if kind not in (CSV, JSON, JSON_LINES):
             yield from _parquet(packed)
             return

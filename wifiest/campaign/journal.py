@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from wifiest._support.errors import InputError
+from wifiest._support.output import is_stream
 
 Row = dict[str, Any]
 
@@ -15,7 +16,7 @@ _HEADER = b'{"format": "wifiest-journal", "version": 1}\n'
 
 
 def journal_of(output: Path | None) -> Path | None:
-    if output is None or (output.exists() and not output.is_file()) or output.absolute().parent == Path("/dev"):
+    if output is None or is_stream(output):
         return None
     return output.with_name(output.name + JOURNAL_SUFFIX)
 
@@ -26,6 +27,9 @@ def open_journal(path: Path | None) -> Iterator[tuple[dict[str, Row], Callable[[
     if path is None:
         yield {}, lambda key, row: None
         return
+    output = path.with_suffix("")
+    if output.exists() and not path.exists():  # it holds the same results, so it is as private
+        path.touch(output.stat().st_mode & 0o666)
     with path.open("a+b", buffering=0) as stream:
         stream.seek(0)
         saved = stream.readall()

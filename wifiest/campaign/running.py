@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-import secrets
 import shutil
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -15,8 +14,9 @@ from typing import Any
 import pandas as pd
 
 from wifiest._support.errors import SettingError, warn
-from wifiest._support.output import PathLike, check_outputs
+from wifiest._support.output import PathLike, check_outputs, replacing
 from wifiest._support.parallel import run_jobs
+from wifiest._support.scratch import scratch_in
 from wifiest._support.table_output import save_table
 from wifiest._version import __version__
 from wifiest.analysis.trace import Progress
@@ -80,7 +80,9 @@ def run_campaign(
                 else:
                     results[index] = outcome.value
                     if (draft := drafts[index]) and (final := series_files[index]):
-                        draft.replace(final)
+                        with replacing(final) as scratch:
+                            shutil.copyfile(draft, scratch)
+                        draft.unlink()
                     save(keys[index], outcome.value | {"series": _stamp(series_files[index])})
                 if progress:
                     progress(len(results), len(tasks))
@@ -110,7 +112,7 @@ def _series_files(tasks: list[Task], folder: PathLike | None) -> list[Path | Non
     for task in tasks:
         stem = re.sub(r"[^\w.=-]+", "_", task.name.replace("-*", ""), flags=re.ASCII)[-_LONGEST_STEM:].strip("._-")
         uses[stem.lower()] += 1
-        repeat = f"+{uses[stem.lower()]}" * (uses[stem.lower()] > 1)
+        repeat = f"+{uses[stem.lower()]}" if uses[stem.lower()] > 1 else ""
         files.append(Path(folder).absolute() / f"{stem or 'run'}{repeat}.estimate.csv")
     return files
 
@@ -121,12 +123,9 @@ def _drafts(files: list[Path | None]) -> Iterator[list[Path | None]]:
     if not files or files[0] is None:
         yield files
         return
-    folder = files[0].with_name(f".wifiest-{secrets.token_hex(6)}")
-    folder.mkdir()
-    try:
+    with scratch_in(files[0].parent) as folder:
+        folder.mkdir()
         yield [file and folder / file.name for file in files]
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _stamp(path: Path | None) -> str | None:

@@ -65,7 +65,7 @@ def simulate(
     from wifiest import sensor
     from wifiest.dcf.simulator import Scenario, read_scenario
 
-    check_outputs([output, capture], [model, scenario])
+    check_outputs([output], [model, scenario], recordings=[capture])
     _at_most_one({"--stations": stations is not None, "--scenario": scenario is not None})
     over_wifi = stations is not None or scenario is not None
     if capture and not over_wifi:

@@ -114,7 +114,7 @@ def command(
         raise SettingError("--capture - would write binary data to the terminal. Pipe it, or give a file name.")
     tables = {"slots": slots, "stations": per_station, "packets": packets}
     tables |= {"devices": devices, "busy": busy, "waits": waits, "flows": flows, "heard": heard}
-    check_outputs([*files, output, save_scenario, *tables.values()], [scenario])
+    check_outputs([output, save_scenario, *tables.values()], [scenario], recordings=files)
     shape = {"--step": step, "--on-off": on_off, "--arrivals": arrivals, "--traffic": traffic, "--cells": cells}
     if random:
         _refuse_with_random({"a scenario file": scenario} | shape)

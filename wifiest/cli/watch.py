@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from wifiest._support.errors import warn
-from wifiest._support.output import FILES_PROMISED, PACKINGS, append_whole
-from wifiest._support.table_output import CSV, JSON_LINES, appender, format_of, table_file
+from wifiest._support.errors import InputError, warn
+from wifiest._support.output import FILES_PROMISED, PACKINGS, append_whole, open_in_place
+from wifiest._support.scratch import tidying_on_signals
+from wifiest._support.table_output import CSV, JSON_LINES, Append, appender, format_of, table_file
 from wifiest.cli import options as flag
 
 if TYPE_CHECKING:
@@ -65,8 +66,12 @@ def command(
     settings |= {"seed": seed, "every": every, "by": by}
     with ExitStack() as stack:
         session = stack.enter_context(Session(plan, method, settings, surveyed=shown))
+        stack.enter_context(tidying_on_signals())  # for the second signal
         stack.enter_context(_ending_on_signals(session.stop))
-        write = stack.enter_context(_row_writer(output, kind, quiet=shown))
+        if output and (kind not in (CSV, JSON_LINES) or output.suffix.lower() in PACKINGS):
+            write = stack.enter_context(_whole_table(output))
+        else:
+            write = stack.enter_context(_growing_table(output, kind, quiet=shown))
         view = stack.enter_context(LiveView(session)) if shown else None
         for counts, rows in session.steps():
             write(rows.round(DECIMALS))
@@ -101,12 +106,27 @@ def _ending_on_signals(stop: threading.Event) -> Iterator[None]:
 
 
 @contextmanager
-def _row_writer(output: Path | None, kind: str, *, quiet: bool) -> Iterator[Callable[["pd.DataFrame"], None]]:
+def _whole_table(output: Path) -> Iterator[Callable[["pd.DataFrame"], None]]:
+    """For a format that can be read only when it is finished. An older file stays unless there is a row."""
+    with ExitStack() as stack:
+        append: Append | None = None
+
+        def write(rows: "pd.DataFrame") -> None:
+            nonlocal append
+            if len(rows):
+                append = append or stack.enter_context(table_file(output))
+                append(rows)
+
+        try:
+            yield write
+        except InputError:  # the source failed, and what it gave until then cannot be had again
+            stack.close()
+            raise
+
+
+@contextmanager
+def _growing_table(output: Path | None, kind: str, *, quiet: bool) -> Iterator[Callable[["pd.DataFrame"], None]]:
     """Lines are written in place, so that others can read them meanwhile, and not before there is a row."""
-    if output and (kind not in (CSV, JSON_LINES) or output.suffix.lower() in PACKINGS):
-        with table_file(output) as append:
-            yield append
-        return
     with ExitStack() as stack:
         file: io.FileIO | None = None
         text, first = io.StringIO(), True
@@ -118,7 +138,7 @@ def _row_writer(output: Path | None, kind: str, *, quiet: bool) -> Iterator[Call
                 return
             append(rows)
             if output:
-                file = file or stack.enter_context(io.FileIO(output, "w"))
+                file = file or stack.enter_context(open_in_place(output))
                 append_whole(file, text.getvalue().encode())
             elif not quiet:
                 print(text.getvalue(), end="", flush=True)

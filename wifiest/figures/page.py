@@ -13,7 +13,7 @@ from jinja2 import Environment, StrictUndefined, Template
 from PIL import Image
 
 from wifiest._support.errors import InputError, SettingError
-from wifiest._support.output import PathLike, replacing, writing
+from wifiest._support.output import PathLike, binary_output, writing
 from wifiest.figures.item import Verdict
 from wifiest.figures.registry import MODULES, Entry, entries_of
 from wifiest.figures.reproduction import RECORD_FORMAT
@@ -88,12 +88,12 @@ def _read_record(path: Path) -> dict[str, Any]:
 
 
 def _shrink(source: Path, target: Path) -> None:
-    with Image.open(source) as picture, replacing(target) as scratch:
+    with Image.open(source) as picture, binary_output(target) as file:
         small = picture.convert("RGB")
         small.thumbnail((_SMALL_WIDTH, 4 * _SMALL_WIDTH), Image.Resampling.LANCZOS)
         small = small.quantize(_SMALL_COLOURS, Image.Quantize.FASTOCTREE)
         small.putpalette([255 if level > 250 else level for level in small.getpalette() or ()])  # keep white white
-        small.save(scratch, optimize=True)
+        small.save(file, "png", optimize=True)
 
 
 def _template(name: str) -> Template:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wifiest._support.output import replacing
+from wifiest._support.output import binary_output
 
 _FORMAT = 1
 
@@ -42,8 +42,8 @@ class Store:
 
     def put(self, key: str, result: JobResult) -> None:
         self._folder.mkdir(exist_ok=True)
-        with replacing(self._path(key)) as scratch:
-            np.savez(scratch, *result.columns.values(), names=list(result.columns), cpu_seconds=result.cpu_seconds)
+        with binary_output(self._path(key)) as file:
+            np.savez(file, *result.columns.values(), names=list(result.columns), cpu_seconds=result.cpu_seconds)
 
     def discard(self, keys: Iterable[str]) -> None:
         for key in keys:

@@ -145,10 +145,13 @@ class GrowingFile(LiveBytes):
         return None
 
     def _open_first(self) -> None:
-        files = self._series() if _is_pattern(self._path) else [(0, self._path)] * self._path.exists()
-        self.waiting_for_file = not files
-        if files:
-            self._switch_to(files[0][1])
+        if _is_pattern(self._path):
+            first = next((path for _, path in self._series()), None)
+        else:
+            first = self._path if self._path.exists() else None
+        self.waiting_for_file = first is None
+        if first:
+            self._switch_to(first)
 
     def _switch_to(self, path: Path) -> None:
         if self._file:

@@ -82,7 +82,7 @@ class InterfaceFeed(Feed):
     def notices(self) -> dict[str, str]:
         if not (dropped := max(self._dropped, self._marked) - self._early_drops):
             return {}
-        saved = " The saved capture does not mark the holes." * bool(self._saved)
+        saved = " The saved capture does not mark the holes." if self._saved else ""
         return {
             "drops": f"The kernel dropped {dropped:,} frames, most lately before {self._last_hole / 1e9:.3f} s. Those "
             f"stretches are missing data and have no count. Free the processor, or read the output faster.{saved}"
@@ -102,6 +102,7 @@ class InterfaceFeed(Feed):
         if not offsets:
             return np.empty(0, f.FRAME), drained
         if self._saved:
+            self._saved.begin()
             self._saved.write(memoryview(self._buffer)[:end])
         data = np.frombuffer(self._buffer, np.uint8)[:end]
         packets = _index(data, np.array(offsets), self._link)

@@ -71,7 +71,8 @@ class StreamFeed(Feed):
                 if isinstance(end, Stopped):
                     return
                 raise end
-            stopped_waiting += STEP * (self.stop.is_set() and not items)
+            if self.stop.is_set() and not items:
+                stopped_waiting += STEP
             while self._queue.qsize() < _QUEUED // 2 and self._reader.is_alive() and time.monotonic() < started + STEP:
                 time.sleep(STEP / 4)
 
@@ -125,10 +126,14 @@ class StreamFeed(Feed):
             self._identify(stream)
             if log.format.reader is None:
                 for counts in self._counts(stream):
+                    if self._saved and log.records:
+                        self._saved.begin(recording=log.format == PLUGIN_LOG)
                     self._put(counts)
                 return
             for frames, unfinished in self._frames(stream):
                 if len(frames):
+                    if self._saved:
+                        self._saved.begin()
                     frames["flags"][0] |= AFTER_LOSS * after_hole
                     after_hole = False
                     self._put(_Arrival(frames, time.monotonic(), time.time(), unfinished))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from wifiest._support.errors import InputError
-from wifiest._support.output import PathLike, replacing
+from wifiest._support.output import PathLike, binary_output
 from wifiest._support.stream import ByteStream, open_whole
 from wifiest._support.table_output import save_table
 from wifiest._support.tables import read_table
@@ -68,7 +68,7 @@ def _write(path: PathLike, arrays: dict[str, np.ndarray], table: pd.DataFrame) -
     if Path(path).suffix.lower() != ".npz":
         save_table(table, path)
         return
-    with replacing(path) as scratch, scratch.open("wb") as stream:
+    with binary_output(path) as stream:
         np.savez(stream, version=_VERSION, **arrays)  # type: ignore[arg-type]
 
 

@@ -10,7 +10,7 @@ from tempfile import TemporaryFile
 from typing import IO, cast
 
 from wifiest._support.errors import SettingError
-from wifiest._support.output import PathLike, check_outputs, packing, replacing
+from wifiest._support.output import PathLike, binary_output, check_outputs, packing
 from wifiest.dcf.simulator.capture.writer import file_header
 from wifiest.dcf.simulator.equipment import Sniffer
 
@@ -30,7 +30,7 @@ def opened_captures(capture: Target | Sequence[Target], sniffers: Sequence[Sniff
     joined = len(targets) < len(sniffers)
     if joined and len({sniffer.radiotap for sniffer in sniffers}) > 1:
         raise SettingError("Sniffers with and without radiotap cannot share a capture. Give one capture for each.")
-    check_outputs([target for target in targets if isinstance(target, str | os.PathLike)])
+    check_outputs([], recordings=[target for target in targets if isinstance(target, str | os.PathLike)])
     with ExitStack() as stack:
         streams = [stack.enter_context(_opened(target)) for target in targets]
         if not joined:
@@ -48,7 +48,7 @@ def opened_captures(capture: Target | Sequence[Target], sniffers: Sequence[Sniff
 def _opened(target: object) -> Iterator[IO[bytes]]:
     """A stream as it is, or a file that appears only when complete, compressed as its suffix says."""
     if isinstance(target, str | os.PathLike):
-        with replacing(target) as scratch, scratch.open("wb") as file, packing(file, Path(target).suffix) as stream:
+        with binary_output(target, recording=True) as file, packing(file, Path(target).suffix) as stream:
             yield stream
     elif hasattr(target, "write") and not hasattr(target, "encoding"):
         yield cast(IO[bytes], target)
