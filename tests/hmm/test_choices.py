@@ -157,7 +157,7 @@ def test_no_transition_is_counted_between_sequences(batch):
 
 
 @pytest.mark.parametrize(
-    "pack", [gzip.compress, lzma.compress, bz2.compress, lambda text: text.decode().encode("utf-32")]
+    "pack", [gzip.compress, lzma.compress, bz2.compress, lambda text: text.decode().encode("utf-8-sig")]
 )
 def test_compression_and_encoding_change_nothing(cli, pack):
     Path("packed").write_bytes(pack(as_csv(SAMPLES)))

@@ -105,15 +105,20 @@ def test_any_bytes_get_a_refusal_or_a_warning(head, rest):
     [
         lambda text: text.replace(b"\n", b"\r\n"),
         lambda text: b"\xef\xbb\xbf" + text,
-        lambda text: text.replace(b"\n", b"\r\n").decode().encode("utf-16"),
-        lambda text: text.decode().encode("utf-16-be"),
         lambda text: text.rstrip(),
         lambda text: text.replace(b"\n", b"\n\n"),
     ],
-    ids=["CRLF", "BOM", "PowerShell", "UTF-16 without a mark", "no last newline", "empty lines"],
+    ids=["CRLF", "BOM", "no last newline", "empty lines"],
 )
 def test_text_as_users_save_it(name, change):
     pd.testing.assert_frame_equal(wifiest.estimate(io.BytesIO(change(TEXTS[name]))), estimate(TEXTS[name]))
+
+
+@pytest.mark.parametrize("name", TEXTS)
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be", "utf-32", "utf-32-be"])
+def test_wide_text_is_refused_with_the_way_to_convert(name, encoding):
+    with pytest.raises(wifiest.InputError, match=r"UTF-16 or UTF-32.* iconv -f UTF-16 -t UTF-8"):
+        wifiest.estimate(io.BytesIO(TEXTS[name].decode().encode(encoding)))
 
 
 @pytest.mark.parametrize("name", TEXTS)

@@ -56,18 +56,16 @@ def stream(content, kind=io.BytesIO):
     [
         PLAIN,
         PLAIN.rstrip(),
-        *(PLAIN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")),
-        *(PLAIN.encode(encoding) for encoding in ("utf-32", "utf-32-le", "utf-32-be")),
-        *(packer.compress(PLAIN.encode("utf-32")) for packer in (bz2, lzma, zstd)),
+        PLAIN.encode("utf-8-sig"),
+        *(packer.compress(PLAIN.encode("utf-8-sig")) for packer in (bz2, lzma, zstd)),
         gzip.compress(PLAIN.encode(), mtime=0),
         *(PLAIN.replace("\n", end) for end in ("\r\n", "\r", ",\n", "\n\n", "\n,\n", "\n# checked\n")),
         *(PLAIN.replace(",", separator) for separator in (";", "\t", ", ", "   ", "|")),
         *(title + PLAIN for title in ("Run 7,\n,\n", "sep=,\n", "# at 12:00\n", "# ", "time of day\n")),
-        f"```csv\n{PLAIN}```\n",
         ("Größe\n" + PLAIN).encode("cp1252"),
         " Time ;VALUE\n0,5;1,25\n2;-1.234,5\n",
         "time\tvalue\n0,5\t1,25\n2\t\u22121\xa0234,5\n",
-        '"value","note","time"\n"1.25","a,\nb","5e-1"\n"(1,234.5)",,"\uff12"\n',
+        '"value","note","time"\n"1.25","a,\nb","5e-1"\n"-1,234.5",,"\uff12"\n',
     ],
 )
 def test_every_way_of_saving_gives_the_same_numbers(content, kind):
@@ -117,12 +115,53 @@ def test_a_lone_column_needs_no_name(content):
         ("time;value\n1;1.234\n", "decimals or thousands"),
         ("time;value\n1,5;2.5\n", "another decimal mark"),
         ('value,note\n1,"open\n2,b\n', "line 2: a quotation mark"),
+        ('value,note\n1,"open\n2,b\n3,"c"\n', "line 2: a quotation mark"),
+        ('value\n"1\n2"\n', "line 2: value is"),
+        ("value\n1_2\n", "line 2: value is '1_2'"),
         (b"PK\x03\x04\x14\x00\x00\x00", "not text"),
     ],
 )
 def test_a_refusal_names_the_place_and_the_cause(content, message):
     with pytest.raises(InputError, match=message):
         read_table(stream(content), ["value"], ["time"])
+
+
+@pytest.mark.parametrize("encoding", [f"utf-{bits}{order}" for bits in (16, 32) for order in ("", "-le", "-be")])
+def test_wide_text_is_refused_with_the_way_to_convert(encoding):
+    with pytest.raises(InputError, match="iconv -f UTF-16 -t UTF-8"):
+        read_table(stream(PLAIN.encode(encoding)), ["value"])
+    with pytest.raises(InputError, match="iconv -f UTF-16 -t UTF-8"):
+        read_toml(stream("a = 1".encode(encoding)))
+
+
+@pytest.mark.parametrize("cell", ["(2.5)", "3.5-"])
+@pytest.mark.parametrize("form", ["{}\n1\n", "volts\n{}\n1\n", "1\n{}\n", "time,value\n0,1\n1,{}\n"])
+def test_an_accountants_negative_number_is_refused(form, cell):
+    with pytest.raises(InputError, match="its minus sign in front"):
+        read_table(stream(form.format(cell)), ["value"], gaps=["value"])
+
+
+@pytest.mark.parametrize("footer", ["```", "End of file"])
+@pytest.mark.parametrize("table", ["value\n1\n", "1\n2\n", "packet,value\n0,1\n"])
+def test_text_below_the_rows_is_no_gap(table, footer):
+    with pytest.raises(InputError, match=f"line 4: .*'{footer}'"):
+        read_table(stream(f"```csv\n{table}{footer}\n"), ["value"], gaps=["value"])
+
+
+def test_labels_in_another_code_page_stay_apart():
+    table = read_table(stream("run,value\n\xe9,1\n\xe8,2\n".encode("cp1252")), ["run", "value"], text=["run"])
+    assert table["run"].nunique() == 2
+
+
+def test_a_pipes_rows_are_not_kept_waiting():
+    chunks = read_table_chunks(Endless(b'value,note\n1,"a\nb"\n2,c\n3', b"4,d\n"), ["value"])
+    assert [next(chunks)["value"].to_dict() for _ in range(2)] == [{2: 1, 4: 2}, {5: 34}]
+
+
+def test_the_decimal_mark_holds_for_the_whole_of_a_long_file():
+    content = "time\tvalue\n" + "1\t1.234\n" * 200_000 + "2\t0,5\n"
+    with pytest.raises(InputError, match=r"line 200002: .* another decimal mark"):
+        read_table(stream(content), ["time", "value"])
 
 
 @pytest.mark.parametrize("header", ["value\n", "volts\n", "# no header\n"])
@@ -225,18 +264,24 @@ def test_any_text_gives_finite_numbers_or_a_message(body):
 @pytest.mark.parametrize(
     "content",
     [
-        "a = -1\r\n".encode("utf-16"),
+        "a = -1\r\n",
         "\ufeff# x\ra = -1",
         gzip.compress(b"a = -1", mtime=0),
-        "```toml\na =\xa0\u22121\n```",
-        "# é\na = -1".encode("cp1252"),
     ],
 )
 def test_toml_as_editors_save_it(content):
     assert read_toml(stream(content)) == {"a": -1}
 
 
-@pytest.mark.parametrize(("content", "message"), [("a = 1\nb = 0,5\n", "line 2.*'b = 0,5'"), ("# x", "no settings")])
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("a = 1\nb = 0,5\n", "line 2.*'b = 0,5'"),
+        ("# x", "no settings"),
+        ("```toml\na = 1\n```", "line 1.*'```toml'"),
+        ('ssid = "caf\xe9"'.encode("cp1252"), "Save it as UTF-8"),
+    ],
+)
 def test_bad_toml_is_quoted(content, message):
     with pytest.raises(InputError, match=message):
         read_toml(stream(content))

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, islice
 
 from wifiest._support import numerals
 from wifiest._support.errors import InputError, warn
@@ -12,7 +13,7 @@ from wifiest._support.text import quoted
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _NO_SEPARATOR = "\x1f"
-REMARK = re.compile(r"\s*(```|#(?![A-Z/0]+[!?]|N/A|##))")  # but not a spreadsheet's #DIV/0!, #N/A or ####
+REMARK = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A|##)")  # but not a spreadsheet's #DIV/0!, #N/A or ####
 _MOST_TITLE_LINES = 1000
 
 
@@ -21,46 +22,40 @@ class Header:
     separator: str
     width: int
     places: dict[str, int]
+    line: int  # the last one above the rows
 
 
 def find_header(
-    name: str, blocks: Iterator[str], required: Sequence[str], optional: Sequence[str]
-) -> tuple[Header, int, str]:
-    """The header, the number of the line after it, and what is left of its block."""
-    number, title = 0, ""
-    leading_gaps = ""  # the lines since a "" below the title, which is how pandas writes a lone NaN
+    name: str, lines: Iterator[str], required: Sequence[str], optional: Sequence[str]
+) -> tuple[Header, Iterator[str]]:
+    """The header, and the lines below it."""
+    seen: list[str] = []
+    title, above = "", 0  # the last line of titles and settings
     has_rows = False  # below a title of several names, starting with a value: the file is no lone column
-    for block in blocks:
-        end = 0
-        while end < len(block) and number < _MOST_TITLE_LINES:
-            start, end, number = end, block.index("\n", end) + 1, number + 1
-            line = block[start:end].strip("\n ")
-            if header := _as_header(f"{name}, line {number}", line, required, optional):
-                return header, number + 1, block[end:]
-            if line == '""' or REMARK.match(line) or not line.strip(",;\t"):
-                leading_gaps += line + "\n" if line == '""' else "\n" if leading_gaps else ""
-                continue
-            row = _as_row(title, line)
-            has_rows = has_rows or (bool(row) and _is_value(row[0]))
-            if not has_rows and _is_lone_column(line, title, required, optional):
-                if any(map(numerals.is_number, title.split())):
-                    warn(f"{name}: {quoted(title)} is taken as a header. If it is a value, write it as a bare number.")
-                separator = line[-1] if line[-1] in ",;\t" else _NO_SEPARATOR
-                return (
-                    Header(separator, 1, {required[0]: 0}),
-                    number - leading_gaps.count("\n"),
-                    leading_gaps + block[start:],
-                )
-            if _is_data(line):
-                raise _no_header(name, title, required)
-            if not row and not (title and line[0].isdigit()):
-                title, leading_gaps, has_rows = line, "", False
-        if number >= _MOST_TITLE_LINES:
-            break
+    for number, whole in enumerate(islice(lines, _MOST_TITLE_LINES), 1):
+        seen.append(whole)
+        line = whole.strip("\n ")
+        if header := _as_header(name, number, line, required, optional):
+            return header, lines
+        if REMARK.match(line) or not line.strip(',;\t"'):
+            continue
+        row = _as_row(title, line)
+        has_rows = has_rows or (bool(row) and _is_value(row[0]))
+        if not has_rows and _is_lone_column(line, title, required, optional):
+            if any(map(numerals.is_number, title.split())):
+                warn(f"{name}: {quoted(title)} is taken as a header. If it is a value, write it as a bare number.")
+            separator = line[-1] if line[-1] in ",;\t" else _NO_SEPARATOR
+            return Header(separator, 1, {required[0]: 0}, above), chain(seen[above:], lines)
+        if _is_data(line):
+            raise _no_header(name, title, required)
+        if row:
+            above = number
+        elif not (title and line[0].isdigit()):
+            title, above, has_rows = line, number, False
     raise _no_header(name, title, required) if title else InputError(f"{name} is empty. Export the data again.")
 
 
-def _as_header(place: str, line: str, required: Sequence[str], optional: Sequence[str]) -> Header | None:
+def _as_header(name: str, number: int, line: str, required: Sequence[str], optional: Sequence[str]) -> Header | None:
     for separator in _SEPARATORS:
         keys = [_key(cell) for cell in _split(line.lstrip("# "), separator)]
         found = [column for column in (*required, *optional) if _key(column) in keys]
@@ -71,9 +66,9 @@ def _as_header(place: str, line: str, required: Sequence[str], optional: Sequenc
             continue
         for column in found:
             if keys.count(_key(column)) > 1:
-                raise InputError(f"{place}: two columns are named {column}. Rename or delete one.")
+                raise InputError(f"{name}, line {number}: two columns are named {column}. Rename or delete one.")
         places = {column: keys.index(_key(column)) for column in found}
-        return Header(separator if len(keys) > 1 else _NO_SEPARATOR, len(keys), places)
+        return Header(separator if len(keys) > 1 else _NO_SEPARATOR, len(keys), places, number)
     return None
 
 

@@ -2,12 +2,11 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
 _BLANKS = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
-_MINUSES = str.maketrans(dict.fromkeys("\u2212\u2013", "-"))
+_TYPESET = str.maketrans("\u2212\u2013\xa0\u202f\u2019", "--  '")  # minus signs, and marks between thousands
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _PATTERNS = {
     mark: re.compile(
@@ -18,18 +17,7 @@ _PATTERNS = {
 
 
 def tidy(cell: str) -> str:
-    """The cell without padding, with ASCII digits and spaces, and with its minus sign in front."""
-    if not cell.isascii():  # a superscript is not a digit, so only wide and no-break forms are folded
-        cell = "".join(map(_narrow, cell)).translate(_MINUSES)
-    cell = cell.strip()
-    if cell.startswith("(") and cell.endswith(")"):
-        return "-" + cell[1:-1]
-    return "-" + cell[:-1] if cell.endswith("-") else cell
-
-
-def _narrow(letter: str) -> str:
-    folds = unicodedata.decomposition(letter).startswith(("<wide>", "<noBreak>", "<compat>"))
-    return unicodedata.normalize("NFKC", letter) if folds else letter
+    return cell.strip() if cell.isascii() else cell.translate(_TYPESET).strip()
 
 
 def is_blank(cell: str) -> bool:
@@ -41,14 +29,15 @@ def is_number(cell: str) -> bool:
 
 
 def is_failed_number(cell: str) -> bool:
-    """What programs write where a number was meant."""
-    return bool(cell) and (is_blank(cell) or cell.casefold().lstrip("+-") in ("inf", "infinity") or cell[0] == "#")
+    """What programs write where a number was meant, and what accountants write for a negative one."""
+    is_infinite = cell.casefold().lstrip("+-") in ("inf", "infinity")
+    return bool(cell) and (is_blank(cell) or is_infinite or cell[0] == "#" or is_number(cell.strip("()-")))
 
 
 def shown_decimal_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark of the first cell that can be read in one way only."""
     for cell in cells:
-        fitting = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
+        fitting = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(tidy(cell))]
         if len(fitting) == 1:
             return fitting[0]
     return None

@@ -1,4 +1,4 @@
-"""A file, a pipe or a stream as plain bytes: compression, UTF-16 and UTF-32 are told by content and undone."""
+"""A file, a pipe or a stream as plain bytes: compression is told by content and undone."""
 
 import bz2
 import codecs
@@ -32,11 +32,6 @@ _DECOMPRESSORS: dict[bytes, tuple[str, Callable[..., Any]]] = {
 }
 _BROKEN_STREAM = (EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError, OSError)
 _MAX_LAYERS = 3
-
-_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32"}  # first, since one begins like UTF-16's
-_MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
-# Text without a mark is told by where its first ASCII letters leave zeros.
-_SHAPES = {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}
 
 # xz shrinks the most regular real table, the slots of an idle channel, to a 90th. The fastest gzip shrinks one
 # repeated row to a 170th.
@@ -97,22 +92,8 @@ def _read_into(stream: Any, buffer: Any) -> int:
     return len(data)
 
 
-class _AsUtf8(io.RawIOBase):
-    def __init__(self, inner: _Layer, encoding: str) -> None:
-        self._inner = inner
-        self._decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
-        self._ready = b""
-
-    def readinto(self, buffer: Any) -> int:
-        while not self._ready and (raw := self._inner.read(1 << 16)):
-            self._ready = self._decoder.decode(raw).encode()
-        count = min(len(buffer), len(self._ready))
-        buffer[:count], self._ready = self._ready[:count], self._ready[count:]
-        return count
-
-
 class ByteStream:
-    """The decoded bytes of a source. `size` is None for a pipe, whose bytes are passed on as they arrive."""
+    """The unpacked bytes of a source. `size` is None for a pipe, whose bytes are passed on as they arrive."""
 
     def __init__(self, raw: IO[bytes], name: str, size: int | None) -> None:
         self.name = name
@@ -123,8 +104,6 @@ class ByteStream:
             self.compression, opener = found
             self._layers[-1].is_packed = True
             self._layers.append(_Layer(opener(self._layers[-1]), decompresses=True))
-        if encoding := _wide_encoding(self.peek(4)):
-            self._layers.append(_Layer(_AsUtf8(self._layers[-1], encoding)))
         if self.peek(3) == codecs.BOM_UTF8:
             self._layers[-1].read(3)
 
@@ -135,6 +114,11 @@ class ByteStream:
     def position(self) -> int:
         """Bytes taken from the source, to compare with `size`."""
         return self._layers[0].position
+
+    @property
+    def unpacked(self) -> int:
+        """Bytes that the source has given, after any decompression."""
+        return self._layers[-1].position
 
     @property
     def broken(self) -> bool:
@@ -158,18 +142,13 @@ class ByteStream:
 
     def refuse_endless_table(self) -> None:
         """A small compressed file can unpack into rows without end. Readers of tables call this after each block."""
-        if self._layers[-1].position > _MOST_EXPANSION / 2 * self.position:
+        if self.unpacked > _MOST_EXPANSION / 2 * self.position:
             self.peek(_HARMLESS_BYTES)  # unpacking is quick, while working through so many rows is not
-        if self._layers[-1].position > max(_HARMLESS_BYTES, _MOST_EXPANSION * self.position):
+        if self.unpacked > max(_HARMLESS_BYTES, _MOST_EXPANSION * self.position):
             raise InputError(
                 f"{self.name} unpacks to over {_MOST_EXPANSION} times its size, as a file of one repeated line does. "
                 "If it really is your data, unpack it first."
             )
-
-
-def _wide_encoding(head: bytes) -> str | None:
-    marked = next((encoding for mark, encoding in _MARKS.items() if head.startswith(mark)), None)
-    return marked or _SHAPES.get("".join("0" if byte == 0 else "x" if 8 < byte < 127 else "?" for byte in head))
 
 
 def source_name(source: Source | ByteStream) -> str:

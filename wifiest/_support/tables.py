@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import csv
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
@@ -14,11 +14,11 @@ from wifiest._support.deferred import pd
 from wifiest._support.errors import InputError
 from wifiest._support.header import REMARK, Header, find_header
 from wifiest._support.stream import ByteStream, Source, open_stream, open_whole, source_name
-from wifiest._support.text import quoted, text_blocks
+from wifiest._support.text import Lines, quoted
 
 MOST_ROWS = 25_000_000  # of a table that is held in memory; the simulator writes up to 20 million
 MOST_BARREN_LINES = 1 << 21  # twice a spreadsheet's rows, all of which an export may write though they are empty
-_MOST_BARREN_LETTERS = 1 << 27  # as in a text trace
+_MOST_BARREN_BYTES = 1 << 27  # as in a text trace
 
 
 def read_table(
@@ -63,27 +63,67 @@ def read_table_chunks(
 ) -> Iterator[pd.DataFrame]:
     """`read_table` in bounded memory: yield the rows as they arrive, about a megabyte of the file at a time."""
     with (open_stream if may_be_cut_off else open_whole)(source) as stream:
-        blocks = text_blocks(stream)
-        header, line, rest = find_header(stream.name, blocks, required, optional)
-        parser = _RowParser(stream.name, header, gaps, text, dates)
-        last_row, barren_letters = 0, 0
-        for block in chain([rest], blocks):
-            chunk = parser.parse(block, line)
-            line, barren_letters = line + block.count("\n"), barren_letters + len(block)
-            if len(chunk):
-                last_row, barren_letters = chunk.index[-1], 0
-                yield chunk
-            elif line - last_row > MOST_BARREN_LINES or barren_letters > _MOST_BARREN_LETTERS:
+        text_lines = Lines(stream)
+        header, lines = find_header(stream.name, iter(text_lines), required, optional)
+        columns = _Columns(stream.name, header, gaps, text, dates)
+        last_row, last_position = 0, 0
+        for rows in _row_chunks(stream.name, header, lines, text_lines, bool(gaps)):
+            if rows:
+                last_row, last_position = max(rows), stream.unpacked
+                yield columns.of(rows)
+            elif (
+                text_lines.arrived - last_row > MOST_BARREN_LINES
+                or stream.unpacked - last_position > _MOST_BARREN_BYTES
+            ):
                 raise InputError(
-                    f"{stream.name} has no row between line {last_row:,} and line {line:,}, only blank lines and "
-                    "remarks. Delete those."
+                    f"{stream.name} has no row between line {last_row:,} and line {text_lines.arrived:,}, only blank "
+                    "lines and remarks. Delete those."
                 )
         if not last_row:
             raise InputError(f"{stream.name} has a header but no rows. Export the data again.")
 
 
+def _row_chunks(
+    name: str, header: Header, lines: Iterator[str], source: Lines, may_have_gaps: bool
+) -> Iterator[dict[int, list[str]]]:
+    """The rows by their line, each as wide as the header. A chunk ends where the next row would be waited for."""
+    unremarked = ("" if "#" in line and REMARK.match(line) else line for line in lines)
+    reader = csv.reader(unremarked, delimiter=header.separator, skipinitialspace=True, strict=True)
+    rows: dict[int, list[str]] = {}
+    width, last = header.width, header.line
+    try:
+        for row in reader:
+            line, last = last + 1, header.line + reader.line_num
+            if "".join(row).strip():
+                rows[line] = row if len(row) == width else _fitted(row, width, f"{name}, line {line}")
+            elif row == [""] and width == 1 and may_have_gaps:  # pandas writes a lone NaN as ""
+                rows[line] = row
+            if last == source.arrived:
+                yield rows
+                rows = {}
+    except csv.Error as error:
+        raise InputError(
+            f"{name}, line {last + 1}: a quotation mark is out of place or never closed ({error}). Correct it."
+        ) from error
+    yield rows
+
+
+def _fitted(row: list[str], width: int, place: str) -> list[str]:
+    """Spreadsheets and people add empty cells at the end of a row, or leave them out."""
+    if "".join(row[width:]).strip():
+        raise InputError(
+            f"{place}: {len(row)} cells under a header of {width}. "
+            "Write decimals with a point, and put quotes around text that holds the separator."
+        )
+    if len(row) == 1 and not numerals.is_number(row[0]) and numerals.to_seconds(row[0]) is None:
+        raise InputError(f"{place}: {quoted(row[0])} is no row of the table. Delete it, or put # before it.")
+    return row + [""] * (width - len(row))
+
+
 @dataclass
-class _RowParser:
+class _Columns:
+    """Turns cells into numbers, with one decimal mark for the whole file."""
+
     name: str
     header: Header
     gaps: Collection[str]
@@ -91,81 +131,50 @@ class _RowParser:
     dates: Collection[str]
     decimal_mark: str | None = None
 
-    def parse(self, block: str, first_line: int) -> pd.DataFrame:
-        if not block.strip("\n " + self.header.separator):
-            return pd.DataFrame()
-        plain = self._parse_plain(block, first_line)
-        return self._parse_cell_by_cell(block, first_line) if plain is None else plain
+    def of(self, rows: dict[int, list[str]]) -> pd.DataFrame:
+        cells = {column: [row[place] for row in rows.values()] for column, place in self.header.places.items()}
+        numeric = [column for column in cells if column not in self.text]
+        if self.decimal_mark is None:
+            self._choose_mark(rows, [cells[column] for column in numeric])
+        columns = {
+            column: self._numbers(cells[column], column, rows)
+            if column in numeric
+            else list(map(str.strip, cells[column]))
+            for column in cells
+        }
+        return pd.DataFrame(columns, index=pd.Index(np.fromiter(rows, np.int64), name="line"))
 
-    def _parse_plain(self, block: str, first_line: int) -> pd.DataFrame | None:
-        """The fast path, for a block that holds nothing but full rows of ordinary numbers."""
-        separator, places = self.header.separator, self.header.places
-        count = block.count("\n")
-        if separator == ";" or self.decimal_mark == "," or set(self.text) & set(places):
-            return None
-        if '"' in block or "#" in block or block.count(separator) != count * (self.header.width - 1):
-            return None
-        try:
-            values = np.loadtxt(block.split("\n"), delimiter=separator, usecols=list(places.values()), ndmin=2)
-        except ValueError:
-            return None
-        if len(values) != count or not np.isfinite(values).all():
-            return None
-        if self.decimal_mark is None and (values != np.rint(values)).any():
-            self.decimal_mark = "."
-        return pd.DataFrame(
-            values, columns=list(places), index=pd.RangeIndex(first_line, first_line + count, name="line")
+    def _choose_mark(self, lines: Iterable[int], columns: list[list[str]]) -> None:
+        """By the first cell that can be read in one way only. Failing that, as is usual with this separator."""
+        marked = [
+            (line, cell)
+            for cells in columns
+            for line, cell in zip(lines, cells, strict=True)
+            if "." in cell or "," in cell
+        ]
+        self.decimal_mark = numerals.shown_decimal_mark(cell for _, cell in marked)
+        if self.decimal_mark:
+            return
+        for line, cell in marked:
+            mark = numerals.doubtful_mark(numerals.tidy(cell))
+            if mark and (mark == ",") != (self.header.separator == ";"):
+                raise InputError(
+                    f"{self.name}, line {line}: in {quoted(cell)} the mark may set off decimals or thousands. "
+                    "Save the file with commas between cells, decimal points and no thousands marks."
+                )
+            self.decimal_mark = self.decimal_mark or mark
+
+    def _numbers(self, cells: list[str], column: str, lines: Iterable[int]) -> np.ndarray:
+        if self.decimal_mark != "," and "_" not in "".join(cells):  # to Python, 1_2 is a number
+            with suppress(ValueError):  # all at once is ten times as fast
+                if np.isfinite(numbers := np.array(cells, float)).all():
+                    return numbers
+        return np.array(
+            [self._number(numerals.tidy(cell), column, line) for line, cell in zip(lines, cells, strict=True)]
         )
 
-    def _parse_cell_by_cell(self, block: str, first_line: int) -> pd.DataFrame:
-        rows = dict(self._rows(block, first_line))
-        places = self.header.places
-        numeric = {
-            column: [numerals.tidy(row[place]) for row in rows.values()]
-            for column, place in places.items()
-            if column not in self.text
-        }
-        self.decimal_mark = self.decimal_mark or numerals.shown_decimal_mark(chain(*numeric.values()))
-        columns = {
-            column: np.array(
-                [self._number(cell, column, line) for line, cell in zip(rows, numeric[column], strict=True)]
-            )
-            if column in numeric
-            else [row[place].strip() for row in rows.values()]
-            for column, place in places.items()
-        }
-        return pd.DataFrame(columns, index=pd.Index(list(rows), dtype="int64", name="line"))
-
-    def _rows(self, block: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
-        width = self.header.width
-        lines = ["\n" if REMARK.match(line) else line + "\n" for line in block.split("\n")]
-        reader = csv.reader(lines, delimiter=self.header.separator, skipinitialspace=True)
-        last = 0
-        try:
-            for row in reader:
-                line, last = first_line + last, reader.line_num
-                if last == len(lines) and row:
-                    raise InputError(f"{self.name}, line {line}: a quotation mark is never closed. Close or delete it.")
-                is_gap = width == 1 and self.gaps and lines[last - 1] == '""\n'  # as pandas writes a lone NaN
-                if not "".join(row).strip() and not is_gap:
-                    continue
-                if "".join(row[width:]).strip():
-                    raise InputError(
-                        f"{self.name}, line {line}: {len(row)} cells under a header of {width}. "
-                        "Write decimals with a point, and put quotes around text that holds the separator."
-                    )
-                yield line, row + [""] * (width - len(row))
-        except csv.Error as error:
-            raise InputError(f"{self.name}, line {first_line + last}: {error}. Check its quotation marks.") from error
-
     def _number(self, cell: str, column: str, line: int) -> float:
-        usual_mark = "," if self.header.separator == ";" else "."
-        if self.decimal_mark is None and numerals.doubtful_mark(cell) not in (None, usual_mark):
-            raise InputError(
-                f"{self.name}, line {line}: in {quoted(cell)} the mark may set off decimals or thousands. "
-                "Save the file with commas between cells, decimal points and no thousands marks."
-            )
-        number = numerals.to_number(cell, self.decimal_mark or usual_mark)
+        number = numerals.to_number(cell, self.decimal_mark or ".")
         if number is not None:
             return number
         if column in self.dates and (seconds := numerals.to_seconds(cell)) is not None:
@@ -176,6 +185,8 @@ class _RowParser:
             problem = "is empty. Fill it in, or delete the row"
         elif numerals.is_number(cell) and "e" not in cell.lower():
             problem = f"is {quoted(cell)}, but other rows use another decimal mark. Use one mark throughout"
+        elif numerals.is_number(cell.strip("()-")) and not numerals.is_number(cell):
+            problem = f"is {quoted(cell)}. Write a number without brackets, and its minus sign in front"
         elif column in self.dates:
             problem = f"is {quoted(cell)}. Write a number or a time like 2024-12-09T14:30:00.25, or delete the row"
         else:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from wifiest._support.errors import InputError
 from wifiest._support.records import Records
 from wifiest._support.stream import ByteStream
+from wifiest._support.text import AS_UTF8
 from wifiest.readers.capture import read_capture
 from wifiest.readers.format import Format
 from wifiest.readers.frames import ReadLog
@@ -48,6 +49,7 @@ _NEAR_MISSES = {
         "is a capture of Network Monitor, whose radio header pcap cannot hold. Record again with Wireshark and Npcap, "
         "in monitor mode"
     ),
+    rb"\A(\xff\xfe|(\0\0)?\xfe\xff|\0{0,3}([\t-~]\0{1,3}){8})": f"is text in UTF-16 or UTF-32. {AS_UTF8}",
     rb"\APAR1": "is a Parquet file, which wifiest writes but does not read. Give the table as CSV",
     rb"\ASQLite format 3\x00": (
         "is a database. If it is Kismet's, convert it with: kismetdb_to_pcap --in FILE --out converted.pcapng"
