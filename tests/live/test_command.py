@@ -142,7 +142,7 @@ def test_a_terminal_gets_the_view_and_the_file_the_rows(cli, capture, tmp_path, 
     capture.rename("[red]\x1b[2J.pcap")
     shown = cli("watch", "[red]\x1b[2J.pcap", "-o", "rows.csv").out
     last = pd.read_csv("rows.csv").iloc[-1]
-    assert "[red]?[2J.pcap" in shown
+    assert "[red]\\x1b[2J.pcap" in shown
     assert f"Stations  {last['stations']:.1f} (90% interval" in shown
     assert max(map(len, shown.splitlines())) <= columns
     assert shown.count("\n") <= lines

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import io
 import json
 import math
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 from wifiest._support.deferred import pd
+from wifiest._support.escaping import visible
 from wifiest._support.output import PACKINGS, PARQUET, PathLike, binary_output, packing
 
 Table: TypeAlias = "pd.DataFrame | Mapping[str, Any]"  # the second holds arrays of numbers
@@ -19,7 +21,7 @@ Append: TypeAlias = Callable[[Table], None]
 CSV, JSON, JSON_LINES = "CSV", "JSON", "JSON Lines"
 _FORMATS = {".json": JSON, ".jsonl": JSON_LINES, ".ndjson": JSON_LINES} | dict.fromkeys(PARQUET, "Parquet")
 _ROW_GROUP = 100_000  # rows; Parquet is slow to read in small groups
-_JSON_ROWS = 10_000  # that are turned into objects at a time
+_ROWS_AT_ONCE = 10_000  # that are turned into Python's objects, which take far more memory
 
 
 def format_of(path: PathLike) -> str:
@@ -53,43 +55,42 @@ def appender(stream: IO[str], kind: str = CSV) -> Append:
         if kind == JSON_LINES:
             stream.writelines(f"{line}\n" for line in _objects(rows))
         else:
-            (_write_numbers if isinstance(rows, Mapping) else write_csv)(rows, stream, header=first)
+            write_csv(rows, stream, header=first)
         first = False
 
     return append
 
 
-def write_csv(table: pd.DataFrame, stream: IO[str], *, header: bool = True) -> None:
-    """Write CSV in which no text cell can be taken for a spreadsheet formula."""
-    texts = table.select_dtypes(exclude=["number", "bool"]).columns
-    safe = table.assign(**{name: table[name].astype(object).map(_as_text) for name in texts})
-    safe.to_csv(stream, index=False, header=header, lineterminator="\n")
+def write_csv(table: Table, stream: IO[str], *, header: bool = True) -> None:
+    """Each row is one line, and no cell can steer a terminal or be taken for a spreadsheet formula."""
+    writer = csv.writer(stream, lineterminator="\n")
+    if header:
+        writer.writerow(map(_harmless, table))
+    columns = [column for _, column in table.items()]
+    for start in range(0, len(columns[0]) if columns else 0, _ROWS_AT_ONCE):
+        writer.writerows(zip(*(_cells(column[start : start + _ROWS_AT_ONCE]) for column in columns), strict=True))
 
 
-def _write_numbers(columns: Mapping[str, Any], stream: IO[str], *, header: bool) -> None:
-    """The values that `write_csv` gives for arrays of numbers, without loading pandas and many times faster."""
-    import numpy as np
-    import orjson
-
-    arrays = list(columns.values())
-    if any(array.dtype == bool or np.isinf(array).any() for array in arrays):  # which JSON spells differently
-        write_csv(pd.DataFrame(columns), stream, header=header)
-        return
-    is_uniform = all(array.dtype == float for array in arrays)
-    rows = np.column_stack(arrays) if is_uniform else list(zip(*(array.tolist() for array in arrays), strict=True))
-    lines = orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].replace(b"],[", b"\n")
-    lines = lines.replace(b"null", b"") if b"u" in lines else lines  # one letter is found far faster
-    stream.write((",".join(columns) + "\n") * header + (lines.decode() + "\n") * bool(len(rows)))
+def _cells(column: Any) -> list[Any]:
+    """Of an array or a Series, with None for what is missing."""
+    cells = column.tolist()
+    is_missing = column.isna().to_numpy() if hasattr(column, "isna") else column != column
+    for place in is_missing.nonzero()[0].tolist():
+        cells[place] = None
+    return cells if column.dtype.kind in "biuf" else list(map(_harmless, cells))
 
 
-def _as_text(cell: object) -> object:
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+def _harmless(cell: object) -> object:
+    if not isinstance(cell, str):
+        return cell
+    text = visible(cell)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def _objects(rows: Table) -> Iterator[str]:
     table = pd.DataFrame(rows)
-    for start in range(0, len(table), _JSON_ROWS):
-        for row in table.iloc[start : start + _JSON_ROWS].to_dict("records"):
+    for start in range(0, len(table), _ROWS_AT_ONCE):
+        for row in table.iloc[start : start + _ROWS_AT_ONCE].to_dict("records"):
             yield json.dumps({name: _plain(cell) for name, cell in row.items()})
 
 

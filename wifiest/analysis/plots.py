@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wifiest._support.drawing import COLOURS, TRUTH_COLOUR, save_figure, styled_figure
+from wifiest._support.escaping import visible_lines
 from wifiest._support.output import PathLike
 from wifiest._support.times import CALENDAR_TIME, moment_text
 from wifiest.analysis.comparison import Comparison
@@ -36,7 +37,7 @@ def plot_estimate(
             _draw_estimate(axes, checked_estimates(estimates), None if truth is None else read_truth(truth))
         )
         axes.set_ylabel("Competing stations")
-        axes.set_title(title, parse_math=False)
+        axes.set_title(visible_lines(title), parse_math=False)
         figure.legend(loc="outside upper right", ncols=4)
     if path is not None:
         save_figure(figure, path)
@@ -60,7 +61,7 @@ def plot_comparison(comparison: Comparison, path: PathLike | None = None, *, tit
         panels[0].set_ylim(0, 1.45 * comparison.truth["stations"].max() + 1)
         figure.supxlabel(label, fontsize="medium")
         figure.supylabel("Competing stations", fontsize="medium")
-        figure.suptitle(title, x=0.01, ha="left", parse_math=False)
+        figure.suptitle(visible_lines(title), x=0.01, ha="left", parse_math=False)
         entries = {
             name: handle for axes in panels for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)
         }
@@ -86,7 +87,7 @@ def _plot_channels(estimates: pd.DataFrame, path: PathLike | None, title: str) -
             axes.set(xlim=(first - origin, last - origin), ylim=(0, max(tops)))
         panels[-1].set_xlabel(label)
         heading = f"Competing stations in {title}" if title else "Competing stations"
-        figure.suptitle(heading, x=0.01, ha="left", parse_math=False)
+        figure.suptitle(visible_lines(heading), x=0.01, ha="left", parse_math=False)
     if path is not None:
         save_figure(figure, path)
     return figure

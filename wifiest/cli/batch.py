@@ -108,7 +108,9 @@ def _present(table: "pd.DataFrame", output: Path | None) -> None:
     elif output is None:
         write_csv(table, sys.stdout)
     if output is not None:
-        earlier = f" ({table.attrs['reused']:,} done earlier)" * bool(table.attrs["reused"])
-        say(f"Saved {len(table):,} run{'s' * (len(table) > 1)}{earlier} as {output}")
+        runs = "1 run" if len(table) == 1 else f"{len(table):,} runs"
+        if reused := table.attrs["reused"]:
+            runs += f" ({reused:,} done earlier)"
+        say(f"Saved {runs} as {output}")
     if failed := int(table["error"].notna().sum()):
         raise InputError(f"{failed:,} of {len(table):,} runs failed. The column error says why.")

@@ -76,7 +76,7 @@ def command(
     if summary and len(reading.studies) > 1:
         print_channels(reading.studies)
     elif summary:
-        print_study(reading.main, method + " with hindsight" * smooth, known)
+        print_study(reading.main, f"{method} with hindsight" if smooth else method, known)
     elif known is not None:
         say(f"Against the truth: {accuracy_words(reading.main.estimates, known)}")
     if plot:

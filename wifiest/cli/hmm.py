@@ -119,7 +119,8 @@ def _states(text: str | None) -> int | Literal["auto"] | None:
 
 def _choice(learned: "Learned") -> str:
     count = len(learned.model.levels)
-    return f"{count} state{'s' * (count > 1)}{' with unequal noise' * learned.model.has_unequal_noise}"
+    states = "1 state" if count == 1 else f"{count} states"
+    return f"{states} with unequal noise" if learned.model.has_unequal_noise else states
 
 
 def _learned_names(hold: str, frequencies: bool) -> list[str]:
@@ -127,7 +128,8 @@ def _learned_names(hold: str, frequencies: bool) -> list[str]:
     for name in set(held) - set(_HELD):
         raise SettingError(f"--hold takes any of {','.join(_HELD)}, not {name!r}.")
     free = ["variance" if name == "noise" else name for name in _HELD if name not in held]
-    return [*free, "amplitudes", "phases", "drift"] + ["frequencies"] * frequencies
+    free += ["amplitudes", "phases", "drift"]
+    return [*free, "frequencies"] if frequencies else free
 
 
 def _print_model(learned: "Learned", sample_rate: float) -> None:

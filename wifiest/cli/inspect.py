@@ -4,9 +4,10 @@ from typing import Annotated, Any
 
 import typer
 
+from wifiest._support.escaping import visible
 from wifiest.cli import options as flag
 from wifiest.cli.summary import print_facts
-from wifiest.cli.terminal import printable, progress_bar
+from wifiest.cli.terminal import progress_bar
 
 
 @flag.with_flags(flag.TRACE_FLAGS)
@@ -26,6 +27,6 @@ def command(
     print_facts(inspection.describe())
     print()
     for message in inspection.warnings:
-        print(f"warning: {printable(message)}")
+        print(f"warning: {visible(message)}")
     if not inspection.warnings:
         print("Nothing in this trace speaks against the assumptions.")

@@ -10,6 +10,7 @@ from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.text import Text
 
+from wifiest._support.escaping import visible
 from wifiest._support.times import CALENDAR_TIME, moment_text
 from wifiest.analysis.loads import announced_text
 from wifiest.analysis.survey import Survey
@@ -17,7 +18,7 @@ from wifiest.analysis.survey.display import STATION_PRIORITIES, station_texts
 from wifiest.analysis.survey.verdict import interval_text
 from wifiest.cli.keys import pressed_keys
 from wifiest.cli.summary import table_lines, wrapped
-from wifiest.cli.terminal import printable, say
+from wifiest.cli.terminal import say
 from wifiest.live.recent import BIN, SPAN, Recent
 from wifiest.live.session import Session
 from wifiest.slots.tabulator import Counts
@@ -81,7 +82,7 @@ class LiveView:
         """The last view is of the whole session. It stays in the terminal, and the warnings follow it."""
         width, height = self._console.size
         messages = [] if final else self._session.warnings().values()
-        warnings = Text("\n".join(f"warning: {printable(message)}" for message in messages), "yellow")
+        warnings = Text("\n".join(f"warning: {visible(message)}" for message in messages), "yellow")
         warning_lines = list(warnings.wrap(self._console, width)) if warnings else []
         verdict = self._verdict_lines(width, max(int(_VERDICT_SHARE * height), 1))
         heading = [self._title(), *verdict, self._estimate(final), *self._use()]
@@ -104,7 +105,7 @@ class LiveView:
         lines: list[Text] = []
         for topic in ("Verdict", "Causes", "Worst", "Peak", "Next"):
             for text in facts.get(topic, "").splitlines():
-                parts = wrapped(printable(text), max(width - _TOPIC, 1))
+                parts = wrapped(visible(text), max(width - _TOPIC, 1))
                 if lines and len(lines) + len(parts) > most:
                     break
                 for part in parts[:most]:
@@ -116,8 +117,8 @@ class LiveView:
     def _title(self) -> Text:
         session = self._session
         network = session.summary.inspection().describe()["Network"]
-        replay = f"replay at {session.plan.speed:g}x, " * session.plan.replay
-        return Text.assemble((printable(Path(session.summary.name).name), "bold"), (f"  {replay}{network}", "dim"))
+        replay = f"replay at {session.plan.speed:g}x, " if session.plan.replay else ""
+        return Text.assemble((visible(Path(session.summary.name).name), "bold"), (f"  {replay}{network}", "dim"))
 
     def _estimate(self, final: bool) -> Text:
         row = self._recent.row
@@ -146,7 +147,7 @@ class LiveView:
         heights = [0 if math.isnan(value) else max(round(value / top * lines * levels), 1) for value in history]
         chart = []
         for line in reversed(range(lines)):
-            label = f"{top:g}" if line == lines - 1 else "0" * (line == 0)
+            label = {0: "0", lines - 1: f"{top:g}"}.get(line, "")
             cells = "".join(self._blocks[min(max(height - line * levels, 0), levels)] for height in heights)
             chart.append(Text.assemble((f"{label:>{_AXIS - 2}} |", "dim"), (cells, "cyan")))
         oldest = f"{len(history) * BIN:.0f} s ago"
@@ -160,8 +161,12 @@ class LiveView:
         for heading in lines[:1]:
             heading.stylize("bold")
         span = "in all" if final else f"in the last {SPAN:g} s"
-        part = f"; the {len(shown)} that compete most are shown" * (heard > len(shown))
-        return [*lines, Text(f"{heard:,} heard {span}{part}{'; q quits' * (not final)}"[:width], "dim")]
+        footer = f"{heard:,} heard {span}"
+        if heard > len(shown):
+            footer += f"; the {len(shown)} that compete most are shown"
+        if not final:
+            footer += "; q quits"
+        return [*lines, Text(footer[:width], "dim")]
 
     def _bar(self, share: float, width: int) -> Text:
         if math.isnan(share):

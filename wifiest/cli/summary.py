@@ -6,8 +6,8 @@ import textwrap
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from wifiest._support.escaping import visible
 from wifiest._support.times import moment_text
-from wifiest.cli.terminal import printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,9 +27,10 @@ def print_facts(*groups: dict[str, str]) -> None:
     indent = max(len(topic) for facts in groups for topic in facts) + len(_GAP)
     width = max(shutil.get_terminal_size((10**6, 0)).columns - indent, _NARROWEST)
     for number, facts in enumerate(groups):
-        print(end="\n" * bool(number))
+        if number:
+            print()
         for topic, text in facts.items():
-            for line in (line for part in printable(text).split("\n") for line in wrapped(part, width)):
+            for line in (line for part in text.split("\n") for line in wrapped(visible(part), width)):
                 print(f"{topic:<{indent}}{line}")
                 topic = ""
 
@@ -45,6 +46,7 @@ def table_lines(texts: "pd.DataFrame", width: int, priorities: tuple[str, ...] =
 
     from wifiest.analysis.survey.display import WORD_COLUMNS
 
+    texts = texts.map(visible)
     sizes = {name: max(map(cell_len, [name, *texts[name]])) for name in texts}
     sizes |= {name: min(sizes[name], _LONGEST_NAME) for name in ("network", "vendor") if name in sizes}
     kept: list[str] = []
@@ -54,7 +56,6 @@ def table_lines(texts: "pd.DataFrame", width: int, priorities: tuple[str, ...] =
     names = [name for name in texts if name in kept]
 
     def fitted(name: str, cell: str) -> str:
-        cell = printable(cell).replace("\n", "?")
         cell = set_cell_size(cell, sizes[name] - 1) + "…" if cell_len(cell) > sizes[name] else cell
         return set_cell_size(cell, sizes[name]) if name in WORD_COLUMNS else cell.rjust(sizes[name])
 
@@ -92,15 +93,15 @@ def print_study(study: "Study", method: str, truth: "pd.DataFrame | None") -> No
     if len(changes := find_changes(estimates)):
         largest = largest_changes(changes, _SHOWN_CHANGES)
         shown = [f"{row.before:.1f} to {row.after:.1f} at {moment_text(row.time, 2)}" for row in largest.itertuples()]
-        more = [f"and {len(changes) - len(shown):,} smaller ones; --changes FILE lists all"] * (
-            len(changes) > len(shown)
-        )
-        facts["Changes"] = "\n".join(shown + more)
+        if len(changes) > len(shown):
+            shown.append(f"and {len(changes) - len(shown):,} smaller ones; --changes FILE lists all")
+        facts["Changes"] = "\n".join(shown)
     print_facts(study.survey.verdict().describe(), facts)
     if len(stations := study.survey.stations()):
         _print_texts(station_texts(stations.head(_SHOWN_ROWS)), STATION_PRIORITIES)
-        rest = f"These are {_SHOWN_ROWS} of {len(stations):,} senders. " * (len(stations) > _SHOWN_ROWS)
-        print(f"{rest}--save-stations FILE writes the whole table.")
+        if len(stations) > _SHOWN_ROWS:
+            print(f"These are {_SHOWN_ROWS} of {len(stations):,} senders.", end=" ")
+        print("--save-stations FILE writes the whole table.")
 
 
 def print_channels(studies: list["Study"]) -> None:

@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from wifiest._support.escaping import visible, visible_lines
 from wifiest._support.table_output import Append, appender, save_table, table_file, write_csv
 
 if TYPE_CHECKING:
@@ -14,13 +15,8 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 
-def printable(text: str) -> str:
-    """Text from a user's file must not steer the terminal."""
-    return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
-
-
 def say(message: str) -> None:
-    print(printable(message), file=sys.stderr)
+    print(visible_lines(message), file=sys.stderr)
 
 
 def show_warning(message: Warning | str, *_: object, **__: object) -> None:
@@ -53,9 +49,9 @@ def print_table(table: "pd.DataFrame", title: str | None = None) -> None:
     from rich.table import Table
     from rich.text import Text
 
-    shown = Table(title=title and Text(printable(title)), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
+    shown = Table(title=title and Text(visible(title)), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
     for name, kind in table.dtypes.items():
-        shown.add_column(Text(printable(str(name))), justify="right" if kind.kind in "iuf" else "left", overflow="fold")
+        shown.add_column(Text(visible(str(name))), justify="right" if kind.kind in "iuf" else "left", overflow="fold")
     for row in table.itertuples(index=False):
         shown.add_row(*(Text(_cell(value)) for value in row))
     Console().print(shown)
@@ -64,7 +60,7 @@ def print_table(table: "pd.DataFrame", title: str | None = None) -> None:
 def _cell(value: object) -> str:
     if isinstance(value, float):
         return "" if value != value else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
-    return printable(str(value))
+    return visible(str(value))
 
 
 @contextmanager
@@ -76,7 +72,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float, float | None], None]]:
     from rich.markup import escape
 
     bars = _bars()
-    task = bars.add_task(escape(printable(label)), total=None)
+    task = bars.add_task(escape(visible(label)), total=None)
     bars.start()
     try:
         yield lambda done, total: bars.update(task, completed=done, total=total)

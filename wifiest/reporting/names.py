@@ -3,6 +3,8 @@
 import re
 from pathlib import PurePath
 
+from wifiest._support.escaping import visible
+
 _ADDRESS = re.compile(r"(?<![0-9a-f])[0-9a-f]{2}(?:[:-][0-9a-f]{2}){5}(?![0-9a-f])|\bnode \d+", re.IGNORECASE)
 
 
@@ -14,7 +16,7 @@ class Names:
 
     @property
     def trace(self) -> str:
-        return "Anonymised trace" if self.anonymise else _visible(PurePath(self._path).name)
+        return "Anonymised trace" if self.anonymise else visible(PurePath(self._path).name)
 
     def station(self, address: str) -> str:
         """Numbers go by order of asking, so they say nothing about the address."""
@@ -24,7 +26,7 @@ class Names:
 
     def network(self, ssid: str) -> str:
         if not self.anonymise:
-            return _visible(ssid)
+            return visible(ssid)
         return f"Network {self._networks.setdefault(ssid, len(self._networks) + 1)}"
 
     def quoted(self, ssid: str) -> str:
@@ -37,9 +39,4 @@ class Names:
             if not self._path.isalpha():  # a name such as "a" cannot be told from a word
                 text = re.sub(rf"(?<!\w){re.escape(self._path)}(?!\w)", "the trace", text)
             text = _ADDRESS.sub(lambda found: self.station(found[0]), text)
-        return _visible(text)
-
-
-def _visible(text: str) -> str:
-    """Control characters, such as one that reverses the text after it, are spelled out."""
-    return "".join(letter if letter.isprintable() else letter.encode("unicode_escape").decode() for letter in text)
+        return visible(text)

@@ -89,7 +89,8 @@ def utilisation_chart(findings: Findings, axis: TimeAxis) -> Chart | None:
     caption = (
         "One station can fill the channel alone. It is congested only if others have to wait, as the next chart shows."
     )
-    caption += " Gaps are time that was not observed." * bool(np.isnan(use).any())
+    if np.isnan(use).any():
+        caption += " Gaps are time that was not observed."
     return Chart("Utilisation", caption, share_ticks(top), layers)
 
 
@@ -118,8 +119,9 @@ def _slot_shares(edges: Floats, sums: dict[str, Floats], axis: TimeAxis, tells_c
     layers = [
         Layer("idle", "Idle", axis.band(edges, busy, 0 * busy + 1, 1)),
         Layer("success", "Success" if tells_collisions else "Busy", axis.band(edges, collided, busy, 1)),
-        *[Layer("collided", "Collision", axis.band(edges, 0 * busy, collided, 1))] * tells_collisions,
     ]
+    if tells_collisions:
+        layers.append(Layer("collided", "Collision", axis.band(edges, 0 * busy, collided, 1)))
     caption = "A whole exchange or collision counts as one slot, however long it lasts. More stations leave fewer idle."
     return Chart("Slot shares", caption, share_ticks(1), layers)
 

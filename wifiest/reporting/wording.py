@@ -31,13 +31,13 @@ def assumptions(found: Inspection) -> Iterator[str]:
         yield _EVIDENCE[found.evidence]
         yield from _of_frames(found)
     access = "EDCA, all in the best-effort class" if found.edca else "DCF"
-    remedy = " If the network uses another, set --cw-min and --cw-max." * (found.format != PLUGIN_LOG.name)
+    remedy = "" if found.format == PLUGIN_LOG.name else " If the network uses another, set --cw-min and --cw-max."
     yield f"Stations are taken to use {access}, with a contention window from {found.cw_min} to {found.cw_max}.{remedy}"
     yield "All stations are taken to hear each other. Those that the recorder cannot hear are not counted."
 
 
 def _of_frames(found: Inspection) -> Iterator[str]:
-    where = f" on {found.frequency} MHz" * bool(found.frequency)
+    where = f" on {found.frequency} MHz" if found.frequency else ""
     yield f"The radio is taken to be 802.11{found.phy}{where}, with slots of {found.slot_us:g} µs."
     if found.stamps and found.evidence == "slots":
         yield f"Gaps are timed by {found.clock}, taken at the {found.stamps}."

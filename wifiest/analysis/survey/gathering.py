@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from wifiest._support.escaping import visible
 from wifiest.analysis.loads import Loads
 from wifiest.analysis.logged import with_nodes
 from wifiest.analysis.run import EstimatorRun
@@ -65,7 +66,7 @@ class Survey:
         """`bssid, ssid, signal, clients, airtime, announced_stations, announced_utilisation`, the busiest first."""
         return self._devices.networks(self.loads)
 
-    def verdict(self, ssid_text: Callable[[str], str] = '"{}"'.format) -> Verdict:
+    def verdict(self, ssid_text: Callable[[str], str] = lambda ssid: f'"{visible(ssid)}"') -> Verdict:
         """`ssid_text` says how a sentence names a network."""
         waits = self.stations().set_index("address")["wait"]
         return judge(self.timeline, self._devices.directory(ssid_text), waits, self.loads, self._summary)

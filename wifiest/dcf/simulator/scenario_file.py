@@ -7,6 +7,7 @@ from typing import Any
 
 from wifiest._support.checks import check_choice
 from wifiest._support.errors import InputError, SettingError
+from wifiest._support.escaping import CONTROL
 from wifiest._support.output import PathLike, check_outputs, writing
 from wifiest._support.toml import read_toml
 from wifiest.dcf.simulator.access_changes import AccessChange
@@ -62,8 +63,9 @@ def write_scenario(scenario: Scenario, path: PathLike) -> None:
     with writing(path) as file:
         for title, table in [("", settings), *tables]:
             file.write(f"\n{title}\n" if title else "")
-            for name, value in table.items():  # JSON writes numbers, text and lists as TOML does, but for DEL
-                file.write(f"{name} = {json.dumps(value, ensure_ascii=False)}\n".replace("\x7f", "\\u007f"))
+            for name, value in table.items():  # JSON writes numbers, text and lists as TOML does
+                text = CONTROL.sub(lambda found: f"\\u{ord(found[0]):04x}", json.dumps(value, ensure_ascii=False))
+                file.write(f"{name} = {text}\n")
 
 
 def settings_of(value: Any) -> Any:
