@@ -14,8 +14,8 @@ import pandas as pd
 
 import wifiest
 from benchmarks.saturated import print_table
-from training.scenes import Recording, changes_of, recorded
-from training.truth import binned_error, count_steps, step_means
+from scenes.families import Recording, recorded
+from scenes.truth import binned_error, changes_of, count_steps, step_means
 from wifiest.readers.frames import address_from_text
 
 SEED = 7  # training uses 1

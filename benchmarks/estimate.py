@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from benchmarks.comparison import Comparison, report
-from tests.peers import run_ns2, run_ns3
+from scenes.peers import run_ns2, run_ns3
 from wifiest.dcf.simulator import Saturated, Scenario, Sniffer, simulate
 
 WIFIEST = [sys.executable, "-m", "wifiest"]

@@ -18,8 +18,8 @@ import numpy as np
 
 from benchmarks.comparison import Comparison, report
 from benchmarks.timing import cpu_seconds
-from tests.live.captures import HEADER, packed, records, simulated
-from tests.live.tap import NAME, Unavailable, monitor_tap
+from scenes.live import HEADER, packed, records, simulated
+from scenes.tap import NAME, Unavailable, monitor_tap
 
 RATE, SECONDS, BURST = 50_000, 10, 100
 LONE_FRAMES, LONE_SPACING = 10, 0.73

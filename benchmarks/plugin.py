@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 from benchmarks.comparison import Comparison, report
-from tests.ns3_plugin.programs import DRIVER, built, run_with_plugin
+from scenes.plugin import DRIVER, built, run_with_plugin
 
 PAIRS = 5
 SCENES: dict[str, dict[str, Any]] = {

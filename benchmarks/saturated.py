@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import wifiest
-from tests.peers import run_ns2, run_ns3
+from scenes.peers import run_ns2, run_ns3
 from wifiest.dcf.simulator import Poisson, Scenario
 
 COUNTS = [2, 7, 4, 12, 30, 18, 9]

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from benchmarks.comparison import Comparison, report
 from benchmarks.timing import cpu_seconds
-from tests.peers import run_network, run_ns3
-from tests.simulator.networks import NETWORKS, scenario_of
+from scenes.matched_networks import NETWORKS, scenario_of
+from scenes.peers import run_network, run_ns3
 from wifiest.dcf.simulator import Scenario, Sniffer, simulate
 
 STATIONS = 25

@@ -7,8 +7,8 @@ import sys
 import tempfile
 from collections.abc import Callable
 
-from tests.peers.matching import MATCHES, compare
-from tests.simulator import networks
+from scenes import matched_networks as networks
+from scenes.matched_cells import MATCHES, compare
 
 COUNTS = (2, 5, 10, 25, 50)
 BUSY_SLOTS = 10_000
@@ -44,7 +44,9 @@ def _print_table(names: list[str], counts: tuple[int, ...], cell: Callable[[str,
         with tempfile.TemporaryDirectory() as folder:
             cells = [cell(name, count, folder) for count in counts]
         misses += sum(missed for _, missed in cells)
-        print(f"| {name} |", " | ".join(text + " (missed)" * missed for text, missed in cells), "|", flush=True)
+        print(
+            f"| {name} |", " | ".join(f"{text} (missed)" if missed else text for text, missed in cells), "|", flush=True
+        )
     return misses
 
 

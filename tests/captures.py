@@ -4,27 +4,19 @@ import gzip
 import io
 import struct
 import warnings
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 import wifiest
+from scenes.pcap import RADIOTAP, Packet, mac_part, packets_of, pcap, without_data  # noqa: F401
 from wifiest._support.stream import open_stream
 from wifiest.readers.detect import read_frames
 from wifiest.readers.frames import FRAME, ReadLog
 
 TRACES = Path(__file__).parent.parent / "traces"
-BARE, PRISM, RADIOTAP, AVS, PPI = 105, 119, 127, 163, 192
-
-
-@dataclass(frozen=True)
-class Packet:
-    time: int  # ns
-    data: bytes
-    length: int | None = None
-    options: dict[int, bytes] | None = None  # of pcapng
+BARE, PRISM, AVS, PPI = 105, 119, 163, 192
 
 
 @cache
@@ -48,25 +40,6 @@ def frames_of(data, block_bytes=1 << 20):
     log = ReadLog()
     with open_stream(io.BytesIO(data)) as stream:
         return np.concatenate([np.empty(0, FRAME), *read_frames(stream, log, block_bytes)]), log
-
-
-def packets_of(capture):
-    """The packets of a little-endian pcap."""
-    unit, at, packets = 1 if capture[:4] == b"\x4d\x3c\xb2\xa1" else 1000, 24, []
-    while at < len(capture):
-        seconds, fraction, size, length = struct.unpack_from("<4I", capture, at)
-        packets.append(Packet(seconds * 10**9 + fraction * unit, capture[at + 16 : at + 16 + size], length))
-        at += 16 + size
-    return packets
-
-
-def pcap(packets, link=RADIOTAP, order="<", nano=False):
-    parts = [struct.pack(f"{order}I2H4I", 0xA1B23C4D if nano else 0xA1B2C3D4, 2, 4, 0, 0, 65535, link)]
-    for packet in packets:
-        seconds, fraction = divmod(packet.time, 10**9)
-        sizes = len(packet.data), packet.length or len(packet.data)
-        parts += [struct.pack(f"{order}4I", seconds, fraction if nano else fraction // 1000, *sizes), packet.data]
-    return b"".join(parts)
 
 
 def block(kind, body, options=None, order="<"):
@@ -141,15 +114,6 @@ def data_frame(sender, size=100, *, retry=False, nav=44, sequence=0, receiver=0)
 
 def ack_frame(receiver):
     return b"\xd4\0\0\0" + address(receiver) + bytes(4)
-
-
-def mac_part(packet):
-    return packet.data[struct.unpack_from("<H", packet.data, 2)[0] :]
-
-
-def without_data(capture):
-    """A radiotap pcap without its unicast data frames."""
-    return pcap([packet for packet in packets_of(capture) if mac_part(packet)[0] & 12 != 8 or mac_part(packet)[4] & 1])
 
 
 def rewrapped(packet, header):

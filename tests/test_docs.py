@@ -9,8 +9,8 @@ from importlib import import_module
 import pytest
 
 import wifiest
+from scenes.plugin import require
 from tests.manual import ILLUSTRATED, PAGES, ROOT, blocks, pictures, run_examples
-from tests.ns3_plugin.programs import require
 
 PUBLIC = ["wifiest", *(f"wifiest.{name}" for name in ("dcf.simulator", "hmm", "sensor", "relay", "figures"))]
 PUBLIC += ["ns3_bindings"]

@@ -27,3 +27,21 @@ def test_imports_point_down_the_flow(part):
     source = "".join(path.read_text() for path in (PACKAGE / part).rglob("*.py"))
     imported = set(re.findall(r"(?:from|import) wifiest(?:\.| import )(\w+)", source)) & BELOW.keys()
     assert imported <= BELOW[part] | {part, "_support"}
+
+
+# What each folder may import of the others. The tests cover training too.
+BESIDE = {
+    "wifiest": {"ns3_bindings"},
+    "ns3_bindings": {"wifiest"},
+    "scenes": {"wifiest", "ns3_bindings"},
+    "training": {"wifiest", "scenes"},
+    "benchmarks": {"wifiest", "scenes"},
+    "tests": {"wifiest", "ns3_bindings", "scenes", "training"},
+}
+
+
+@pytest.mark.parametrize("folder", BESIDE)
+def test_what_training_benchmarks_and_tests_share_is_in_scenes(folder):
+    source = "".join(path.read_text() for path in (PACKAGE.parent / folder).rglob("*.py"))
+    imported = set(re.findall(r"(?m)^ *(?:from|import) (\w+)", source)) & BESIDE.keys()
+    assert imported <= BESIDE[folder] | {folder}

@@ -21,3 +21,13 @@ def heed_ctrl_c():
 def messages(stderr):
     """What a process said, apart from the notice that only a cold cache brings."""
     return "".join(line for line in stderr.splitlines(keepends=True) if not line.startswith("Compiling for"))
+
+
+def take_until(rows, condition):
+    """Rows up to the first that meets the condition."""
+    taken = []
+    for row in rows:
+        taken.append(row)
+        if condition(row):
+            return taken
+    raise AssertionError(f"The rows ended after {taken[-3:]}")

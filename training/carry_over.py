@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from scenes.truth import binned_error
 from training.recipe import fitted, gathered
 from training.scenes import Scene, scenes_of
-from training.truth import binned_error
 from wifiest.estimators.auto.estimator import Auto
 from wifiest.estimators.auto.network import Weights
 from wifiest.estimators.base import run_counts

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from scenes.truth import count_steps, step_means
+from training.labels import labels
 from training.scenes import Scene
-from training.truth import count_steps, labels, step_means
 from wifiest._support.records import Records
 from wifiest.estimators.auto.evidence import as_matrix
 from wifiest.estimators.auto.hindsight import TwoSidedObserver

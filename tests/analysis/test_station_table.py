@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import wifiest
-from benchmarks.verdict import analysed, waits
+from scenes.causes import analysed, waits
 from tests import captures as c
 from tests import frames as m
 from tests.slots.air import SIFS, Air

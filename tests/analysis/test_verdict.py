@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import wifiest
-from benchmarks.verdict import CASES, judged
+from scenes.causes import CASES, judged
 from tests import captures as c
 from tests import frames as m
 from tests.reporting.pages import Page

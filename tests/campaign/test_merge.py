@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import wifiest
-from tests.peers import run_ns3
+from scenes.peers import run_ns3
 from wifiest.analysis.merged import open_merged
 from wifiest.campaign import batch
 from wifiest.campaign.finding import node_of

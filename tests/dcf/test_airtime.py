@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from scenes.peers import Flow, Network, Station, run_network, run_ns3
 from tests import captures as c
-from tests.peers import Flow, Network, Station, run_network, run_ns3
 from wifiest.dcf.phy import PHYS
 from wifiest.readers import frames as f
 from wifiest.slots.calibration.placement import Calibration, place

@@ -5,11 +5,10 @@ import numpy as np
 import pytest
 
 import wifiest
+from scenes.peers import run_ns3
+from scenes.truth import binned_error, changes_of
 from tests import captures as c
-from tests.peers import run_ns3
 from tests.rounding import assert_same_but_for_rounding
-from training.scenes import changes_of
-from training.truth import binned_error
 from wifiest.analysis.trace import TraceOptions, open_trace
 from wifiest.dcf.categories import CATEGORIES
 from wifiest.dcf.simulator import OnOff, Periodic, Poisson, Saturated, Sniffer, Tcp, Voice, Web

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from scenes.truth import CHANGE, binned_error
 from training import fitting, recipe
-from training.scenes import CHANGE
-from training.truth import binned_error, labels
+from training.labels import labels
 from wifiest.estimators.auto import network
 from wifiest.estimators.auto.observing import ENTRY
 from wifiest.estimators.auto.weights import WEIGHTS_FILE, save_weights, trained_weights

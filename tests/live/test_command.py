@@ -18,8 +18,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from scenes.live import HEADER, packed, records, simulated
 from tests.captures import TRACES
-from tests.live.captures import HEADER, packed, records, simulated
 from tests.waiting import wait_for
 from wifiest import estimate
 from wifiest.live import watch

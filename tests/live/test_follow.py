@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.live.captures import HEADER, packed, records, simulated
+from scenes.live import HEADER, packed, records, simulated
 from tests.rounding import assert_same_but_for_rounding
 from tests.waiting import PATIENCE, wait_for
 from wifiest import count_slots, estimate, inspect

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.live.captures import records, simulated, take_until
-from tests.live.tap import ETHERNET, NAME, Unavailable, monitor_tap
-from tests.waiting import PATIENCE, messages
+from scenes.live import records, simulated
+from scenes.tap import ETHERNET, NAME, Unavailable, monitor_tap
+from tests.waiting import PATIENCE, messages, take_until
 from wifiest import InputError, estimate
 from wifiest.live import interface, watch
 from wifiest.live.session import Plan, Session

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.live.captures import HEADER, packed, records, simulated, take_until
+from scenes.live import HEADER, packed, records, simulated
 from tests.rounding import assert_same_but_for_rounding
-from tests.waiting import PATIENCE, messages, wait_for
+from tests.waiting import PATIENCE, messages, take_until, wait_for
 from wifiest import InputError, WifiestWarning, estimate
 from wifiest.live import watch
 

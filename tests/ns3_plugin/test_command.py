@@ -8,7 +8,7 @@ import pytest
 
 from ns3_bindings import installing
 from ns3_bindings.installing import MODULE
-from tests.ns3_plugin.programs import require
+from scenes.plugin import require
 
 
 @pytest.fixture

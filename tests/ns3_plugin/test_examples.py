@@ -10,7 +10,7 @@ import pytest
 
 import wifiest
 from ns3_bindings.installing import MODULE
-from tests.ns3_plugin.programs import built, require
+from scenes.plugin import built, require
 
 # After the example, in the same interpreter, since ns-3's bindings take long to load.
 MORE_FROM_PYTHON = """

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import wifiest
-from tests.ns3_plugin.programs import counts_of
+from scenes.plugin import counts_of
 from tests.support.test_tables import Endless
 from wifiest import InputError, SettingError
 from wifiest.slots.exchanges import record as x

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import wifiest
-from tests.ns3_plugin.programs import counts_of, run_logged_network
-from tests.peers import Flow, Network, Station, run_network
+from scenes.peers import Flow, Network, Station, run_network
+from scenes.plugin import counts_of, run_logged_network
 from wifiest.slots.exchanges import record as x
 
 STATIONS = [Station(1 + 0.3 * index, 0.2 * index) for index in range(4)]

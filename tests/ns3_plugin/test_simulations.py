@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import wifiest
-from tests.ns3_plugin.programs import DRIVER, RELEASES, built, counts_of, run_with_plugin
+from scenes.plugin import DRIVER, RELEASES, built, counts_of, run_with_plugin
 from wifiest.slots.exchanges import record as x
 
 both_releases = pytest.mark.parametrize("release", RELEASES)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import wifiest
-from tests.ns3_plugin.programs import built
+from scenes.plugin import built
 from wifiest import hmm, relay, sensor
 from wifiest.cli import main
 from wifiest.dcf import simulator

@@ -2,8 +2,8 @@
 
 import pytest
 
+from scenes.plugin import require
 from tests.manual import CHANGELOG
-from tests.ns3_plugin.programs import require
 from tests.promises.files import run_script
 from tests.promises.interface import announced, broken_promises, current_interface, from_text, shown_in
 from tests.promises.record import releases

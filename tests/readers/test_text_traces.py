@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import wifiest
+from scenes.peers import run_ns2, run_ns3
 from tests import captures as c
-from tests.peers import run_ns2, run_ns3
 from wifiest._support.records import NONE
 from wifiest.readers import frames as f
 

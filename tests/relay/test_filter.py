@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.relay import numpy_log_likelihood
+from scenes.peers.relay import numpy_log_likelihood
 from tests.relay import oracles
 from wifiest import relay
 from wifiest.relay import vector

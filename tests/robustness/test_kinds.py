@@ -5,10 +5,10 @@ import re
 import pytest
 
 import wifiest
-from benchmarks import airtime
+from scenes import busy_share
+from scenes.peers import Flow, Network, Station, run_network, run_ns2, run_ns3
 from tests import captures as c
 from tests import frames as m
-from tests.peers import Flow, Network, Station, run_network, run_ns2, run_ns3
 from tests.robustness.spoilt import FAULTS, sound, spoilt
 from tests.slots.air import SIFS, Air, senders_of
 from wifiest.analysis.holes import observed_mean
@@ -80,8 +80,8 @@ def test_ofdma_in_an_ns3_trace_is_read_like_its_capture(tmp_path):
 
 @pytest.mark.parametrize("name", ["ax, overload", "be, TCP down at 6 GHz", "downlink OFDMA, at the access point"])
 def test_the_busy_share_is_ns3s_with_and_without_data(tmp_path, name):
-    _, *errors = airtime.errors(tmp_path, airtime.KINDS[name])
-    assert errors == pytest.approx([0, 0], abs=airtime.TARGET)
+    _, *errors = busy_share.errors(tmp_path, busy_share.KINDS[name])
+    assert errors == pytest.approx([0, 0], abs=busy_share.TARGET)
 
 
 @pytest.mark.parametrize("trace_format", ["old", "new"])

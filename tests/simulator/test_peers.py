@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.peers.matching import compare
-from tests.simulator import networks
+from scenes import matched_networks as networks
+from scenes.matched_cells import compare
 
 
 @pytest.mark.parametrize(

@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import scenes
-from benchmarks.sniffer_faults import FAULTS, spoilt
+from scenes import writing
+from scenes.kinds import kinds_of
+from scenes.sniffer_faults import FAULTS, spoilt
 from tests.captures import packets_of
 from wifiest.dcf.simulator import Scenario, random_scenario, read_scenario, simulate, write_scenario
 
 
 def test_random_scenarios_cover_every_kind():
     drawn = [random_scenario(seed) for seed in range(300)]
-    kinds = pd.Series([kind for scenario in drawn for kind in scenes.kinds_of(scenario)]).value_counts()
+    kinds = pd.Series([kind for scenario in drawn for kind in kinds_of(scenario)]).value_counts()
     wanted = """802.11b 802.11a 802.11g 802.11n 802.11ac 802.11ax tcp-up tcp-down web udp on-off saturated voice video
         broadcast probes cells hidden legacy-stations categories rate-adaptation rts aggregation ad-hoc power-save
         at-ap lossy far-sniffer no-data host-clock hopping bare bad-fcs"""
@@ -52,7 +53,7 @@ def test_a_saved_random_scenario_gives_the_same_run(cli, tmp_path):
 
 @pytest.mark.parametrize(("simulator", "count"), [("builtin", 3), ("ns-3", 1)])
 def test_both_simulators_write_the_same_files(simulator, count, tmp_path):
-    scenes.main(["--simulator", simulator, "--seed=4", f"--count={count}", "--duration=0.3", f"--out={tmp_path}"])
+    writing.main(["--simulator", simulator, "--seed=4", f"--count={count}", "--duration=0.3", f"--out={tmp_path}"])
     assert len(list(tmp_path.iterdir())) == 5 * count
     stem = tmp_path / f"{simulator}-4-0000"
     columns = {"truth": "time,stations", "devices": "time,address,category,competing", "busy": "time,busy"}

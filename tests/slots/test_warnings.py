@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import wifiest
+from scenes.peers import run_ns2
 from tests import captures as c
 from tests import frames as m
-from tests.peers import run_ns2
 from tests.robustness.spoilt import FAULTS, sound, spoilt
 from tests.slots.air import HE_UPLINK, Air
 from wifiest.dcf.simulator import OnOff, Packets, Poisson, Saturated, Sniffer, Tcp

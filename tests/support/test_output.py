@@ -15,8 +15,8 @@ import pandas as pd
 import pytest
 
 import wifiest
+from scenes.live import simulated
 from tests import captures as c
-from tests.live.captures import simulated
 from tests.promises.record import releases
 from tests.waiting import wait_for
 from wifiest import hmm, relay, sensor

@@ -1,18 +1,19 @@
 """Simulated captures, as records that can be sent piece by piece."""
 
+import io
 from functools import cache
 
-from tests import captures
-from tests.captures import Packet, packets_of, pcap
-from wifiest.dcf.simulator import Saturated, Sniffer
+from scenes.pcap import Packet, packets_of, pcap
+from wifiest.dcf.simulator import Saturated, Scenario, Sniffer, simulate
 
 HEADER = pcap([])
 
 
 @cache
 def simulated(counts=(3, 8), step=0.5, phy="a", **sniffer):
-    load = [Saturated(list(counts), step=step)]
-    return captures.simulated(phy=phy, stations=load, sniffer=Sniffer(**sniffer))[1]
+    scenario = Scenario(phy=phy, stations=[Saturated(list(counts), step=step)], sniffer=Sniffer(**sniffer))
+    simulate(scenario, seed=1, capture=(capture := io.BytesIO()), window=None)
+    return capture.getvalue()
 
 
 def records(capture):
@@ -23,13 +24,3 @@ def records(capture):
 def packed(some_records, later=0):
     """pcap records, stamped `later` microseconds on."""
     return pcap(Packet(1000 * (stamp + later), *rest) for stamp, *rest in some_records)[len(HEADER) :]
-
-
-def take_until(rows, condition):
-    """Rows up to the first that meets the condition."""
-    taken = []
-    for row in rows:
-        taken.append(row)
-        if condition(row):
-            return taken
-    raise AssertionError(f"The rows ended after {taken[-3:]}")

@@ -1,14 +1,25 @@
 """What was true, from the changes of each device's queues."""
 
 import numpy as np
+import pandas as pd
 
 from wifiest._support.records import Records
 from wifiest.dcf.categories import CATEGORIES
-from wifiest.estimators.auto.evidence import QUEUES, UNKNOWN_CATEGORY
-from wifiest.estimators.auto.network import COUNTS
+from wifiest.readers.frames import parse_address
+
+CHANGE = np.dtype([("time", "f8"), ("address", "i8"), ("category", "i1"), ("competing", "i1")])
 
 _BIN = 0.1  # s
 _LONG_BEFORE = -1e3  # s
+
+
+def changes_of(devices: pd.DataFrame) -> Records:
+    changes = np.empty(len(devices), CHANGE)
+    names, which = np.unique(devices["address"].astype(str), return_inverse=True)
+    changes["address"] = np.array([parse_address(name, "address") for name in names], np.int64)[which]
+    changes["category"] = pd.Index(CATEGORIES).get_indexer(devices["category"].astype(str))
+    changes["time"], changes["competing"] = devices["time"], devices["competing"]
+    return changes
 
 
 def binned_error(
@@ -43,30 +54,3 @@ def step_means(times: np.ndarray, values: np.ndarray, starts: np.ndarray, ends: 
     times = np.append(times, max(times[-1], ends.max()) + 1)
     area = np.append(0, np.cumsum(values * np.diff(times)))
     return (np.interp(ends, times, area) - np.interp(starts, times, area)) / np.maximum(ends - starts, 1e-9)
-
-
-def labels(
-    changes: Records, starts: np.ndarray, ends: np.ndarray, entries: Records, sizes: np.ndarray
-) -> tuple[np.ndarray, ...]:
-    """The true COUNTS of each row, their unheard part, and each followed queue's chances.
-
-    A true queue counts for the followed queue of its category, or else for its device's queue of no category, or else
-    for any queue of its device.
-    """
-    addresses = np.union1d(changes["address"], entries["address"])
-    truth = np.zeros((len(starts), len(addresses), COUNTS))
-    for device, address in enumerate(addresses):
-        own = changes[changes["address"] == address]
-        truth[:, device, 0] = step_means(*count_steps(own), starts, ends)
-        for category in np.unique(own["category"]):
-            truth[:, device, 1 + category] = step_means(*count_steps(own[own["category"] == category]), starts, ends)
-    lines = np.full((len(starts), len(addresses), QUEUES), -1)
-    where = np.repeat(np.arange(len(sizes)), sizes), np.searchsorted(addresses, entries["address"])
-    lines[(*where, entries["category"])] = np.arange(len(entries))
-    fallback = np.where(lines[..., UNKNOWN_CATEGORY] >= 0, lines[..., UNKNOWN_CATEGORY], lines.max(axis=2))
-    chances = np.zeros((len(entries) + 1, COUNTS))  # the last line takes what no followed queue does
-    for category in range(len(CATEGORIES)):
-        line = np.where(lines[..., category] >= 0, lines[..., category], fallback)
-        np.add.at(chances[:, 1 + category], line, truth[..., 1 + category])
-    chances[:-1, 0] = np.minimum(chances[:-1, 1:].sum(axis=1), truth[..., 0][where])
-    return truth.sum(axis=1), (truth * (fallback < 0)[..., None]).sum(axis=1), np.clip(chances[:-1], 0, 1)

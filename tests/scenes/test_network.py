@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.peers import Flow, Network, Station, random_network, run_network
-from tests.peers.network_random import TRAFFIC
+from scenes.peers import Flow, Network, Station, random_network, run_network
+from scenes.peers.network_random import TRAFFIC
 
 
 def test_a_lone_station_competes_from_each_frame_to_its_ack(tmp_path):

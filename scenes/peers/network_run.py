@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.peers.build import build
-from tests.peers.network import CATEGORIES, LEGACY_STANDARDS, Station
-from tests.peers.ns3 import fixed_modes
-from tests.peers.outcome import run_program
+from scenes.peers.build import build
+from scenes.peers.network import CATEGORIES, LEGACY_STANDARDS, Station
+from scenes.peers.ns3 import fixed_modes
+from scenes.peers.outcome import run_program
 
 SOURCES = [Path(__file__).with_name(name) for name in ("network.cc", "network-traffic.h", "network-truth.h")]
 MODULES = ("wifi", "internet", "traffic-control", "spectrum", "propagation", "mobility", "network", "core")

@@ -3,8 +3,8 @@
 from functools import cache
 from pathlib import Path
 
-from tests.peers.build import build
-from tests.peers.outcome import PeerRun, as_list, run_program
+from scenes.peers.build import build
+from scenes.peers.outcome import PeerRun, as_list, run_program
 
 _SOURCE = Path(__file__).with_name("scene.cc")
 _MODULES = ("wifi", "mobility", "network", "core")

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tests.peers import Cell, Flow, Network, Station, run_network
+from scenes.peers import Cell, Flow, Network, Station, run_network
 from wifiest.dcf.simulator import AccessPoint, Periodic, Scenario, Tcp, Video, Voice, simulate
 
 _OUR_SEEDS = 10

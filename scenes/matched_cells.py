@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tests.peers import run_ns2, run_ns3
+from scenes.peers import run_ns2, run_ns3
 from wifiest.dcf.simulator import Scenario, simulate
 
 _OUR_SEEDS = 20

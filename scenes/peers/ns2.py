@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 from unittest import SkipTest
 
-from tests.peers.outcome import PeerRun, as_list, run_program
+from scenes.peers.outcome import PeerRun, as_list, run_program
 
 _SCRIPT = files("wifiest") / "figures/vercauteren/scene.tcl"
 

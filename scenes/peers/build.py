@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 from unittest import SkipTest
 
-from tests.peers.outcome import run_program
+from scenes.peers.outcome import run_program
 
 
 def build(sources, release, modules, flags=()):

@@ -1,13 +1,13 @@
-"""Makes the samples in traces/. Run: python -m tests.peers.samples"""
+"""Makes the samples in traces/. Run: python -m scenes.samples"""
 
 import gzip
 import shutil
 import tempfile
 from pathlib import Path
 
-from tests.peers import run_ns2, run_ns3
+from scenes.peers import run_ns2, run_ns3
 
-TRACES = Path(__file__).parents[2] / "traces"
+TRACES = Path(__file__).parents[1] / "traces"
 
 
 def keep(name, recording, truth):

@@ -1,4 +1,4 @@
-"""Builds the programs of these tests once, and runs the peers' scene with the plugin."""
+"""Builds ns-3 programs with the plugin once, and runs the peers' scenes in them."""
 
 import fcntl
 import hashlib
@@ -12,8 +12,8 @@ from unittest import SkipTest, mock
 import ns3_bindings
 from ns3_bindings import building
 from ns3_bindings.installing import MODULE
-from tests.peers import ns3 as peer
-from tests.peers import run_network
+from scenes.peers import ns3 as peer
+from scenes.peers import run_network
 from wifiest import InputError
 from wifiest.analysis.trace import open_trace
 from wifiest.slots.options import TraceOptions

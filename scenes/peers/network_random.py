@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from tests.peers.network import CATEGORIES, LEGACY_STANDARDS, Cell, Flow, Network, Station
+from scenes.peers.network import CATEGORIES, LEGACY_STANDARDS, Cell, Flow, Network, Station
+from wifiest.dcf.simulator.draws import Sampler
 
 TRAFFIC = ("tcp-up", "tcp-down", "tcp-both", "udp", "on-off", "web", "voice", "video", "broadcast")
 STANDARDS = {"a": 3, "b": 1, "g": 2, "n": 5, "ac": 4, "ax": 6, "be": 3}  # weights
@@ -18,24 +19,15 @@ _SPECTRUM_COST = 3  # times that of the Yans PHY
 
 def random_network(seed, *, duration=8.0, max_stations=40, standard=None, traffic=None):
     """The same seed gives the same network. standard: one of STANDARDS. traffic: some of TRAFFIC."""
-    rng = np.random.default_rng(seed)
-    count = round(_log_uniform(rng, 2.5, max_stations + 1.4)) - 1 if max_stations > 1 else 1
-    count = max(1, min(count - (rng.random() < 0.1), max_stations))
-    traffic = traffic or rng.choice(TRAFFIC, _pick(rng, {1: 5, 2: 2, 3: 2, 5: 1}), replace=False).tolist()
-    network = Network([], [], duration=duration, seed=int(rng.integers(1, 2**31)))
-    network = _draw_phy(rng, network, standard or _pick(rng, STANDARDS))
-    network = _affordable(_draw_mac(rng, network, traffic), count)
-    network = _draw_places(rng, network, count)
-    return replace(network, flows=_draw_flows(rng, network, traffic))
-
-
-def _pick(rng, weights):
-    chances = np.array(list(weights.values()), float)
-    return list(weights)[rng.choice(len(weights), p=chances / chances.sum())]
-
-
-def _log_uniform(rng, low, high):
-    return round(math.exp(rng.uniform(math.log(low), math.log(high))), 4)
+    draw = Sampler(np.random.default_rng(seed))
+    count = round(draw.log_uniform(2.5, max_stations + 1.4)) - 1 if max_stations > 1 else 1
+    count = max(1, min(count - draw.chance(0.1), max_stations))
+    traffic = traffic or draw.random.choice(TRAFFIC, draw.pick({1: 5, 2: 2, 3: 2, 5: 1}), replace=False).tolist()
+    network = Network([], [], duration=duration, seed=int(draw.random.integers(1, 2**31)))
+    network = _draw_phy(draw, network, standard or draw.pick(STANDARDS))
+    network = _affordable(_draw_mac(draw, network, traffic), count)
+    network = _draw_places(draw, network, count)
+    return replace(network, flows=_draw_flows(draw, network, traffic))
 
 
 def _phy_rate(network):
@@ -52,29 +44,29 @@ def _capacity(network):
     return bits / (bits / _phy_rate(network) + (700 if network.standard == "b" else 200))
 
 
-def _draw_phy(rng, network, standard):
+def _draw_phy(draw, network, standard):
     # Minstrel knows no EHT rates, and Thompson sampling aborts on the rates that VHT forbids.
     managers = {"constant": 4, "ideal": 3, "minstrel": 3 * (standard != "be"), "thompson": standard != "ac"}
     if standard in LEGACY_STANDARDS:
-        manager = _pick(rng, managers | {"arf": 1, "aarf": 1})
+        manager = draw.pick(managers | {"arf": 1, "aarf": 1})
         rates = {1: 1, 2: 1, 5.5: 1, 11: 4} if standard == "b" else {6: 1, 12: 1, 24: 2, 36: 1, 54: 4}
-        rate = _pick(rng, rates) if manager == "constant" else None
-        return replace(network, standard=standard, manager=manager, rate=rate, qos=bool(rng.random() < 0.3))
+        rate = draw.pick(rates) if manager == "constant" else None
+        return replace(network, standard=standard, manager=manager, rate=rate, qos=draw.chance(0.3))
     modern = standard in ("ax", "be")
-    band = _pick(rng, {2.4: standard != "ac", 5: 3, 6: modern})
+    band = draw.pick({2.4: standard != "ac", 5: 3, 6: modern})
     widest = 20 if band == 2.4 else 40 if standard == "n" else 160
-    manager = _pick(rng, managers)
+    manager = draw.pick(managers)
     return replace(
         network,
         standard=standard,
         band=band,
         manager=manager,
-        rate=int(rng.integers(1, _TOP_MCS[standard] + 1)) if manager == "constant" else None,
-        width=min(_pick(rng, {20: 4, 40: 3, 80: 2, 160: 0.5}), widest),
-        streams=_pick(rng, {1: 3, 2: 2}),
-        guard=_pick(rng, {800: 3, 1600: 1, 3200: 1} if modern else {800: 2, 400: 1}),
-        ampdu=_pick(rng, {0: 1, 8000: 1, 24000: 1, 65535: 6}),
-        amsdu=_pick(rng, {0: 6, 3839: 1}),
+        rate=int(draw.random.integers(1, _TOP_MCS[standard] + 1)) if manager == "constant" else None,
+        width=min(draw.pick({20: 4, 40: 3, 80: 2, 160: 0.5}), widest),
+        streams=draw.pick({1: 3, 2: 2}),
+        guard=draw.pick({800: 3, 1600: 1, 3200: 1} if modern else {800: 2, 400: 1}),
+        ampdu=draw.pick({0: 1, 8000: 1, 24000: 1, 65535: 6}),
+        amsdu=draw.pick({0: 6, 3839: 1}),
     )
 
 
@@ -85,92 +77,92 @@ def _affordable(network, count):
     return network
 
 
-def _draw_mac(rng, network, traffic):
-    ad_hoc = bool(network.standard in LEGACY_STANDARDS and rng.random() < (0.7 if traffic == ["broadcast"] else 0.1))
-    ofdma = bool(network.standard in ("ax", "be") and rng.random() < 0.4)
-    uplink = bool(ofdma and rng.random() < 0.6)
-    multi_link = network.standard == "be" and not ofdma and rng.random() < 0.25
+def _draw_mac(draw, network, traffic):
+    ad_hoc = network.standard in LEGACY_STANDARDS and draw.chance(0.7 if traffic == ["broadcast"] else 0.1)
+    ofdma = network.standard in ("ax", "be") and draw.chance(0.4)
+    uplink = ofdma and draw.chance(0.6)
+    multi_link = network.standard == "be" and not ofdma and draw.chance(0.25)
     return replace(
         network,
         second_band=(5 if network.band != 5 else 6) if multi_link else None,
-        trigger_interval=_pick(rng, {0: 2, 0.005: 1, 0.02: 1}) if uplink else 0,
+        trigger_interval=draw.pick({0: 2, 0.005: 1, 0.02: 1}) if uplink else 0,
         ad_hoc=ad_hoc,
         downlink_ofdma=ofdma,
         uplink_ofdma=uplink,
-        sniffer="ap" if rng.random() < (0.6 if ofdma else 0.2) else "monitor",
-        rts_threshold=_pick(rng, {None: 7, 0: 1, 1000: 2}),
-        queue=_pick(rng, {50: 1, 150: 1, 500: 4}),
-        lifetime=_pick(rng, {0.1: 1, 0.5: 4, 10: 2}),
-        queue_disc=bool(rng.random() < 0.7),
-        tcp=_pick(rng, {"Cubic": 3, "NewReno": 2}),
-        tcp_window=_pick(rng, {2**14: 1, 2**16: 2, 2**17: 3, 2**20: 2}),
+        sniffer="ap" if draw.chance(0.6 if ofdma else 0.2) else "monitor",
+        rts_threshold=draw.pick({None: 7, 0: 1, 1000: 2}),
+        queue=draw.pick({50: 1, 150: 1, 500: 4}),
+        lifetime=draw.pick({0.1: 1, 0.5: 4, 10: 2}),
+        queue_disc=draw.chance(0.7),
+        tcp=draw.pick({"Cubic": 3, "NewReno": 2}),
+        tcp_window=draw.pick({2**14: 1, 2**16: 2, 2**17: 3, 2**20: 2}),
     )
 
 
-def _draw_places(rng, network, count):
+def _draw_places(draw, network, count):
     def around(centre, nearest, farthest):
-        radius, angle = rng.uniform(nearest, farthest), rng.uniform(0, 2 * math.pi)
+        radius, angle = draw.random.uniform(nearest, farthest), draw.random.uniform(0, 2 * math.pi)
         return round(centre.x + radius * math.cos(angle), 2), round(centre.y + radius * math.sin(angle), 2)
 
-    neighbours = min(_pick(rng, {0: 6, 1: 2, 2: 1, 3: 0.5}), count - 1)
+    neighbours = min(draw.pick({0: 6, 1: 2, 2: 1, 3: 0.5}), count - 1)
     cells = [Cell(), *(Cell(*around(Cell(), 2, 15)) for _ in range(neighbours))]
     # A fixed rate must reach the farthest station.
-    reach = _pick(rng, {0.5: 1, 3: 2, 6: 2} if network.manager == "constant" else {3: 1, 10: 3, 18: 2, 25: 2})
-    groups = 0 if network.ofdma else _pick(rng, {0: 12, 2: 2, 3: 0.5})  # OFDMA aborts on hidden stations
+    reach = draw.pick({0.5: 1, 3: 2, 6: 2} if network.manager == "constant" else {3: 1, 10: 3, 18: 2, 25: 2})
+    groups = 0 if network.ofdma else draw.pick({0: 12, 2: 2, 3: 0.5})  # OFDMA aborts on hidden stations
     may_be_legacy = network.standard not in LEGACY_STANDARDS and network.width == 20 and network.band != 6
     may_be_legacy &= not network.second_band
-    legacy_share = 0.3 * (may_be_legacy and rng.random() < 0.2)
+    legacy_share = 0.3 * (may_be_legacy and draw.chance(0.2))
     stations = []
     for index in range(count):
-        cell = index if index < len(cells) else int(rng.integers(len(cells)))
+        cell = index if index < len(cells) else int(draw.random.integers(len(cells)))
         place = around(cells[cell], reach / 5, reach)
-        stations.append(Station(*place, cell, groups and 1 + index % groups, bool(rng.random() < legacy_share)))
+        stations.append(Station(*place, cell, groups and 1 + index % groups, draw.chance(legacy_share)))
     return replace(network, cells=cells, stations=stations)
 
 
-def _draw_spans(rng, count, duration):
+def _draw_spans(draw, count, duration):
     """For each station, the (start, stop) of its traffic: in groups, each alone, or all the time."""
-    pattern = _pick(rng, {"groups": 5, "alone": 3, "steady": 2})
+    pattern = draw.pick({"groups": 5, "alone": 3, "steady": 2})
     if pattern == "steady":
         return [[(0, duration)]] * count
     if pattern == "alone":
-        edges = np.sort(rng.uniform(-0.3, 1.3, (count, 2)).clip(0, 1) * duration).round(3).tolist()
+        edges = np.sort(draw.random.uniform(-0.3, 1.3, (count, 2)).clip(0, 1) * duration).round(3).tolist()
         return [[(start, stop)] if start < stop else [(0, duration)] for start, stop in edges]
-    stages = int(rng.integers(2, 5))
-    edges = ((np.arange(stages + 1) + rng.uniform(-0.3, 0.3, stages + 1)) * duration / stages).round(3)
+    stages = int(draw.random.integers(2, 5))
+    edges = ((np.arange(stages + 1) + draw.random.uniform(-0.3, 0.3, stages + 1)) * duration / stages).round(3)
     edges[[0, -1]] = 0, duration
-    active = rng.integers(0, count + 1, stages)
-    active[rng.integers(stages)] = count
+    active = draw.random.integers(0, count + 1, stages)
+    active[draw.random.integers(stages)] = count
     switches = (np.flatnonzero(np.diff([0, *(index < active), 0])) for index in range(count))
     return [edges[switch].reshape(-1, 2).tolist() for switch in switches]
 
 
-def _draw_flows(rng, network, traffic):
+def _draw_flows(draw, network, traffic):
     count = len(network.stations)
-    share = _log_uniform(rng, 0.1, 3) * _capacity(network) / count  # Mb/s that a station offers
-    payloads = _pick(rng, {(1400,): 5, (200, 600, 1000, 1400): 3, (500,): 1, (120,): 0.5})
-    upstream = _pick(rng, {1: 5, 0.5: 3, 0.15: 1})
+    share = draw.log_uniform(0.1, 3) * _capacity(network) / count  # Mb/s that a station offers
+    payloads = draw.pick({(1400,): 5, (200, 600, 1000, 1400): 3, (500,): 1, (120,): 0.5})
+    upstream = draw.pick({1: 5, 0.5: 3, 0.15: 1})
     has_qos = network.qos or network.standard not in LEGACY_STANDARDS
-    marked, mixed = has_qos and rng.random() < 0.8, has_qos and rng.random() < 0.2
-    usual = Flow("udp", 0, poisson=bool(rng.random() < 0.5), burst=round(_log_uniform(rng, 1e4, 5e5)))
-    usual = replace(usual, on=_log_uniform(rng, 0.05, 1.5), off=_log_uniform(rng, 0.05, 1.5))
-    unequal, paced = _pick(rng, {0: 1, 0.7: 1}), rng.random() < 0.2
+    marked, mixed = has_qos and draw.chance(0.8), has_qos and draw.chance(0.2)
+    usual = Flow("udp", 0, poisson=draw.chance(0.5), burst=round(draw.log_uniform(1e4, 5e5)))
+    usual = replace(usual, on=draw.log_uniform(0.05, 1.5), off=draw.log_uniform(0.05, 1.5))
+    unequal, paced = draw.pick({0: 1, 0.7: 1}), draw.chance(0.2)
 
     def flows_of(kind):
-        payload = int(rng.choice(payloads))
-        rate = round(share * rng.lognormal(-(unequal**2) / 2, unequal), 4) + 0.001
-        direction = "up" if rng.random() < upstream else "down"
-        category = str(rng.choice(CATEGORIES)) if mixed else "best_effort"
+        payload = int(draw.random.choice(payloads))
+        rate = round(share * draw.random.lognormal(-(unequal**2) / 2, unequal), 4) + 0.001
+        direction = "up" if draw.chance(upstream) else "down"
+        category = str(draw.random.choice(CATEGORIES)) if mixed else "best_effort"
         flow = replace(usual, kind=kind, direction=direction, category=category, rate=rate, payload=payload)
         if kind.startswith("tcp"):
-            direction = str(rng.choice(["up", "down"])) if kind == "tcp-both" else kind.removeprefix("tcp-")
+            direction = str(draw.random.choice(["up", "down"])) if kind == "tcp-both" else kind.removeprefix("tcp-")
             return [replace(flow, kind="tcp", direction=direction, rate=rate if paced else None)]
         if kind == "web":
-            return [replace(flow, direction="up" if rng.random() < 0.15 else "down")]
+            return [replace(flow, direction="up" if draw.chance(0.15) else "down")]
         if kind in ("voice", "video"):
             flow = replace(flow, category=kind if marked else "best_effort", poisson=False)
             flow = replace(flow, payload=1200, rate=None if kind == "voice" else min(rate, 8))
-            both = kind == "voice" or rng.random() < 0.4
+            both = kind == "voice" or draw.chance(0.4)
             return [replace(flow, direction=way) for way in (("up", "down") if both else (direction,))]
         if kind == "broadcast":  # at the lowest rate, so a little fills the channel
             rate = min(rate, 6 * share / _capacity(network))
@@ -180,7 +172,7 @@ def _draw_flows(rng, network, traffic):
 
     return [
         replace(flow, station=station, start=start, stop=stop)
-        for station, spans in enumerate(_draw_spans(rng, count, network.duration))
+        for station, spans in enumerate(_draw_spans(draw, count, network.duration))
         for flow in flows_of(traffic[station % len(traffic)])
         for start, stop in spans
     ]

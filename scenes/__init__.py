@@ -1,0 +1,1 @@
+"""Networks whose truth is known, and the peers that run them. Training, the benchmarks and the tests all use these."""

@@ -1,0 +1,3 @@
+from scenes.writing import main
+
+main()

@@ -1,0 +1,36 @@
+"""What the network should answer in each row."""
+
+import numpy as np
+
+from scenes.truth import count_steps, step_means
+from wifiest._support.records import Records
+from wifiest.dcf.categories import CATEGORIES
+from wifiest.estimators.auto.evidence import QUEUES, UNKNOWN_CATEGORY
+from wifiest.estimators.auto.network import COUNTS
+
+
+def labels(
+    changes: Records, starts: np.ndarray, ends: np.ndarray, entries: Records, sizes: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """The true COUNTS of each row, their unheard part, and each followed queue's chances.
+
+    A true queue counts for the followed queue of its category, or else for its device's queue of no category, or else
+    for any queue of its device.
+    """
+    addresses = np.union1d(changes["address"], entries["address"])
+    truth = np.zeros((len(starts), len(addresses), COUNTS))
+    for device, address in enumerate(addresses):
+        own = changes[changes["address"] == address]
+        truth[:, device, 0] = step_means(*count_steps(own), starts, ends)
+        for category in np.unique(own["category"]):
+            truth[:, device, 1 + category] = step_means(*count_steps(own[own["category"] == category]), starts, ends)
+    lines = np.full((len(starts), len(addresses), QUEUES), -1)
+    where = np.repeat(np.arange(len(sizes)), sizes), np.searchsorted(addresses, entries["address"])
+    lines[(*where, entries["category"])] = np.arange(len(entries))
+    fallback = np.where(lines[..., UNKNOWN_CATEGORY] >= 0, lines[..., UNKNOWN_CATEGORY], lines.max(axis=2))
+    chances = np.zeros((len(entries) + 1, COUNTS))  # the last line takes what no followed queue does
+    for category in range(len(CATEGORIES)):
+        line = np.where(lines[..., category] >= 0, lines[..., category], fallback)
+        np.add.at(chances[:, 1 + category], line, truth[..., 1 + category])
+    chances[:-1, 0] = np.minimum(chances[:-1, 1:].sum(axis=1), truth[..., 0][where])
+    return truth.sum(axis=1), (truth * (fallback < 0)[..., None]).sum(axis=1), np.clip(chances[:-1], 0, 1)
