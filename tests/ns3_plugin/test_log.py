@@ -103,6 +103,48 @@ def test_each_exchange_has_the_rules_of_its_category():
     assert read(LOG_2, observer="00:00:00:00:00:02").exchanges[rules][0].tolist() == (2, 15, 1023)  # without QoS
 
 
+def log_of_own_windows(windows, seed, accesses=3000):
+    """Saturated stations that never double these windows, beside a silent observer that keeps the standard's."""
+    random, numbers = np.random.default_rng(seed), range(1, len(windows) + 1)
+    rows = LOG_2.decode().splitlines()[:2]
+    for node in (0, *numbers):
+        rows.append(f"0,device,{node}{',' * 12}node={node} interface=0 address=00:00:00:00:00:{node + 1:02x}")
+    for node, window in enumerate([15, *windows]):
+        rows.append(f"0,rules,{node}{',' * 12}slot=9000 cw_min={window} cw_max={window} edca=0 handicap=0")
+    time, limits = 0, np.array(windows) + 1
+    backoffs = random.integers(limits)
+    for _ in range(accesses):
+        idle = backoffs.min()
+        backoffs, time = backoffs - idle, time + 254_000 + 9000 * idle
+        senders = np.flatnonzero(backoffs == 0)
+        backoffs[senders] = random.integers(limits[senders])
+        lists = [" ".join([cell] * len(senders)) for cell in ("1", "1", "1", "1036", "0", "-", "-")]
+        event, names = "success" if len(senders) == 1 else "collision", " ".join(f"{one + 2:x}" for one in senders)
+        rows.append(f"{time},{event},0-{len(windows)},{idle},220000,204000,{names},{','.join(lists)},l")
+    return "\n".join([*rows, f"{time},end{',' * 13}\n"]).encode()
+
+
+def test_each_sender_has_its_own_window_and_the_channel_that_of_its_usual_senders():
+    log = log_of_own_windows([1023, 1023, 1023, 1023, 63, 63], seed=1, accesses=300)
+    exchanges = read(log).exchanges
+    assert exchanges["own_cw_min"].tolist() == np.where(exchanges["sender"] > 5, 63, 1023).tolist()
+    assert set(exchanges["cw_min"][40:]) == {63}
+    pieces = read(log, block_bytes=500)
+    assert (pieces.exchanges.tolist(), pieces.windows.tolist()) == (exchanges.tolist(), read(log).windows.tolist())
+
+
+@pytest.mark.filterwarnings("ignore:This trace has a larger contention window")
+@pytest.mark.parametrize(("method", "tolerance"), [("auto", 0.05), ("ekf", 0.1)])
+def test_a_silent_observer_counts_stations_that_widened_their_windows(method, tolerance):
+    estimates = wifiest.estimate(io.BytesIO(log_of_own_windows([127] * 20, seed=2)), method)
+    assert estimates.query("time > 0.4")["stations"].mean() == pytest.approx(20, rel=tolerance)
+
+
+def test_the_users_window_is_that_of_best_effort_alone():
+    assert read(LOG_2, cw_min=15, cw_max=1023).exchanges.tolist() == read(LOG_2).exchanges.tolist()
+    assert read(LOG_2, cw_min=63).exchanges["own_cw_min"][:2].tolist() == [1, 63]  # voice, and best effort
+
+
 def test_sleep_is_time_that_was_not_observed():
     asleep = LOG.replace(b"3082000,quiet,0-3,7,0,,0,", b"53000000,start,0,0,0,,0,\n53254000,success,0,0,220000,3,1,f")
     assert read(asleep).exchanges[["outcome", "gap"]][-2:].tolist() == [(x.UNOBSERVED, 50_015_000), (0, 34_000)]

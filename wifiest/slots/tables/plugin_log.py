@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,26 +9,20 @@ from wifiest._support.errors import InputError, SettingError
 from wifiest._support.records import Records
 from wifiest._support.stream import ByteStream
 from wifiest._support.tables import MOST_BARREN_LINES
-from wifiest.dcf.categories import CATEGORIES, Rules, default_rules
-from wifiest.dcf.phy import DCF_AIFSN, MAX_CW, Phy, phy_named
 from wifiest.readers.frames import ReadLog
 from wifiest.readers.text import MAX_BARREN, MAX_LINE
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.tables.plugin_devices import Device, Origin, observer_among, witness_among
 from wifiest.slots.tables.plugin_rows import CHANGE, COLUMNS, PART, SHARED, STATE, layout_of, parse
+from wifiest.slots.tables.plugin_rules import ChannelRules, DeviceRules
 from wifiest.slots.tables.windows import Windows
 from wifiest.slots.tabulator import Counts
 
 SIGNATURE = b"wifiest-ns3-log"
 
-_RULES = re.compile(
-    rb".*,slot=([1-9]\d{0,6}) cw_min=(\d{1,5}) cw_max=(\d{1,5}) edca=([01]) handicap=(-?\d{1,3})"
-    rb"(?: [a-z_]+=\d{1,3}/\d{1,5}/\d{1,5})*\s*"
-)
-_CATEGORY_RULES = [re.compile(rb" %s=(\d+)/(\d+)/(\d+)" % name.encode()) for name in CATEGORIES]
-_LARGEST_AIFSN = 15
-_LEGACY = len(CATEGORIES)  # the rules come by category, then those of DCF, and last the observer's, which NONE picks
+_RULES_ROW = re.compile(rb"\d+,rules,(?P<devices>[^,]*),.*,(?P<notes>[^,]*)")
+_RANGE = re.compile(rb"(\d{1,9})(?:-(\d{1,9}))?")
 
 
 def is_plugin_log(stream: ByteStream) -> bool:
@@ -57,8 +50,7 @@ class LogReader:
         self._layout = np.empty(0, np.int64)
         self._rest = b""
         self._barren_lines = self._barren_bytes = 0
-        self._phy: Phy | None = None
-        self._rules = np.empty((0, len(Rules._fields)), np.int64)
+        self._rules = ChannelRules()
         self._begun = False
         self._windows = Windows(options.window, observed=options.observer is not None)
 
@@ -75,14 +67,14 @@ class LogReader:
         text, newline, self._rest = (self._rest + piece).rpartition(b"\n")
         if len(self._rest) > MAX_LINE:
             raise InputError(f"{self._name} has a line of over {MAX_LINE >> 20} MB. Check that it is not corrupt.")
-        text, state, counts = text + newline, self._state[0], []
+        text, state, counts = text + newline, self._state[0], list[Counts]()
         at, data, lines = self._read_head(text), np.frombuffer(text, np.uint8), text.count(b"\n")
         parts, changes = np.empty(lines + text.count(b" "), PART), np.empty(lines, CHANGE)
         state["parts"] = state["changes"] = 0
         while at < len(text):
             first, at = state["parts"], parse(data, at, self._layout, self._state, parts, changes)
             if self._truth_at is None:
-                counts.append(self._count(parts[first : state["parts"]]))
+                counts += self._count(parts[first : state["parts"]])
             if at < len(text):
                 row = text[at : text.index(b"\n", at)]
                 if b",rules," in row:
@@ -160,62 +152,50 @@ class LogReader:
         self._state["device"] = self.observer.number
 
     def _set_rules(self, line: bytes) -> None:
-        stated = _RULES.fullmatch(line)
-        slot, cw_min, cw_max, edca, handicap = map(int, stated.groups()) if stated else [0] * 5
-        if not 1 <= cw_min <= cw_max <= MAX_CW:
+        row = _RULES_ROW.fullmatch(line)
+        if not row or not (rules := DeviceRules.of_notes(row["notes"], self._options)):
             shown = line[:120].decode(errors="replace").strip()
             raise InputError(f"{self._name} has impossible rules of access: {shown}. Correct that row.")
-        phy = phy_named(self._options.phy) if self._options.phy else Phy("", slot, 0, cw_min, cw_max, bool(edca))
-        cw_min, cw_max = self._options.contention_window(phy.cw_min, phy.cw_max)
-        self._phy = replace(phy, slot=slot, cw_min=cw_min, cw_max=cw_max)
-        self._windows.configure(self._phy, handicap)
-        self._rules = np.array(_rules_by_category(line, self._phy, self._options))
+        ranges = [range(int(first), int(last or first) + 1) for first, last in _RANGE.findall(row["devices"])]
+        logged = (device for device in self._devices if device.number is not None)
+        devices = [device for device in logged if any(device.number in numbers for numbers in ranges)]
+        self._rules.change(rules, (device.address for device in devices), of_observer=self.observer in devices)
 
-    def _count(self, parts: Records) -> Counts:
+    def _count(self, parts: Records) -> Iterator[Counts]:
         if self._log.origin is None and len(parts):
             self._log.origin = int(parts["time"][0] - parts["busy"][0])
         if self._options.is_cut and self._log.origin is not None:
             start, end = self._options.limits(self._log.origin)
             parts = parts[(parts["time"] >= start) & (parts["time"] < end)]
         if not len(parts):
-            return Counts.joined([])
-        if not self._phy:
+            return
+        if not self._rules.are_known:
             raise InputError(f"{self._name} has counts before any rules row. Give the file as the plugin wrote it.")
         self._add_bytes(parts[parts["delivered"] > 0])
-        exchanges = self._exchanges(parts, self._phy)
-        # The slots after a hole are known and go into windows, but what the senders did during it is not.
-        after_hole = exchanges["flags"] & x.MISSING != 0
-        after_hole[0], self._begun = after_hole[0] or not self._begun, True
-        exchanges["flags"] &= ~np.uint32(x.MISSING)
-        windows = self._windows.feed(exchanges)
-        exchanges["flags"][after_hole] |= x.MISSING
-        return Counts(exchanges, windows)
+        for stretch in self._rules.stretches(parts):
+            exchanges = self._exchanges(stretch)
+            # The slots after a hole are known and go into windows, but what the senders did during it is not.
+            after_hole = exchanges["flags"] & x.MISSING != 0
+            after_hole[0], self._begun = after_hole[0] or not self._begun, True
+            exchanges["flags"] &= ~np.uint32(x.MISSING)
+            self._windows.configure(self._rules.phy, self._rules.handicap)
+            windows = self._windows.feed(exchanges)
+            exchanges["flags"][after_hole] |= x.MISSING
+            yield Counts(exchanges, windows)
 
     def _add_bytes(self, parts: Records) -> None:
         senders, which = np.unique(parts["sender"], return_inverse=True)
         totals = np.bincount(which, parts["delivered"]).astype(np.int64)
         self._log.delivered.update(dict(zip(senders.tolist(), totals.tolist(), strict=True)))
 
-    def _exchanges(self, parts: Records, phy: Phy) -> Records:
-        exchanges = np.zeros(len(parts), x.EXCHANGE)
+    def _exchanges(self, parts: Records) -> Records:
+        exchanges, phy = np.zeros(len(parts), x.EXCHANGE), self._rules.phy
         for name in SHARED:
             exchanges[name] = parts[name]
         exchanges["opening"] = parts["busy"]
-        rules = self._rules[np.where(parts["legacy"], _LEGACY, parts["category"])]
-        exchanges["own_aifsn"], exchanges["own_cw_min"], exchanges["own_cw_max"] = rules.T
+        exchanges["own_aifsn"], exchanges["own_cw_min"], exchanges["own_cw_max"] = self._rules.of_senders(parts).T
         exchanges["slot"], exchanges["cw_min"], exchanges["cw_max"] = phy.slot, phy.cw_min, phy.cw_max
         exchanges["flags"] |= x.EDCA * phy.edca
         if self.observer and self._options.observer is not None:
             exchanges["flags"][parts["sender"] == self.observer.address] |= x.OWN
         return exchanges
-
-
-def _rules_by_category(row: bytes, phy: Phy, options: TraceOptions) -> list[Rules]:
-    """An observer without QoS knows no categories, so those of its neighbours are the standard's."""
-    stated = [pattern.search(row) for pattern in _CATEGORY_RULES]
-    rules = [
-        Rules(min(int(own[1]), _LARGEST_AIFSN), *(min(int(cw), MAX_CW) for cw in (own[2], own[3]))) if own else usual
-        for own, usual in zip(stated, default_rules(phy), strict=True)
-    ]
-    rules = [Rules(own.aifsn, *options.contention_window(own.cw_min, max(own.cw_min, own.cw_max))) for own in rules]
-    return [*rules, Rules(DCF_AIFSN, phy.cw_min, phy.cw_max), Rules(phy.aifsn, phy.cw_min, phy.cw_max)]

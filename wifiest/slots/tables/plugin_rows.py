@@ -54,7 +54,7 @@ def layout_of(version: int) -> NDArray[np.int64]:
 
 @kernel
 def parse(data: Bytes, at: int, layout: NDArray[np.int64], states: Records, parts: Records, changes: Records) -> int:
-    """Read rows up to the next that names a device or changes the observer's rules, and return where that is."""
+    """Read rows up to the next that names a device or changes its rules, and return where that is."""
     state: Record = states[0]
     fields = state.fields
     while at < len(data):
@@ -66,7 +66,7 @@ def parse(data: Bytes, at: int, layout: NDArray[np.int64], states: Records, part
             event = event << 8 | data[letter]
         sound = sound and time != NONE
         ours = sound and _covers(data, fields[_DEVICES, 0], fields[_DEVICES, 1], state.device)
-        if (ours and event == _RULES) or (sound and event == _DEVICE):
+        if sound and event in (_RULES, _DEVICE):
             state.rows += 1
             return at
         if sound and event == _END:
