@@ -20,10 +20,9 @@ from wifiest.slots.tables.windows import BY_SLOTS, EVIDENCE, WINDOW
 REQUIRED = ("time", "slots", "busy")
 _COUNTS = ("slots", "busy", "collisions", "idle", "successes", "inferred", "checked", "retries", "senders")
 _OWN = ("own_successes", "own_collisions")
-_TIMES = ("duration", "busy_time")
-_LATER_TIMES = ("airtime", "unobserved")  # written last, since the first tables had none
+_TIMES = ("duration", "busy_time", "airtime", "unobserved")
 _RULES = ("cw_min", "cw_max", "edca", "handicap")
-_OPTIONAL = (*_COUNTS[2:], *_OWN, *_TIMES, *_LATER_TIMES, *_RULES, "evidence")
+_OPTIONAL = (*_COUNTS[2:], *_OWN, *_TIMES, *_RULES, "evidence")
 _LARGEST_COUNT = 1 << 40
 _LARGEST_HANDICAP = 1000  # slots; real ones are a few dozen
 NO_WINDOW = "no contention window"
@@ -37,7 +36,7 @@ def windows_to_table(windows: Records, *, observer: bool) -> pd.DataFrame:
     columns |= {name: windows[name] / 1e9 for name in _TIMES}
     columns["evidence"] = pd.Categorical.from_codes(windows["evidence"], list(EVIDENCE))
     columns |= {name: windows[name] for name in _RULES}
-    return pd.DataFrame(columns | {name: windows[name] / 1e9 for name in _LATER_TIMES})
+    return pd.DataFrame(columns)
 
 
 def read_tables(stream: ByteStream, log: ReadLog) -> Iterator[pd.DataFrame]:
@@ -68,11 +67,8 @@ def windows_of(tables: Iterable[pd.DataFrame], log: ReadLog, options: TraceOptio
         last_time, counted = times.max(initial=last_time), counted or bool(windows["slots"].any())
         yield windows
     if not counted:
-        raise InputError(
-            "The table has no counts"
-            + " between --start and --end" * (log.records > 0 and options.is_cut)
-            + ". Give rows of time, slots and busy."
-        )
+        span = " between --start and --end" if log.records and options.is_cut else ""
+        raise InputError(f"The table has no counts{span}. Give rows of time, slots and busy.")
 
 
 def table_to_windows(table: pd.DataFrame, options: TraceOptions, place: str = "Row") -> Records:
@@ -96,7 +92,7 @@ def table_to_windows(table: pd.DataFrame, options: TraceOptions, place: str = "R
         windows[name] = values
     for part, whole in (("busy", "slots"), ("collisions", "busy"), ("own_successes", "busy"), ("retries", "checked")):
         refuse(windows[part] > windows[whole], f"{part} exceeds {whole}, of which it is a part")
-    for name in ("time", *_TIMES, *_LATER_TIMES):
+    for name in ("time", *_TIMES):
         windows[name] = np.round(np.clip(np.nan_to_num(numbers.get(name, 0.0)), -(2**32), 2**32) * 1e9)
     windows["airtime"] = windows["airtime" if "airtime" in numbers else "busy_time"]
     _set_rules(windows, numbers, options)
