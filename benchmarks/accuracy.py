@@ -73,7 +73,8 @@ def main(folder: Path) -> None:
     recordings = (recorded(family, SEED, number, folder) for family, count in SCENES.items() for number in range(count))
     for recording in filter(None, recordings):
         scores = {name: measured(recording, settings) for name, settings in METHODS.items()}
-        results += [(recording.kinds, scores)] * bool(scores["auto"]["mean"] >= LEAST_MEAN)
+        if scores["auto"]["mean"] >= LEAST_MEAN:
+            results.append((recording.kinds, scores))
     errors, intervals = [], []
     for group, holds in GROUPS.items():
         tables = {name: pd.DataFrame(scores[name] for kinds, scores in results if holds(kinds)) for name in METHODS}

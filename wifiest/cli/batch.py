@@ -9,6 +9,7 @@ from wifiest._support.errors import InputError, SettingError
 from wifiest._support.output import ANY_PACKING
 from wifiest._support.table_output import write_csv
 from wifiest._support.times import moment_of
+from wifiest._support.wording import counted
 from wifiest.cli import options as flag
 from wifiest.cli.terminal import print_table, progress_bar, say
 from wifiest.cli.values import Scheduler, Workers, option, switch, toml_value
@@ -108,7 +109,7 @@ def _present(table: "pd.DataFrame", output: Path | None) -> None:
     elif output is None:
         write_csv(table, sys.stdout)
     if output is not None:
-        runs = "1 run" if len(table) == 1 else f"{len(table):,} runs"
+        runs = counted(len(table), "run")
         if reused := table.attrs["reused"]:
             runs += f" ({reused:,} done earlier)"
         say(f"Saved {runs} as {output}")

@@ -7,6 +7,7 @@ import typer
 from wifiest._support.errors import SettingError
 from wifiest._support.output import check_outputs, check_picture_name
 from wifiest._support.table_output import save_table
+from wifiest._support.wording import counted
 from wifiest.cli.terminal import print_table, row_destination, say
 from wifiest.cli.values import Seed, numbers, option, switch
 
@@ -118,8 +119,7 @@ def _states(text: str | None) -> int | Literal["auto"] | None:
 
 
 def _choice(learned: "Learned") -> str:
-    count = len(learned.model.levels)
-    states = "1 state" if count == 1 else f"{count} states"
+    states = counted(len(learned.model.levels), "state")
     return f"{states} with unequal noise" if learned.model.has_unequal_noise else states
 
 

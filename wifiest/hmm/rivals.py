@@ -83,7 +83,7 @@ def other_levels(evidence: Evidence, model: GaussianHmm) -> Iterator[Rival]:
     if states < MOST_CHOSEN:
         fit = best_fit(search.growing(range(states + 1, min(states + _MORE_STATES, MOST_CHOSEN) + 1), noises))
         more = len(fit.model.levels)
-        flags = f"--states {more}" + " --unequal-noise" * fit.model.has_unequal_noise
+        flags = f"--states {more} --unequal-noise" if fit.model.has_unequal_noise else f"--states {more}"
         yield Rival(fit.bic, f"too few levels: {more} fit better, near {_levels(fit)}", f"Try {flags}.")
 
 

@@ -58,8 +58,9 @@ def best_fit(judge: "Judge", fadings: Sequence[str], *, relays: int) -> Fit:
 
     best = max(map(judge.stated, fadings), key=worth)
     left: set[frozenset[str]] = set()
-    # Wrong noise and wrong fading can hide each other, so they are also doubted together.
-    changes = [{doubt} for doubt in margins] + [{"fading", "noise"}] * ("noise" in margins)
+    changes = [{doubt} for doubt in margins]
+    if "noise" in margins:  # wrong noise and wrong fading can hide each other
+        changes.append({"fading", "noise"})
     while True:
         rivals = [judge.rival(best, change) for change in changes if best.doubts ^ change not in left]
         rival = max(filter(_matters, rivals), key=worth, default=best)

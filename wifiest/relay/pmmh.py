@@ -112,7 +112,8 @@ def run_chain(
         if leaps:
             there = propose.log_leap(candidate)
             asymmetry = propose.log_leap(place) - there
-            leap_weights += [candidate_level - there] * (iteration >= effort.burn_in)
+            if iteration >= effort.burn_in:
+                leap_weights.append(candidate_level - there)
         if candidate_level - level + asymmetry > -rng.exponential():
             place, level, heard = candidate, candidate_level, particle_filter.draw_heard(rng.random())
             accepted += iteration >= effort.burn_in

@@ -36,7 +36,7 @@ _QUICK, _SLOW = _ARMAS
 _OTHER_NOISES = {f"Kalman, Q = {noise}": kalman(alarm_noise=noise) for noise in (1, 25)}
 _TINY_NOISE, _DEAF, _REDRAWN = "Kalman, Q = 0.05", "Kalman, no alarms", "Kalman, redrawn"
 _CONTROLS = {_TINY_NOISE: kalman(alarm_noise=0.05), _DEAF: kalman(threshold=math.inf), _REDRAWN: kalman(view=REDRAWN)}
-_FROZEN = {counting: "Kalman, frozen" + f", {counting}" * (counting != SEPARATE) for counting in COUNTINGS}
+_FROZEN = {counting: f"Kalman, frozen, {counting}" for counting in COUNTINGS} | {SEPARATE: "Kalman, frozen"}
 _DCF = "Kalman, frozen, dcf"
 _REAL_PERCENT = 10
 

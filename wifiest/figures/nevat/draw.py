@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from wifiest._support.drawing import COLOURS, TRUTH_COLOUR
+from wifiest._support.wording import counted
 from wifiest.figures.nevat.scene import METHODS, Settings
 
 _STYLES: dict[str, dict[str, Any]] = {
@@ -46,7 +47,7 @@ def error_rates(figure: Figure, data: pd.DataFrame, settings: Settings) -> None:
     figure.axes[0].set_ylabel("bit error rate")
     keys = [Line2D([], [], linestyle="" if name in METHODS else "-", **style) for name, style in styles.items()]
     for size, line in lines.items():
-        keys.append(Line2D([], [], color=COLOURS[0], linestyle=line, label=f"{size} relay{'s' * (size > 1)}"))
+        keys.append(Line2D([], [], color=COLOURS[0], linestyle=line, label=counted(size, "relay")))
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), columnspacing=0.9, handletextpad=0.4)
 
 
