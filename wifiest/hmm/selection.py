@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wifiest._support.splitmix import INCREMENT, random_share
 from wifiest.hmm.paths import Choice, Paths, Store
 from wifiest.hmm.recursions import Floats, Integers, dot, draw, inline_subroutine, subroutine
 
@@ -48,10 +49,7 @@ def propose(
 @inline_subroutine
 def _uniform(seed: float, index: int) -> float:
     """A term of the SplitMix64 sequence, so that one random number for each step serves all its particles."""
-    bits = np.uint64(seed * 2.0**53) + np.uint64(index) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+    return random_share(np.uint64(seed * 2.0**53) + np.uint64(index) * INCREMENT)
 
 
 @inline_subroutine

@@ -1,6 +1,6 @@
 """Random numbers and the maximum in a form that the compiler turns into vector instructions.
 
-Calls to NumPy's generator or the C library would keep the particle loops scalar, and several times slower.
+With the C library's sine and cosine the particle filter takes over twice as long, and with a plain max a tenth longer.
 """
 
 import math
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from wifiest._support.compiled import compiler, vectorisable
+from wifiest._support.splitmix import INCREMENT, random_bits
 
 vectorised = compiler(fastmath=True)
 
@@ -32,10 +33,7 @@ def new_key(rng: np.random.Generator) -> int:
 @compiler(fastmath=True, forceinline=True)
 def uniform_pair(place: int) -> tuple[float, float]:
     """Two numbers in (0, 1): the halves of output number `place` of the SplitMix64 generator."""
-    bits = np.uint64(place) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    bits ^= bits >> np.uint64(31)
+    bits = random_bits(np.uint64(place) * INCREMENT)
     centre = 0.5 + 2.0**-33
     return float(np.int32(bits >> np.uint64(32)) * 2.0**-32 + centre), float(np.int32(bits) * 2.0**-32 + centre)
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from wifiest._support.compiled import inlined, inner
 from wifiest._support.records import Record
+from wifiest._support.splitmix import INCREMENT, random_share
 from wifiest.dcf.simulator.fields import MAX_AGGREGATE, MAX_CELLS, MAX_STATIONS
 
 SECOND = 1_000_000_000
@@ -175,12 +176,8 @@ NETWORK = _record(
 
 @inlined
 def uniform(net: Record) -> float:
-    """The next number in [0, 1) from SplitMix64."""
-    net.random += np.uint64(0x9E3779B97F4A7C15)
-    bits = net.random
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return ((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+    net.random += INCREMENT
+    return random_share(net.random)
 
 
 @inner
