@@ -116,7 +116,7 @@ def test_a_saved_model_comes_back(model):
     ("old", "new", "message"),
     [
         ("version = 1", "version = 2", "version 2"),
-        ("noise", "sigma", "no setting 'sigma'"),
+        ("noise", "sigma", "unknown setting 'sigma'"),
         ("noise = 0.3", "", "lacks noise"),
         ("0.3", "-0.3", "positive"),
         ("0.3", "[1, 2, 3]", "each of the 2 levels"),

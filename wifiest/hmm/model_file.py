@@ -6,8 +6,8 @@ import numpy as np
 
 from wifiest._support.errors import InputError
 from wifiest._support.output import PathLike, writing
-from wifiest._support.stream import Source, source_name
-from wifiest._support.toml import read_toml
+from wifiest._support.stream import Source
+from wifiest._support.toml import checked_section, matrix_text, read_model
 from wifiest.hmm.checks import numbers
 from wifiest.hmm.gaussian import GaussianHmm, Tone
 
@@ -19,11 +19,8 @@ _ROW_TOLERANCE = 2e-3  # lets 0.333 stand for a third
 def save_model(model: GaussianHmm, path: PathLike) -> None:
     """Write `model` to `path` as TOML, which `load_model` and `wifiest hmm --model` read."""
     lines = [f"version = {_VERSION}", f"levels = {model.levels.tolist()}"]
-    lines += [
-        f"noise = {np.sqrt(model.variance).tolist()}  # standard deviation",
-        f"initial = {model.initial.tolist()}",
-    ]
-    lines += ["transitions = [", *(f"    {row}," for row in model.transitions.tolist()), "]"]
+    lines += [f"noise = {np.sqrt(model.variance).tolist()}  # standard deviation"]
+    lines += [f"initial = {model.initial.tolist()}", matrix_text("transitions", model.transitions)]
     if model.hum:
         tones = (f"    {[float(value) for value in vars(tone).values()]}," for tone in model.hum)
         lines += ["hum = [  # cycles a sample, amplitude, and phase at sample 0", *tones, "]"]
@@ -35,22 +32,13 @@ def save_model(model: GaussianHmm, path: PathLike) -> None:
 
 def load_model(path: Source) -> GaussianHmm:
     """Read a model from the TOML file at `path`, which `save_model` wrote or which was typed in the same form."""
-    settings = read_toml(path)
-    try:
-        return _model({key.lower(): value for key, value in settings.items()})
-    except InputError as error:
-        raise InputError(f"{source_name(path)}: {error}") from error
+    return read_model(path, _VERSION, _model)
 
 
 def _model(settings: dict[str, Any]) -> GaussianHmm:
     if "signal" in settings:
         raise InputError("This is a model for `wifiest sensor`. Write one for this command with --save-model.")
-    if settings.get("version", _VERSION) not in (_VERSION, str(_VERSION)):
-        raise InputError(f"It has version {settings['version']!r}; this wifiest reads version {_VERSION}. Upgrade it.")
-    if unknown := [key for key in settings if key not in _REQUIRED + _OPTIONAL]:
-        raise InputError(f"There is no setting {unknown[0]!r}. A model takes {', '.join(_REQUIRED + _OPTIONAL)}.")
-    if missing := [key for key in _REQUIRED if key not in settings]:
-        raise InputError(f"It lacks {' and '.join(missing)}. --save-model writes a complete model.")
+    settings = checked_section(settings, "The model", _REQUIRED, _OPTIONAL, example="wifiest hmm --save-model")
     noise, tones = numbers("noise", settings["noise"]), numbers("hum", settings.get("hum", []))
     if not ((noise > 0) & (noise < 1e99)).all():
         raise InputError(f"noise is a standard deviation and must be positive and finite, not {settings['noise']}.")
