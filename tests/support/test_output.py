@@ -89,6 +89,7 @@ def test_a_glob_after_the_output_flag_costs_no_capture(command):
         "relay simulate --snr 9 -o",
         "relay simulate --snr 9 --save-truth",
         "watch slots.csv --method ekf --save",
+        "watch b.pcap --save",
     ],
 )
 def test_no_flag_writes_a_result_over_a_recording(cli, command):
@@ -122,9 +123,10 @@ def test_no_function_writes_a_result_over_a_recording(write):
     assert contents() == before
 
 
-def test_a_new_capture_may_replace_an_old_one(cli):
+def test_a_new_capture_may_replace_an_old_one(cli, monkeypatch):
     assert cli("simulate", "--duration", 0.1, "--capture", "a.pcap").status == 0
-    assert cli("watch", "a.pcap", "--save", "b.pcap").status == 0
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path("a.pcap").read_bytes())))
+    assert cli("watch", "-", "--save", "b.pcap").status == 0
     assert Path("b.pcap").read_bytes() == Path("a.pcap").read_bytes() != simulated()
 
 
@@ -176,6 +178,15 @@ def test_a_saved_capture_continues_an_open_file_with_whole_records(cli):
     with Path("log").open("ab") as log:
         assert cli("watch", "cut.pcap", "--save", f"/dev/fd/{log.fileno()}").status == 0
     assert Path("log").read_bytes() == b"before\n" + simulated()[:-last_record]
+
+
+@pytest.mark.parametrize(
+    "command", ["slots a.pcap", "watch a.pcap", "report a.pcap", "sensor example", "relay simulate --snr 9", "simulate"]
+)
+def test_a_dash_is_standard_output(cli, command):
+    before = contents()
+    assert cli(*command.split(), "-o", "-").out == cli(*command.split()).out != ""
+    assert contents() == before
 
 
 def test_standard_output_by_its_name_keeps_the_log(cli):

@@ -12,7 +12,7 @@ from wifiest._support.times import moment_of
 from wifiest._support.wording import counted
 from wifiest.cli import options as flag
 from wifiest.cli.terminal import print_table, progress_bar, say
-from wifiest.cli.values import Scheduler, Workers, option, switch, toml_value
+from wifiest.cli.values import Scheduler, Workers, option, output_option, switch, toml_value
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +27,7 @@ def command(
         typer.Argument(metavar="SOURCE", help="Traces, globs or folders; or a .toml scenario to simulate."),
     ] = None,
     output: Annotated[
-        Path | None, option(f"Write the table ({flag.TABLE_FORMATS}), and allow resuming.", "FILE", "--output", "-o")
+        Path | None, output_option(f"Write the table ({flag.TABLE_FORMATS}), and allow resuming.")
     ] = None,
     merge: Annotated[bool, switch("Take PREFIX-NODE-DEVICE.pcap (or .tr) as one run.", "--merge")] = False,
     vary: Annotated[list[str] | None, option("Run with each value. Repeat it for a grid.", "NAME=A,B,...")] = None,

@@ -9,7 +9,7 @@ from wifiest._support.output import check_outputs, check_picture_name
 from wifiest._support.table_output import save_table
 from wifiest._support.wording import counted
 from wifiest.cli.terminal import print_table, row_destination, say
-from wifiest.cli.values import Seed, numbers, option, switch
+from wifiest.cli.values import Seed, numbers, option, output_option, switch
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,9 +47,7 @@ def command(
     gain: Annotated[float, option("The step at sample k is about gain / k. The paper's is 1.", "X")] = 20.0,
     batch: Annotated[bool, switch("Fit the whole file by Baum-Welch instead.", "--batch")] = False,
     summary: Annotated[bool, switch("Print the model, not the rows, also to a pipe.", "--summary")] = False,
-    output: Annotated[
-        Path | None, option("Write a row for each sample to this table.", "FILE", "--output", "-o")
-    ] = None,
+    output: Annotated[Path | None, output_option("Write a row for each sample to this table.")] = None,
     save_model: Annotated[Path | None, option("Write the final model to this TOML file.", "FILE")] = None,
     history: Annotated[Path | None, option("Write the parameters along the way to this table.", "FILE")] = None,
     plot: Annotated[Path | None, option("Draw the parameters along the way.", "FILE")] = None,

@@ -9,14 +9,10 @@ from typing import Annotated, Any
 import typer
 
 from wifiest._support.times import moment_of
+from wifiest.cli.values import output_option
 
 TABLE_FORMATS = ".csv, .parquet, .json or .jsonl"
 METHOD_NAMES = "auto, arma, ekf, smc, deterministic, map, gibbs, online-em or addresses"
-
-
-def _file_or_pipe(path: Path | None) -> Path | None:
-    return None if str(path) == "-" else path
-
 
 TraceFile = Annotated[
     str,
@@ -24,12 +20,7 @@ TraceFile = Annotated[
         metavar="FILE", help="A capture, an ns-2 or ns-3 trace, a plugin log or slot counts; - for standard input."
     ),
 ]
-Output = Annotated[
-    Path | None,
-    typer.Option(
-        "--output", "-o", metavar="FILE", callback=_file_or_pipe, help=f"Write the table here: {TABLE_FORMATS}."
-    ),
-]
+Output = Annotated[Path | None, output_option(f"Write the table here: {TABLE_FORMATS}.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Save a plot (.png, .pdf or .svg).")]
 Truth = Annotated[
     Path | None, typer.Option(metavar="FILE", help="The true count: a CSV of time,stations, or a plugin log.")

@@ -8,7 +8,7 @@ from wifiest._support.output import check_outputs
 from wifiest._support.table_output import save_table
 from wifiest.cli.options import Output, Plot
 from wifiest.cli.terminal import deliver, print_table, progress_bar, say
-from wifiest.cli.values import Seed, option, switch
+from wifiest.cli.values import Seed, option, output_option, switch
 
 if TYPE_CHECKING:
     from wifiest.relay import RelayModel
@@ -33,7 +33,7 @@ Particles = Annotated[int, option("Particles of the filter.", "N")]
 
 @command.command()
 def simulate(
-    output: Annotated[Path | None, option("The frame, as CSV or .npz.", "FILE", "--output", "-o")] = None,
+    output: Annotated[Path | None, output_option("The frame, as CSV or .npz.")] = None,
     truth: Annotated[Path | None, option("Write the sent symbols and true channels.", "FILE", "--save-truth")] = None,
     snr: Snr = None,
     noise: Noise = None,

@@ -7,12 +7,13 @@ import typer
 from wifiest._support.errors import SettingError
 from wifiest.cli import options as flag
 from wifiest.cli.terminal import progress_bar, say
+from wifiest.cli.values import output_option
 
 
 @flag.with_flags(flag.TRACE_FLAGS, flag.METHOD_FLAGS)
 def command(
     file: flag.TraceFile,
-    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the page here.")] = None,
+    output: Annotated[Path | None, output_option("Write the page here.")] = None,
     truth: flag.Truth = None,
     anonymise: Annotated[
         bool, typer.Option("--anonymise", "--anonymize", help="Hide addresses, SSIDs and the file's name.")

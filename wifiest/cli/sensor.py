@@ -9,7 +9,7 @@ import typer
 from wifiest._support.errors import SettingError
 from wifiest._support.output import check_outputs, check_picture_name
 from wifiest.cli.terminal import deliver, print_table, progress_bar, row_destination, say
-from wifiest.cli.values import Seed, option, switch
+from wifiest.cli.values import Seed, option, output_option, switch
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +22,7 @@ File = Annotated[
     Path, typer.Argument(metavar="FILE", help="Readings in arrival order: CSV, pcap or pcapng; - is standard input.")
 ]
 Model = Annotated[Path, option("The model, a TOML file.", "FILE", "--model", "-m")]
-Output = Annotated[Path | None, option("Write the result here.", "FILE", "--output", "-o")]
+Output = Annotated[Path | None, output_option("Write the result here.")]
 Theta = Annotated[int | None, option("Follow only theta + 1 packets.  [default: 2H, the exact filter]", "T")]
 Centred = Annotated[bool, switch("With --theta, follow the middle packets, not the newest.", "--centred")]
 Column = Annotated[str, option("CSV: the column of the readings.", "NAME")]

@@ -11,7 +11,7 @@ from wifiest._support.errors import SettingError
 from wifiest._support.output import check_outputs
 from wifiest._support.table_output import save_table
 from wifiest.cli.terminal import deliver, print_table, progress_bar
-from wifiest.cli.values import Seed, numbers, option, switch
+from wifiest.cli.values import Seed, numbers, option, output_option, switch
 
 if TYPE_CHECKING:
     from wifiest.dcf.simulator import Scenario, Simulation
@@ -83,7 +83,7 @@ def command(
         list[Path] | None,
         option("Write a pcap (or .gz, .xz, .bz2, .zst); - for stdout. Repeat it to keep sniffers apart.", "FILE"),
     ] = None,
-    output: Annotated[Path | None, option("Write the true count.", "FILE", "--save-truth", "--output", "-o")] = None,
+    output: Annotated[Path | None, output_option("Write the true count.", "--save-truth")] = None,
     slots: Annotated[Path | None, option("Write the true slot counts.", "FILE")] = None,
     per_station: Annotated[Path | None, option("Write each station's totals.", "FILE")] = None,
     packets: Annotated[Path | None, option("Write the fate of the scenario's given packets.", "FILE")] = None,

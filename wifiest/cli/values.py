@@ -2,6 +2,7 @@
 
 import tomllib
 from contextlib import suppress
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -16,6 +17,15 @@ def option(text: str, metavar: str | None = None, *names: str, **limits: Any) ->
 def switch(text: str, *names: str) -> Any:
     """A flag without a value, and without typer's --no-NAME."""
     return typer.Option(*names, help=text)
+
+
+def output_option(text: str, *other_names: str) -> Any:
+    """-o, for a result that otherwise goes to standard output, as it also does for the name "-"."""
+    return option(text, "FILE", *other_names, "--output", "-o", callback=_file_or_pipe)
+
+
+def _file_or_pipe(path: Path | None) -> Path | None:
+    return None if str(path) == "-" else path
 
 
 Seed = Annotated[int, option("The same seed gives the same result.", "N")]

@@ -14,6 +14,7 @@ from wifiest._support.output import FILES_PROMISED, PACKINGS, append_whole, open
 from wifiest._support.scratch import tidying_on_signals
 from wifiest._support.table_output import CSV, JSON_LINES, Append, appender, format_of, table_file
 from wifiest.cli import options as flag
+from wifiest.cli.values import output_option
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,7 +43,7 @@ def command(
         ),
     ] = None,
     save: Annotated[Path | None, typer.Option(metavar="FILE", help="Keep the capture.")] = None,
-    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the rows here.")] = None,
+    output: Annotated[Path | None, output_option("Write the rows here.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Write JSON Lines, not CSV.")] = False,
     method: Annotated[str, typer.Option(metavar="NAME", help=flag.METHOD_NAMES.replace(" gibbs,", "") + ".")] = "auto",
     every: flag.Every = None,

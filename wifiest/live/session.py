@@ -107,7 +107,10 @@ class Plan:
             raise SettingError(f"duration must be above 0 seconds, not {self.duration:g}.")
         if self.save is not None and Path(self.save).suffix in PACKINGS:
             raise SettingError(f"save writes the bytes as they come. Leave {Path(self.save).suffix} off the name.")
-        check_outputs([self.output], self._inputs(), recordings=[self.save])
+        if self.path and not self.follow and Path(self.path).is_file():  # a mere copy, as after --save *.pcap
+            check_outputs([self.output, self.save], self._inputs())
+        else:
+            check_outputs([self.output], self._inputs(), recordings=[self.save])
 
     def _inputs(self) -> list[PathLike]:
         if not isinstance(self.source, str | os.PathLike):
