@@ -1,4 +1,5 @@
 import dataclasses
+import io
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from wifiest._support.errors import InputError, WifiestWarning
 from wifiest.hmm.clusters import cluster_labels
 from wifiest.sensor import MarkovDelays, MixtureDelays, Noise, SensorModel
 from wifiest.sensor.em import expect
+from wifiest.sensor.measured import read_delays
 
 
 def swap_rate(model):
@@ -104,3 +106,11 @@ def test_long_delays_are_shortened_only_on_request():
         sensor.fit_delays(measured, interval=1)
     with pytest.warns(WifiestWarning, match=r"shortens 2\d\.\d%"):
         assert sensor.fit_delays(measured, interval=1, spread=2).spread(1) == 2
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"), [("999;0.1\n1.001;0.2\n", "line 3: packet must be a whole"), ("1;\n2;\n", "delay is empty")]
+)
+def test_delays_that_cannot_be_put_in_order_are_refused(rows, message):
+    with pytest.raises(InputError, match=message):
+        read_delays(io.BytesIO(f"packet;delay\n{rows}".encode()))

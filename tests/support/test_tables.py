@@ -117,6 +117,7 @@ def test_a_lone_column_needs_no_name(content):
         ('value,note\n1,"open\n2,b\n', "line 2: a quotation mark"),
         ('value,note\n1,"open\n2,b\n3,"c"\n', "line 2: a quotation mark"),
         ('value\n"1\n2"\n', "line 2: value is"),
+        ("run,value\na,1\na,2\nTotal,3\n\n", "line 4: 'Total' sums up"),
         ("value\n1_2\n", "line 2: value is '1_2'"),
         (b"PK\x03\x04\x14\x00\x00\x00", "not text"),
     ],
@@ -146,6 +147,14 @@ def test_an_accountants_negative_number_is_refused(form, cell):
 def test_text_below_the_rows_is_no_gap(table, footer):
     with pytest.raises(InputError, match=f"line 4: .*'{footer}'"):
         read_table(stream(f"```csv\n{table}{footer}\n"), ["value"], gaps=["value"])
+
+
+def test_a_line_of_spaces_is_no_gap():
+    assert read_table(stream("value\n1\n  \n2\n"), ["value"], gaps=["value"])["value"].tolist() == [1, 2]
+
+
+def test_a_sequence_may_be_named_total():
+    assert len(read_table(stream("run,value\na,1\ntotal,2\ntotal,3\n"), ["value"])) == 3
 
 
 def test_labels_in_another_code_page_stay_apart():

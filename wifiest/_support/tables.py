@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import csv
+import re
+from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,6 +21,7 @@ from wifiest._support.text import Lines, quoted
 MOST_ROWS = 25_000_000  # of a table that is held in memory; the simulator writes up to 20 million
 MOST_BARREN_LINES = 1 << 21  # twice a spreadsheet's rows, all of which an export may write though they are empty
 _MOST_BARREN_BYTES = 1 << 27  # as in a text trace
+_TOTAL = re.compile(r"(?i)((grand )?totals?|sum|mean|average):?")  # begins a spreadsheet's last row
 
 
 def read_table(
@@ -66,10 +69,11 @@ def read_table_chunks(
         text_lines = Lines(stream)
         header, lines = find_header(stream.name, iter(text_lines), required, optional)
         columns = _Columns(stream.name, header, gaps, text, dates)
-        last_row, last_position = 0, 0
+        last_row, last_position, last_labels = 0, 0, deque(["", ""], maxlen=2)
         for rows in _row_chunks(stream.name, header, lines, text_lines, bool(gaps)):
             if rows:
                 last_row, last_position = max(rows), stream.unpacked
+                last_labels.extend(row[0].strip() for row in list(rows.values())[-2:])
                 yield columns.of(rows)
             elif (
                 text_lines.arrived - last_row > MOST_BARREN_LINES
@@ -81,13 +85,15 @@ def read_table_chunks(
                 )
         if not last_row:
             raise InputError(f"{stream.name} has a header but no rows. Export the data again.")
+        if _TOTAL.fullmatch(last_labels[1]) and last_labels[0] != last_labels[1]:
+            raise InputError(f"{stream.name}, line {last_row}: {quoted(last_labels[1])} sums up the rows. Delete it.")
 
 
 def _row_chunks(
     name: str, header: Header, lines: Iterator[str], source: Lines, may_have_gaps: bool
 ) -> Iterator[dict[int, list[str]]]:
     """The rows by their line, each as wide as the header. A chunk ends where the next row would be waited for."""
-    unremarked = ("" if "#" in line and REMARK.match(line) else line for line in lines)
+    unremarked = ("" if line.isspace() or ("#" in line and REMARK.match(line)) else line for line in lines)
     reader = csv.reader(unremarked, delimiter=header.separator, skipinitialspace=True, strict=True)
     rows: dict[int, list[str]] = {}
     width, last = header.width, header.line

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from wifiest._support.checks import check_count
 from wifiest._support.errors import InputError, warn
-from wifiest._support.stream import Source
+from wifiest._support.stream import Source, source_name
 from wifiest._support.tables import read_table
 from wifiest.hmm.clusters import cluster_labels, transition_shares
 from wifiest.sensor.chains import MOST_STATES, numbers, positive
@@ -54,7 +54,13 @@ def fit_delays(
 def read_delays(source: Source) -> np.ndarray:
     """The column `delay`, in the order of the column `packet` if there is one. An empty cell is a lost packet."""
     table = read_table(source, ["delay"], ["packet"], gaps=["delay"]).dropna()
-    return (table.sort_values("packet", kind="stable") if "packet" in table else table)["delay"].to_numpy()
+    if table.empty:
+        raise InputError(f"{source_name(source)}: the column delay is empty. Export it again.")
+    if "packet" not in table:
+        return table["delay"].to_numpy()
+    for line in table.index[table["packet"] % 1 != 0]:
+        raise InputError(f"{source_name(source)}, line {line}: packet must be a whole number. Correct it.")
+    return table.sort_values("packet", kind="stable")["delay"].to_numpy()
 
 
 def _shortened(delays: np.ndarray, interval: float, spread: int | None) -> np.ndarray:
