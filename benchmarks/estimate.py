@@ -121,10 +121,9 @@ def _texts(folder: Path) -> Iterator[Comparison]:
 
 
 def _start_up(folder: Path) -> Iterator[Comparison]:
-    for work, flags in (("the very first estimate, which compiles", []), ("the same with a verdict", ["--summary"])):
-        words = [*WIFIEST, "estimate", SAMPLE, *flags]
-        first, memory = min(run(words, 1, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder)) for _ in range(3))
-        yield Comparison(work, "limit", first, 20, 1, memory)
+    words, cache = [*WIFIEST, "estimate", SAMPLE, "--summary"], tempfile.mkdtemp(dir=folder)
+    (first, memory), (later, _) = (run(words, 1, NUMBA_CACHE_DIR=cache) for _ in range(2))
+    yield Comparison("the very first estimate and verdict, which compiles", "the second", first, later, 0, memory)
     seconds, memory = run([*WIFIEST, "estimate", SAMPLE])
     yield Comparison("estimate, 30,000 frames", "limit", seconds, 2, 1, memory)
     seconds, memory = run([*WIFIEST, "--help"])

@@ -23,7 +23,7 @@ def read_toml(path: Source) -> dict[str, Any]:
         except UnicodeDecodeError:
             content = None
     if content is None or "\0" in content:
-        raise InputError(f"{name} is not text in UTF-8, as TOML must be. {AS_UTF8}.")
+        raise InputError(f"{name} is not text in UTF-8, as TOML must be. If it is the right file: {AS_UTF8}.")
     if len(content) > _LARGEST_TOML:
         raise InputError(f"{name} is over 32 MB, too large for a file of settings. Check the path.")
     try:
