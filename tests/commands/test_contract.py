@@ -50,7 +50,7 @@ def test_a_terminal_gets_a_summary():
 
 def test_every_output_file(cli, tmp_path):
     odd = shutil.copy(CAPTURE, tmp_path / "a $b$ [c] ü\\.txt")
-    names = {"-o": "e.csv", "--plot": "e.png", "--stations": "s.csv", "--changes": "c.csv"}
+    names = {"-o": "e.csv", "--plot": "e.png", "--save-stations": "s.csv", "--changes": "c.csv"}
     outcome = cli(
         "estimate", odd, "--truth", TRUTH, *(w for flag, name in names.items() for w in (flag, tmp_path / name))
     )

@@ -66,7 +66,11 @@ def test_watched_rows_end_with_a_whole_row(cli):
 
 
 def test_a_saved_capture_ends_with_a_whole_record(cli):
-    refused(cli, ["watch", "run.pcap", "--save", "out.pcap"], 1_200_001)
+    assert cli("watch", "run.pcap").status == 0  # which compiles what is needed
+    with room_for(1_200_001):
+        outcome = cli("watch", "run.pcap", "--save", "out.pcap")
+    assert outcome.status == 1
+    assert outcome.err.splitlines()[-1].startswith("error: Cannot write out.pcap")
     kept, whole = (packets_of(Path(name).read_bytes()) for name in ("out.pcap", "run.pcap"))
     assert kept == whole[: len(kept)] != []
     assert Path("out.pcap").stat().st_size == len(pcap(kept))
