@@ -10,11 +10,17 @@ from wifiest.dcf.simulator.loads import Load
 
 def kinds_of(scenario: Scenario) -> list[str]:
     """Words for the traffic, the PHY and the sniffer. They are those of ns-3's scenes where both have the thing."""
-    groups, sniffer = scenario.groups, scenario.sniffer
+    groups, sniffer = scenario._near_groups, scenario.sniffer
     zones = [set(as_tuple(group.zone)) for group in groups if not group.shares]
     categories = {group._chosen("category", "best_effort") for group in groups}
     traits = {
-        "cells": len(scenario._cells) > 1,
+        "cells": sum(not cell.far for cell in scenario._cells) > 1,
+        "neighbours": any(cell.far for cell in scenario._cells),
+        "interference": scenario.interferers,
+        "other-windows": scenario.access_changes,
+        "several-networks": any(cell.networks > 1 for cell in scenario._cells),
+        "absences": any(group.absence for group in groups),
+        "ps-poll": any(group.ps_poll for group in groups),
         "hidden": any(not one & other for one in zones for other in zones),
         "legacy-stations": any(group.legacy for group in groups),
         "categories": scenario._has_qos and len(categories) > 1,
@@ -30,7 +36,7 @@ def kinds_of(scenario: Scenario) -> list[str]:
         "host-clock": sniffer.batch and not (sniffer.tsft and sniffer.radiotap),
         "hopping": sniffer.channels > 1,
         "bare": not sniffer.radiotap,
-        "bad-fcs": sniffer.collisions,
+        "bad-fcs": sniffer.collisions or sniffer.damaged,
     }
     traffic = {word for group in groups for word in _traffic_words(group)}
     phy = f"802.11{scenario.phy.removesuffix('-long')}"

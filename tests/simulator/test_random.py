@@ -2,6 +2,7 @@
 
 import io
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,13 +16,14 @@ from wifiest.dcf.simulator import Scenario, random_scenario, read_scenario, simu
 
 
 def test_random_scenarios_cover_every_kind():
-    drawn = [random_scenario(seed) for seed in range(300)]
+    drawn = [random_scenario(seed) for seed in range(400)]
     kinds = pd.Series([kind for scenario in drawn for kind in kinds_of(scenario)]).value_counts()
     wanted = """802.11b 802.11a 802.11g 802.11n 802.11ac 802.11ax tcp-up tcp-down web udp on-off saturated voice video
         broadcast probes cells hidden legacy-stations categories rate-adaptation rts aggregation ad-hoc power-save
-        at-ap lossy far-sniffer no-data host-clock hopping bare bad-fcs"""
-    assert kinds[wanted.split()].between(3, 270).all()
-    counts = [sum(group.size for group in scenario.groups if not group.shares) for scenario in drawn]
+        at-ap lossy far-sniffer no-data host-clock hopping bare bad-fcs neighbours interference other-windows
+        several-networks absences ps-poll nulls reservations soundings"""
+    assert kinds[wanted.split()].between(3, 360).all()
+    counts = [sum(group.size for group in scenario._near_groups if not group.shares) for scenario in drawn]
     assert min(counts) == 1 < 90 < max(counts) <= 100
 
 
@@ -76,3 +78,23 @@ def test_the_faults_given_to_a_perfect_capture(fault, tmp_path):
         delays = np.array([new.time - old.time for old, new in zip(before, after, strict=True)]) / 1e9
         assert np.median(delays) == pytest.approx(size / 2 + 1e-4, rel=0.2)
         assert {packet.data[2] for packet in after} == {before[0].data[2] - 8}
+
+
+def test_quiet_places_are_mostly_idle_and_have_neighbours_that_are_partly_heard():
+    runs = [
+        simulate(random_scenario(seed, duration=2, profile="quiet", faulty=False), seed=seed, capture=io.BytesIO())
+        for seed in range(40)
+    ]
+    busy = np.array([run.busy["busy"].mean() for run in runs])
+    assert (np.mean(busy < 0.05) > 0.2, np.mean(busy < 0.25) > 0.75) == (True, True)
+    shares = [run.heard.groupby("station")[["caught", "sent"]].sum().eval("caught / sent") for run in runs]
+    assert np.median([share.between(0.01, 0.7).sum() for share in shares]) >= 3
+
+
+def test_a_faulty_sniffer_changes_nothing_else():
+    faults = {"lossy", "far-sniffer", "no-data", "host-clock", "hopping", "bare"}
+    for seed in range(20):
+        good, bad = (random_scenario(seed, faulty=faulty) for faulty in (False, True))
+        assert replace(bad, sniffer=good.sniffer) == good
+        assert not faults & set(kinds_of(good))
+        assert faults & set(kinds_of(bad)) or bad.sniffer.batch

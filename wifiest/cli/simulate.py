@@ -19,7 +19,11 @@ if TYPE_CHECKING:
 _LIGHT_RATE, _LIGHT_PAYLOAD = 4, 100
 _MOST_STATIONS_SHOWN = 30
 _LONGEST_UPTIME = 100_000  # s for which an added sniffer has been running
-_TRAFFIC = ("saturated", "tcp", "web", "voice", "video", "periodic", "broadcast")
+_TRAFFIC = ("saturated", "tcp", "web", "voice", "video", "periodic", "broadcast", "nulls", "reservations", "soundings")
+_INTERFERERS: dict[str, dict[str, Any]] = {
+    "oven": {},
+    "bluetooth": {"burst": 0.000366, "gap": 0.005, "jitter": 1, "sensed": False, "harm": 0.5},
+}
 _SNIFFERS: dict[str, dict[str, Any]] = {
     "no-data": {"fastest": 1},
     "host-clock": {"batch": 0.001, "tsft": False},
@@ -31,6 +35,7 @@ _SNIFFERS: dict[str, dict[str, Any]] = {
 def command(
     scenario: Annotated[Path | None, typer.Argument(metavar="FILE", help="A TOML scenario. Flags override it.")] = None,
     random: Annotated[bool, switch("Draw a whole network and sniffer from --seed.", "--random")] = False,
+    profile: Annotated[str | None, option("With --random: busy, quiet or lone.", "NAME")] = None,
     stations: Annotated[
         str | None, option("Stations in each cell: 10 (default), or steps such as 2,6,12.", "N,...")
     ] = None,
@@ -40,7 +45,11 @@ def command(
     duration: Annotated[float | None, option("How long to simulate.  [default: all the steps, or 10 s]", "S")] = None,
     traffic: Annotated[
         str | None,
-        option("What each runs: saturated (default), tcp, web, voice, video, periodic, broadcast.", "KIND,..."),
+        option(
+            "What each runs: saturated (default), tcp, web, voice, video, periodic, broadcast, nulls, "
+            "reservations, soundings.",
+            "KIND,...",
+        ),
     ] = None,
     direction: Annotated[str | None, option("up, down or both.  [default: the traffic's usual one]", "WAY")] = None,
     category: Annotated[str | None, option("background, best_effort, video or voice.", "NAME")] = None,
@@ -51,6 +60,8 @@ def command(
     hidden: Annotated[int, option("Add saturated stations that the others cannot hear.", "N")] = 0,
     legacy: Annotated[int, option("Add saturated stations without QoS or aggregation.", "N")] = 0,
     probes: Annotated[int, option("Add stations that only scan for networks.", "N")] = 0,
+    neighbours: Annotated[int, option("Add far networks, of which the sniffer hears a part.", "N")] = 0,
+    interference: Annotated[str | None, option("Add energy that is not Wi-Fi: oven or bluetooth.", "KIND,...")] = None,
     payload: Annotated[str | None, option("Bytes: 1000 (default), or a range such as 100,1400.", "BYTES")] = None,
     phy: Annotated[str | None, option("fhss, b, a (default), g, g-long, n, ac or ax.", "NAME")] = None,
     channel: Annotated[int | None, option("The channel's number.  [default: 1 or 36]", "N")] = None,
@@ -102,7 +113,15 @@ def command(
     Example: wifiest simulate --stations 2,6,12 --capture run.pcap --save-truth run.csv
     Example: wifiest simulate --random --seed 7 --capture run.pcap --save-truth run.csv
     """
-    from wifiest.dcf.simulator import Scenario, random_scenario, read_scenario, simulate, write_scenario
+    from wifiest.dcf.simulator import (
+        Interferer,
+        Scenario,
+        random_scenario,
+        read_scenario,
+        simulate,
+        with_neighbours,
+        write_scenario,
+    )
 
     files = [path for path in capture or () if str(path) != "-"]
     piped = len(files) < len(capture or ())
@@ -118,8 +137,12 @@ def command(
     shape = {"--step": step, "--on-off": on_off, "--arrivals": arrivals, "--traffic": traffic, "--cells": cells}
     if random:
         _refuse_with_random({"a scenario file": scenario} | shape)
-        base = random_scenario(seed, phy=phy, stations=_one_count(stations), **_given(duration=duration))
+        base = random_scenario(
+            seed, phy=phy, stations=_one_count(stations), profile=profile, **_given(duration=duration)
+        )
         groups = list(base.groups)
+    elif profile:
+        raise SettingError("--profile chooses what --random draws. Add --random.")
     else:
         base = read_scenario(scenario) if scenario else Scenario()
         if cells is None and traffic and not base.access_points and (phy or base.phy) != "fhss":
@@ -129,7 +152,7 @@ def command(
             groups = _in_each_cell(_main_groups(stations, step, duration, on_off, arrivals, traffic), cells)
     sizes = None if payload is None else _amounts("--payload", payload, int)
     own = {"direction": direction, "category": category, "payload": sizes if traffic or random else None}
-    groups = [_placed(_with(group, **own), signal) for group in groups]
+    groups = [_placed(_redirected(group, own), signal) for group in groups]
     faults = {
         name: value for kind in _words("--sniffer", sniffer, _SNIFFERS) for name, value in _SNIFFERS[kind].items()
     }
@@ -159,7 +182,10 @@ def command(
         rts_threshold=rts_threshold,
         recovery=recovery,
         frame_error=frame_error,
+        interferers=[Interferer(**_INTERFERERS[kind]) for kind in _words("--interference", interference, _INTERFERERS)]
+        or None,
     )
+    chosen = with_neighbours(chosen, neighbours, seed=seed)
     if sniffers is not None:
         chosen = replace(chosen, other_sniffers=_other_sniffers(chosen.sniffer, sniffers, seed) or None)
     if save_scenario:
@@ -227,7 +253,19 @@ def _main_groups(
 ) -> list[Any]:
     """One cell's groups: the first has the stations, and the others share them."""
     from wifiest._support.checks import check_count
-    from wifiest.dcf.simulator import OnOff, Periodic, Poisson, Saturated, Tcp, Video, Voice, Web
+    from wifiest.dcf.simulator import (
+        Nulls,
+        OnOff,
+        Periodic,
+        Poisson,
+        Reservations,
+        Saturated,
+        Soundings,
+        Tcp,
+        Video,
+        Voice,
+        Web,
+    )
     from wifiest.dcf.simulator.fields import MAX_STATIONS
 
     counts = _amounts("--stations", "10" if stations is None else stations, int)
@@ -247,7 +285,9 @@ def _main_groups(
         if len(means := _amounts("--on-off", on_off, float)) != 2:
             raise SettingError("--on-off takes two mean times in seconds, such as 2,5.")
         schedule = {"on": means[0], "off": means[1]}
-    kinds: dict[str, Any] = {load.kind: load for load in (Saturated, Tcp, Web, Voice, Video, Periodic)}
+    kinds: dict[str, Any] = {
+        load.kind: load for load in (Saturated, Tcp, Web, Voice, Video, Periodic, Nulls, Reservations, Soundings)
+    }
     kinds |= {"broadcast": partial(Periodic, broadcast=True, jitter=0.1)} | ({"saturated": OnOff} if on_off else {})
     return [
         kinds[kind](counts if len(counts) > 1 else counts[0], shares=1 if number else None, **schedule)
@@ -264,6 +304,14 @@ def _in_each_cell(groups: list[Any], cells: int | None) -> list[Any]:
         for cell in range(check_count("--cells", cells or 0, 0, MAX_CELLS) or 1)
         for group in groups
     ]
+
+
+def _redirected(group: Any, traffic: dict[str, Any]) -> Any:
+    """Probes and other frames without data stay as they are."""
+    from wifiest.dcf.simulator import Probes
+    from wifiest.dcf.simulator.housekeeping import Signalling
+
+    return group if isinstance(group, Probes | Signalling) else _with(group, **traffic)
 
 
 def _placed(group: Any, signal: str | None) -> Any:

@@ -2,8 +2,10 @@
 
 from wifiest.dcf.simulator.access_changes import AccessChange
 from wifiest.dcf.simulator.applications import Periodic, Probes, Tcp, Video, Voice, Web
-from wifiest.dcf.simulator.equipment import AccessPoint, Sniffer
+from wifiest.dcf.simulator.equipment import AccessPoint, Interferer, Sniffer
+from wifiest.dcf.simulator.housekeeping import Nulls, Reservations, Soundings
 from wifiest.dcf.simulator.loads import Markov, OnOff, Packets, Poisson, Saturated
+from wifiest.dcf.simulator.random_neighbours import with_neighbours
 from wifiest.dcf.simulator.random_networks import random_scenario
 from wifiest.dcf.simulator.results import Simulation
 from wifiest.dcf.simulator.run import simulate
@@ -13,16 +15,20 @@ from wifiest.dcf.simulator.scenario_file import read_scenario, write_scenario
 __all__ = [
     "AccessChange",
     "AccessPoint",
+    "Interferer",
     "Markov",
+    "Nulls",
     "OnOff",
     "Packets",
     "Periodic",
     "Poisson",
     "Probes",
+    "Reservations",
     "Saturated",
     "Scenario",
     "Simulation",
     "Sniffer",
+    "Soundings",
     "Tcp",
     "Video",
     "Voice",
@@ -30,5 +36,6 @@ __all__ = [
     "random_scenario",
     "read_scenario",
     "simulate",
+    "with_neighbours",
     "write_scenario",
 ]

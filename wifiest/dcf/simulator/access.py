@@ -38,7 +38,7 @@ def _affected(scenario: Scenario, devices: list[Device], change: AccessChange) -
         return list(range(first, first + scenario.groups[change.group - 1].size))
     if change.cell:
         return [firsts[-1] + change.cell - 1]
-    return list(range(len(devices)))
+    return [index for index, device in enumerate(devices) if not device.far]
 
 
 def _changed_window(window: tuple[int, int], change: AccessChange) -> tuple[int, int]:

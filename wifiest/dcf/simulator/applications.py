@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wifiest._support.checks import check_count, check_range
+from wifiest._support.checks import check_count, check_range, check_switch
 from wifiest._support.errors import SettingError
 from wifiest.dcf.simulator.engine.state import PAUSE, PERIODIC, PROBING, RESUME, SECOND, TCP
 from wifiest.dcf.simulator.events import alternation
@@ -18,7 +18,6 @@ _TCP_ACK_BYTES, _REQUEST_BYTES = 52, 500  # IP and TCP headers with time stamps;
 _ACK_DELAY = SECOND // 25  # Linux's shortest
 _OBJECT_SPREAD, _PICTURE_SPREAD = 1.0, 0.5  # standard deviations of the logarithm of the size
 _SHORTEST_PROBE = 16  # bytes that hold its elements
-_PROBE_ANSWER_TIME = SECOND // 2000  # an access point's software answers a probe
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -176,6 +175,12 @@ class Probes(Periodic):
     """Stations that belong to no cell and scan for one. Every access point in range answers them.
 
     Each sends a `burst` of probe requests every `interval` seconds, give or take the share `jitter`, as in `Periodic`.
+    With the `cell` of a far network they stand there.
+
+    Attributes:
+        dwell: The seconds for which it listens after a request. Later responses are retried in vain.
+        turnaround: The seconds that an access point takes to answer.
+        random_address: Use a new address for each burst.
     """
 
     kind: ClassVar[str] = "probes"
@@ -183,15 +188,22 @@ class Probes(Periodic):
     interval: float = 2.0
     burst: int = 2
     jitter: float = 0.5
+    dwell: float | None = None
+    turnaround: float = 0.0005
+    random_address: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        unused = "direction", "category", "broadcast", "aggregate", "shares", "cell", "power_save", "rate", "mcs"
-        self._refuse("probes, which are broadcast at the basic rate from outside any cell", *unused)
+        unused = "direction", "category", "broadcast", "aggregate", "shares", "power_save", "rate", "mcs"
+        of_members = "network", "ps_poll", "absence"
+        self._refuse("probes, which are broadcast at the basic rate from outside any cell", *unused, *of_members)
+        check_optional(self, "dwell", _SHORTEST_INTERVAL, MAX_SECONDS)
+        check_range("turnaround", self.turnaround, 0, 1)
+        check_switch("random_address", self.random_address)
         check_count("payload of probes", as_tuple(self._chosen("payload"))[0], _SHORTEST_PROBE, MAX_PAYLOAD)
 
     def _flow(self, direction: str, payload: int) -> dict[str, float]:
-        return super()._flow(direction, payload) | {"kind": PROBING, "turnaround": _PROBE_ANSWER_TIME}
+        return super()._flow(direction, payload) | {"kind": PROBING, "turnaround": round(self.turnaround * SECOND)}
 
 
 @dataclass(frozen=True, kw_only=True)

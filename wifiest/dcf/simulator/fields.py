@@ -8,7 +8,9 @@ from wifiest._support.errors import SettingError
 
 MAX_STATIONS = 1000
 MAX_ZONES = 16
-MAX_CELLS = 16
+MAX_CELLS = 48
+MAX_NETWORKS = 8  # on one radio
+MAX_INTERFERERS = 16
 MAX_SNIFFERS = 16
 MAX_QUEUE = 10_000
 MAX_AGGREGATE = 256
@@ -38,6 +40,13 @@ def freeze(owner: object, name: str) -> tuple[Any, ...]:
 def check_optional(owner: object, name: str, low: float, high: float, *, whole: bool = False) -> None:
     if (value := getattr(owner, name)) is not None:
         (check_count if whole else check_range)(name, value, low, high)  # type: ignore[arg-type]
+
+
+def refuse_fields(owner: object, what: str, *names: str) -> None:
+    """These fields must have their defaults."""
+    for name in names:
+        if getattr(owner, name) != getattr(type(owner), name):
+            raise SettingError(f"{name} does not apply to {what}.")
 
 
 def check_zones(owner: Any) -> None:

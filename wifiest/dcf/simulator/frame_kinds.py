@@ -7,7 +7,8 @@ import numpy as np
 from wifiest.dcf.simulator.engine import state
 
 FRAME_CLASSES = ("data", "beacon", "management", "control", "answer")
-RTS_BYTES = 20  # and CF-End
+RTS_BYTES = 20  # and CF-End and PS-Poll
+ANNOUNCEMENT_BYTES = 23  # for one station
 ACK_BYTES = 14  # and CTS
 BLOCK_ACK_BYTES, WIDE_BLOCK_ACK_BYTES = 32, 56
 REQUEST_BYTES = 24
@@ -32,6 +33,10 @@ KINDS = {
     state.PROBE_REQUEST: Kind(0x40, 0, "management"),
     state.PROBE_RESPONSE: Kind(0x50, 0, "management"),
     state.BEACON: Kind(0x80, 0, "beacon"),
+    state.PS_POLL: Kind(0xA4, RTS_BYTES, "control"),
+    state.ANNOUNCEMENT: Kind(0x54, ANNOUNCEMENT_BYTES, "control"),
+    state.NDP: Kind(0, 0, "control"),  # never recorded
+    state.REPORT: Kind(0xE0, 0, "answer"),
 }
 FRAME_CONTROL = np.array([KINDS[kind].frame_control for kind in range(len(KINDS))])
 CONTROL_LENGTH = np.array([KINDS[kind].length for kind in range(len(KINDS))])

@@ -16,6 +16,7 @@ from wifiest.dcf.simulator.events import alternation, by_epoch, make_events, nan
 from wifiest.dcf.simulator.fields import (
     MAX_AGGREGATE,
     MAX_CELLS,
+    MAX_NETWORKS,
     MAX_PAYLOAD,
     MAX_RTS_THRESHOLD,
     MAX_SECONDS,
@@ -26,6 +27,7 @@ from wifiest.dcf.simulator.fields import (
     check_optional,
     check_zones,
     freeze,
+    refuse_fields,
 )
 
 UDP_HEADERS = 28  # IPv4 and UDP
@@ -74,6 +76,10 @@ class Load:
     power_save: float | None = None
     numbering: str = "shared"
     plain_nulls: bool = False
+    network: int = 1
+    ps_poll: bool = False
+    control_error: float = 0.0
+    absence: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         self._check_traffic()
@@ -104,8 +110,17 @@ class Load:
         check_optional(self, "rts_threshold", 0, MAX_RTS_THRESHOLD, whole=True)
         check_optional(self, "power_save", _SHORTEST_STAY, MAX_SECONDS)
         check_choice("numbering", self.numbering, NUMBERINGS)
-        for name in ("background", "legacy", "cts_to_self", "plain_nulls"):
+        for name in ("background", "legacy", "cts_to_self", "plain_nulls", "ps_poll"):
             check_switch(name, getattr(self, name))
+        check_count("network", self.network, 1, MAX_NETWORKS)
+        check_range("control_error", self.control_error, 0, 1)
+        if self.ps_poll:
+            self._refuse("stations with ps_poll, which always doze", "power_save")
+        if self.absence is not None:
+            if len(freeze(self, "absence")) != 2:
+                raise SettingError("absence must hold two times: how long a station is away, and how long it stays.")
+            for time in self.absence:
+                check_range("absence", time, _SHORTEST_STAY, MAX_SECONDS)
         if self.shares:
             names = [field.name for field in fields(Load)]
             self._refuse(
@@ -113,9 +128,7 @@ class Load:
             )
 
     def _refuse(self, what: str, *names: str) -> None:
-        for name in names:
-            if getattr(self, name) != getattr(Load, name):
-                raise SettingError(f"{name} does not apply to {what}.")
+        refuse_fields(self, what, *names)
 
     def _chosen(self, name: str, otherwise: Any = None) -> Any:
         return getattr(self, name) or self._usual.get(name, otherwise)
@@ -230,7 +243,11 @@ class Saturated(Counted):
         legacy: Use DCF and the rates of 802.11a or g, without aggregates.
         rate, mcs, streams, frame_error, cw_min, rts_threshold: As in `Scenario`, for this group alone.
         cts_to_self: Announce data with a CTS where no RTS is used.
+        network: Which of their access point's networks they belong to, counted from 1.
+        control_error: The chance that noise spoils an RTS, a CTS or an acknowledgement on their link.
+        absence: [away, present]: leave the channel unannounced and come back, for about so many seconds each.
         power_save: Doze after this many seconds without traffic.
+        ps_poll: Doze all the time, and fetch each frame with a PS-Poll.
         numbering: Null frames take their sequence numbers from the "shared" counter, from one "apart", or are "zero".
         plain_nulls: Send Null frames without a QoS field.
         background: Leave these stations out of the true count.

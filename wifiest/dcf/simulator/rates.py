@@ -4,12 +4,11 @@ import math
 from typing import NamedTuple
 
 from wifiest.dcf.airtime import Mode, airtime, dsss_mode, he_mode, ht_mode, ofdm_mode, vht_mode
-from wifiest.dcf.simulator.engine.state import MAX_STEPS, SECOND
+from wifiest.dcf.simulator.engine.state import MAX_STEPS, NOISE, SECOND
+from wifiest.dcf.simulator.equipment import AccessPoint
 from wifiest.dcf.simulator.frame_kinds import ACK_BYTES, BLOCK_ACK_BYTES, REQUEST_BYTES, RTS_BYTES, WIDE_BLOCK_ACK_BYTES
 from wifiest.dcf.simulator.loads import Load
 from wifiest.dcf.simulator.scenario import DSSS_RATES, FORBIDDEN_VHT, HIGHEST_MCS, OFDM_RATES, Scenario
-
-NOISE = -95  # dBm in 20 MHz
 
 _HE_TRAINING = {800: 7200, 1600: 8000, 3200: 16_000}  # by guard: 2x, 2x and 4x HE-LTF
 _LONGEST_HT_AGGREGATE = 65_535
@@ -27,6 +26,9 @@ class Rate(NamedTuple):
     streams: int = 1
 
 
+SOUNDING_RATE = Rate(6.0)  # of announcements and reports, which must be OFDM
+
+
 def top_rate(scenario: Scenario, group: Load | None = None) -> Rate:
     """The rate of the group's links, or with rate control their fastest."""
     if not scenario._has_mcs or (group and group.legacy):
@@ -37,9 +39,10 @@ def top_rate(scenario: Scenario, group: Load | None = None) -> Rate:
     return Rate(0, usual if mcs is None else mcs, (group and group.streams) or scenario.streams)
 
 
-def basic_rate(scenario: Scenario) -> Rate:
+def basic_rate(scenario: Scenario, cell: AccessPoint | None = None) -> Rate:
     """For beacons, probes and broadcasts."""
-    return Rate(float(scenario.basic_rate or (1 if scenario.phy in ("fhss", "b") else 6)))
+    usual = scenario.basic_rate or (1 if scenario.phy in ("fhss", "b") else 6)
+    return Rate(float((cell and cell.basic_rate) or usual))
 
 
 def control_rate(scenario: Scenario, rate: Rate) -> Rate:
@@ -100,6 +103,8 @@ def ladder(scenario: Scenario, top: Rate) -> list[Rate]:
         rates = [Rate(float(rate)) for rate in family if rate <= top.legacy]
     else:
         rates = [Rate(0, mcs, streams) for mcs in range(top.mcs + 1) for streams in range(1, top.streams + 1)]
+    if scenario.dsss_fallback and top.legacy not in DSSS_RATES:
+        rates += [Rate(1.0), Rate(2.0)]  # the faster two reach no further than OFDM does
     steps: list[Rate] = []
     for rate in sorted(rates, key=lambda rate: (-speed(scenario, rate), sensitivity(scenario, rate))):
         exists = scenario.phy != "ac" or (rate.mcs, scenario.width, rate.streams) not in FORBIDDEN_VHT
@@ -112,6 +117,8 @@ def rate_fields(scenario: Scenario, rate: Rate) -> dict[str, float]:
     """The fields of `state.RATE`, but for the number of the control rate."""
     preamble, symbol, symbol_bits, extra_bits = mode_of(scenario, rate)
     longest = ((round(scenario.aggregate_time * SECOND) - preamble) // symbol * symbol_bits - extra_bits) // 8
+    if rate.legacy:  # no aggregates
+        longest = 0
     control = control_rate(scenario, rate)
     return {
         "preamble": preamble,
@@ -125,6 +132,7 @@ def rate_fields(scenario: Scenario, rate: Rate) -> dict[str, float]:
             longest, scenario.aggregate_bytes or math.inf, _LONGEST_HT_AGGREGATE if scenario.phy == "n" else math.inf
         ),
         "always_delimited": not rate.legacy and scenario.phy != "n",
+        "crosses_channels": rate.legacy in DSSS_RATES if scenario._low_band else bool(rate.legacy),
         "rts_time": frame_time(scenario, control, RTS_BYTES),
         "ack_time": frame_time(scenario, control, ACK_BYTES),
         "block_ack_time": frame_time(scenario, control, BLOCK_ACK_BYTES),

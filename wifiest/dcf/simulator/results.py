@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wifiest._support.errors import SettingError
+from wifiest._support.records import NONE
 from wifiest.dcf.categories import CATEGORIES
 from wifiest.dcf.simulator.capture.sniffing import OUTCOMES
 from wifiest.dcf.simulator.devices import first_stations
@@ -33,6 +34,7 @@ class Simulation:
         collisions: The busy slots with several.
         records: The number of records in the capture, or in those of all sniffers together.
         flows: The throughput and delay of each station's traffic in each direction.
+        addresses: Every `address` in the run, with the `station` that uses it and that station's `first_address`.
     """
 
     scenario: Scenario = field(repr=False)
@@ -47,6 +49,7 @@ class Simulation:
     flows: pd.DataFrame = field(repr=False, default_factory=pd.DataFrame)
     _truth: Truth | None = field(repr=False, default=None)
     _heard: pd.DataFrame | None = field(repr=False, default=None)
+    addresses: pd.DataFrame = field(repr=False, default_factory=pd.DataFrame)
 
     @cached_property
     def devices(self) -> pd.DataFrame:
@@ -75,22 +78,26 @@ class Simulation:
             raise SettingError("This Simulation has only the tables that it was given. Get one from simulate.")
         return self._truth
 
+    def _near_total(self, column: str) -> float:
+        near = self.stations[~self.stations["far"]] if "far" in self.stations else self.stations
+        return float(near[column].sum())
+
     @property
     def throughput(self) -> float:
-        """Payload delivered, in Mb/s."""
-        return float(self.stations["throughput"].sum())
+        """Payload delivered, in Mb/s. This and the two probabilities leave out far networks."""
+        return self._near_total("throughput")
 
     @property
     def collision_probability(self) -> float:
         """The share of attempts that were lost to a collision; NaN if there was no attempt."""
-        attempts = self.stations["attempts"].sum()
-        return float(self.stations["collisions"].sum() / attempts) if attempts else float("nan")
+        attempts = self._near_total("attempts")
+        return self._near_total("collisions") / attempts if attempts else float("nan")
 
     @property
     def error_probability(self) -> float:
         """The share of attempts that were lost to noise or a weak signal, and not to a collision; NaN without any."""
-        attempts = self.stations["attempts"].sum()
-        return float(self.stations["errors"].sum() / attempts) if attempts else float("nan")
+        attempts = self._near_total("attempts")
+        return self._near_total("errors") / attempts if attempts else float("nan")
 
     @property
     def mean_stations(self) -> float:
@@ -113,7 +120,7 @@ def station_table(network: Network, truth: Truth) -> pd.DataFrame:
         "address": [device.address.hex(":") for device in devices],
         "kind": [device.group.kind if device.group else "access-point" for device in devices],
         "background": np.array([bool(device.group and device.group.background) for device in devices], bool),
-        "zone": np.array([min(device.zones) for device in devices], np.int64),
+        "zone": np.array([NONE if device.far else min(device.zones) for device in devices], np.int64),
         "power": np.array([device.power for device in devices], float),
         **{name: totals[name] for name in counters},
         "throughput": 8e-6 * totals["delivered_bytes"] / seconds,
@@ -124,8 +131,19 @@ def station_table(network: Network, truth: Truth) -> pd.DataFrame:
         "expired": totals["expired"],
         "wait": _mean(totals["waited"], totals["accesses"]) / SECOND,
         "rate": _mean(totals["total_speed"], totals["delivered"]),
+        "far": totals["far"],
+        "signal": totals["signal"],
     }
     return pd.DataFrame(columns)
+
+
+def address_table(network: Network) -> pd.DataFrame:
+    rows = [
+        (address.hex(":"), number, device.address.hex(":"))
+        for number, device in enumerate(network.devices, start=1)
+        for address in device.addresses
+    ]
+    return pd.DataFrame(rows, columns=["address", "station", "first_address"])
 
 
 def flow_table(network: Network) -> pd.DataFrame:

@@ -15,7 +15,14 @@ from wifiest.dcf.simulator.engine.state import NEVER, SECOND
 from wifiest.dcf.simulator.epochs import load_epochs
 from wifiest.dcf.simulator.events import nanoseconds
 from wifiest.dcf.simulator.network import Network
-from wifiest.dcf.simulator.results import Simulation, flow_table, heard_table, packet_table, station_table
+from wifiest.dcf.simulator.results import (
+    Simulation,
+    address_table,
+    flow_table,
+    heard_table,
+    packet_table,
+    station_table,
+)
 from wifiest.dcf.simulator.scenario import Scenario
 from wifiest.dcf.simulator.timing import access_rules
 from wifiest.dcf.simulator.truth import Truth
@@ -90,7 +97,9 @@ def simulate(
     )
     records = sum(writer.records for writer in writers)
     heard = heard_table(network, [writer.sniffing.outcomes for writer in writers]) if writers else None
-    return Simulation(scenario, *tables, *windows.totals(), records, flow_table(network), truth, heard)
+    return Simulation(
+        scenario, *tables, *windows.totals(), records, flow_table(network), truth, heard, address_table(network)
+    )
 
 
 def _observer_index(observer: int | str | None, network: Network) -> int:

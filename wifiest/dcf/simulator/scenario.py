@@ -14,10 +14,11 @@ from wifiest.dcf.phy import MAX_CW, PHYS, RETRY_LIMIT, Phy, standard_cw
 from wifiest.dcf.simulator.access_changes import AccessChange
 from wifiest.dcf.simulator.applications import Application, Probes
 from wifiest.dcf.simulator.engine.state import RATE_CONTROLS, SECOND
-from wifiest.dcf.simulator.equipment import AccessPoint, Sniffer
+from wifiest.dcf.simulator.equipment import AccessPoint, Interferer, Sniffer
 from wifiest.dcf.simulator.fields import (
     MAX_AGGREGATE,
     MAX_CELLS,
+    MAX_INTERFERERS,
     MAX_QUEUE,
     MAX_RTS_THRESHOLD,
     MAX_SECONDS,
@@ -27,6 +28,7 @@ from wifiest.dcf.simulator.fields import (
     check_optional,
     freeze,
 )
+from wifiest.dcf.simulator.housekeeping import Soundings
 from wifiest.dcf.simulator.loads import Load, Saturated, check_payload
 
 SIMULATED_PHYS = ("fhss", "b", "a", "g", "g-long", "n", "ac", "ax")
@@ -36,8 +38,8 @@ HIGHEST_MCS = {"n": 7, "ac": 9, "ax": 11}
 # (MCS, width, streams) that the standard leaves out, because their bits do not fill whole symbols.
 FORBIDDEN_VHT = {(9, 20, n) for n in (1, 2, 4, 5, 7, 8)} | {(6, 80, 3), (6, 80, 7), (9, 80, 6), (9, 160, 3)}
 
-_LOW_CHANNELS = tuple(range(1, 14))
-_HIGH_CHANNELS = (*range(36, 65, 4), *range(100, 145, 4), *range(149, 166, 4))
+LOW_CHANNELS = tuple(range(1, 14))
+HIGH_CHANNELS = (*range(36, 65, 4), *range(100, 145, 4), *range(149, 166, 4))
 _DEFAULT_SECONDS = 10.0
 _MOST_LOAD_EVENTS = 10**9
 _LONGEST_PPDU = LONGEST_PPDU / SECOND
@@ -66,6 +68,8 @@ class Scenario:
         mcs, streams, width, guard: What sets the data rate from 802.11n on. The last two are in MHz and ns.
         control_rate, basic_rate: The rate of RTS, CTS and ACK, and that of beacons and broadcasts.
         rate_control: "fixed", "ideal", "arf" or "minstrel".
+        dsss_fallback: At 2.4 GHz, let rate control fall to the rates of 802.11b.
+        interferers: An `Interferer` for each source of energy that is not Wi-Fi.
         fading: The standard deviation of each link's slow fading, in dB.
         frame_error: The chance that noise spoils a data frame.
         capture_threshold: The dB by which a frame must exceed the others of a collision to survive it.
@@ -83,6 +87,7 @@ class Scenario:
         rts_threshold: Use RTS/CTS for anything longer than this.
         retry_limit, long_retry_limit: The attempts of a frame, and of data after a CTS. A first of 0 lifts both.
         retry_rules: 2016 or 2020, the edition of the standard whose rules for retries apply.
+        window_resets: The contention window falls back to its least after so many failures in a row.
         queue_limit, lifetime: The frames that a queue can hold, and how long one may wait.
         countdown: "standard" stops the backoff in a busy slot, and "papers" lets it count that slot.
         recovery: The wait after a collision: "standard", "ns-3", "ns-2" or "difs".
@@ -105,6 +110,7 @@ class Scenario:
     width: int = 20
     guard: int = 800
     rate_control: str = "fixed"
+    dsss_fallback: bool = False
     aggregate: int = 1
     aggregate_bytes: int | None = None
     aggregate_time: float = _LONGEST_PPDU
@@ -121,6 +127,7 @@ class Scenario:
     retry_limit: int = RETRY_LIMIT
     long_retry_limit: int = 4
     retry_rules: int = 2016
+    window_resets: int | None = None
     queue_limit: int = 500
     lifetime: float | None = None
     countdown: str = "standard"
@@ -131,6 +138,7 @@ class Scenario:
     capture_threshold: float | None = None
     isolation: float = 0.0
     partial_collisions: bool = False
+    interferers: Interferer | Sequence[Interferer] | None = None
     separate_receivers: bool = False
     varied: bool = False
     sniffer: Sniffer = field(default_factory=Sniffer)
@@ -150,6 +158,9 @@ class Scenario:
         self._check_impairments()
         self._check_sniffers()
         self._check_access_changes()
+        for number, cell in enumerate(self._cells, start=1):
+            with _naming(f"In number {number} of access_points, "):
+                self._check_access_point(cell)
         for number, group in enumerate(self.groups, start=1):
             with _naming(f"In group {number} of stations, "):
                 self._check_group(group, self._host_of(group, number))
@@ -168,6 +179,18 @@ class Scenario:
     @property
     def _cells(self) -> tuple[AccessPoint, ...]:
         return as_tuple(self.access_points or ())
+
+    @property
+    def _channel(self) -> int:
+        return int(self.channel or (LOW_CHANNELS if self._low_band else HIGH_CHANNELS)[0])
+
+    @property
+    def _near_groups(self) -> list[Load]:
+        return [group for group in self.groups if not self._is_far(group)]
+
+    def _is_far(self, group: Load) -> bool:
+        host = self.groups[group.shares - 1] if group.shares else group
+        return bool(self._cells) and self._cells[host.cell - 1].far
 
     @property
     def _sniffers(self) -> tuple[Sniffer, ...]:
@@ -244,7 +267,7 @@ class Scenario:
                 {"n": (2.4, 5), "ax": (2.4, 5), "a": (5,), "ac": (5,)}.get(self.phy, (2.4,)),
             )
         if self.channel is not None:
-            check_choice(f"channel {on_phy}", self.channel, _LOW_CHANNELS if self._low_band else _HIGH_CHANNELS)
+            check_choice(f"channel {on_phy}", self.channel, LOW_CHANNELS if self._low_band else HIGH_CHANNELS)
         own_rates = self._legacy_rates if self.phy in ("fhss", "b") else OFDM_RATES
         if self._has_mcs:
             self._refuse("Set mcs instead.", rate=None)
@@ -263,6 +286,15 @@ class Scenario:
         if self.phy != "b":
             self._refuse("Remove it, or choose b.", short_preamble=False)
         check_choice("rate_control", self.rate_control, RATE_CONTROLS)
+        if self.dsss_fallback and (self.rate_control == "fixed" or not self._low_band or self.phy in ("fhss", "b")):
+            raise SettingError("dsss_fallback needs rate_control, and phy g, or n or ax with band 2.4. Remove it.")
+
+    def _check_access_point(self, cell: AccessPoint) -> None:
+        for name in ("basic_rate", "broadcast_rate"):
+            if getattr(cell, name) is not None:
+                check_choice(f"{name} on phy {self.phy}", getattr(cell, name), self._legacy_rates)
+        if cell.channel is not None:
+            check_choice(f"channel on phy {self.phy}", cell.channel, LOW_CHANNELS if self._low_band else HIGH_CHANNELS)
 
     def _check_mcs(self, mcs: int | None, streams: int, aggregate: int) -> None:
         on_phy = f"on phy {self.phy}"
@@ -286,6 +318,7 @@ class Scenario:
         check_count("retry_limit", self.retry_limit, 0, 255)
         check_count("long_retry_limit", self.long_retry_limit, 0, 255)
         check_choice("retry_rules", self.retry_rules, (2016, 2020))
+        check_optional(self, "window_resets", 1, 255, whole=True)
         check_count("queue_limit", self.queue_limit, self.aggregate, MAX_QUEUE)
         check_optional(self, "lifetime", 0.0001, MAX_SECONDS)
         check_choice("countdown", self.countdown, ("standard", "papers"))
@@ -313,6 +346,8 @@ class Scenario:
         check_range("isolation", self.isolation, 0, 100)
         if self.isolation and not self.capture_threshold:
             raise SettingError("isolation has no effect unless a frame can survive a collision. Set capture_threshold.")
+        interferers = self._freeze_parts("interferers", Interferer)
+        check_count("The number of interferers", len(interferers), 0, MAX_INTERFERERS)
 
     def _freeze_parts(self, name: str, kind: type) -> tuple[Any, ...]:
         parts = () if getattr(self, name) is None else freeze(self, name)
@@ -327,6 +362,8 @@ class Scenario:
         check_count("The number of other_sniffers", len(others), 0, MAX_SNIFFERS - 1)
         if others and any(sniffer.at_access_point for sniffer in self._sniffers):
             raise SettingError("other_sniffers must all stand beside a silent monitor. Remove at_access_point.")
+        if self.sniffer.at_access_point and self._cells and self._cells[0].far:
+            raise SettingError("at_access_point needs a first access point that is not far. Put a near one first.")
 
     def _check_access_changes(self) -> None:
         for number, change in enumerate(self._freeze_parts("access_changes", AccessChange), start=1):
@@ -352,8 +389,17 @@ class Scenario:
     def _check_group(self, group: Load, host: Load) -> None:
         if group.cell > max(1, len(self._cells)):
             raise SettingError(f"cell {group.cell} has no access point. Raise access_points.")
-        if group.power_save and not self._cells:
-            raise SettingError("power_save needs beacons. Set access_points.")
+        for name in ("power_save", "ps_poll"):
+            if getattr(group, name) and not self._cells:
+                raise SettingError(f"{name} needs beacons. Set access_points.")
+        if group.network > (self._cells[group.cell - 1].networks if self._cells else 1):
+            raise SettingError(f"network {group.network} does not exist. Raise networks of its access point.")
+        if self._is_far(group):
+            group._refuse("the stations of a far cell. Give it to their access point", "zone")
+        elif isinstance(group, Probes):
+            group._refuse("probes, unless it is that of a far network", "cell")
+        if isinstance(group, Soundings) and (self.phy not in ("ac", "ax") or host.legacy):
+            raise SettingError("soundings need phy ac or ax, and stations that are not legacy.")
         if group.category not in (None, "best_effort") and (host.legacy or not self._has_qos):
             raise SettingError(f"category {group.category} needs QoS. Set qos or choose n, ac or ax, without legacy.")
         if self._has_mcs and not host.legacy:

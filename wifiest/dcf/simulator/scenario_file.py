@@ -12,19 +12,37 @@ from wifiest._support.output import PathLike, check_outputs, writing
 from wifiest._support.toml import read_toml
 from wifiest.dcf.simulator.access_changes import AccessChange
 from wifiest.dcf.simulator.applications import Periodic, Probes, Tcp, Video, Voice, Web
-from wifiest.dcf.simulator.equipment import AccessPoint, Sniffer
+from wifiest.dcf.simulator.equipment import AccessPoint, Interferer, Sniffer
 from wifiest.dcf.simulator.fields import as_tuple
+from wifiest.dcf.simulator.housekeeping import Nulls, Reservations, Soundings
 from wifiest.dcf.simulator.loads import Load, Markov, OnOff, Packets, Poisson, Saturated
 from wifiest.dcf.simulator.scenario import Scenario
 
 _VERSION = "1"
 _KINDS: dict[str, type[Load]] = {
-    load.kind: load for load in (Saturated, OnOff, Markov, Poisson, Packets, Tcp, Web, Voice, Video, Periodic, Probes)
+    load.kind: load
+    for load in (
+        Saturated,
+        OnOff,
+        Markov,
+        Poisson,
+        Packets,
+        Tcp,
+        Web,
+        Voice,
+        Video,
+        Periodic,
+        Probes,
+        Nulls,
+        Reservations,
+        Soundings,
+    )
 }
 _LISTS: dict[str, type] = {
     "access_points": AccessPoint,
     "stations": Load,
     "access_changes": AccessChange,
+    "interferers": Interferer,
     "other_sniffers": Sniffer,
 }
 _OF_OTHER_KINDS = {field.name for load in _KINDS.values() for field in fields(load)} - {

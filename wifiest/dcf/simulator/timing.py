@@ -54,6 +54,8 @@ def rules_of(scenario: Scenario) -> dict[str, float]:
         "retry_limit": scenario.retry_limit,
         "long_retry_limit": scenario.retry_limit and scenario.long_retry_limit,
         "counts_misses": scenario.retry_rules == 2020,
+        "window_resets": scenario.window_resets or 0,
+        "far_networks": any(cell.far for cell in scenario._cells),
         "queue_limit": scenario.queue_limit,
         "lifetime": round((scenario.lifetime or 0) * SECOND),
         "rate_control": RATE_CONTROLS.index(scenario.rate_control),
@@ -69,7 +71,7 @@ def rules_of(scenario: Scenario) -> dict[str, float]:
 def access_rules(scenario: Scenario) -> dict[str, int]:
     """The columns from which an estimator learns how the stations contend."""
     rules = rules_of(scenario)
-    ranges = {scenario._cw_range(group) for group in scenario.groups if not (group.background or group.shares)}
+    ranges = {scenario._cw_range(group) for group in scenario._near_groups if not (group.background or group.shares)}
     cw_min, cw_max = ranges.pop() if len(ranges) == 1 else scenario._cw_range()
     later = _time_out_left(scenario, rules["timeout"]) + rules["difs"] - rules["eifs"]
     handicap = 0 if rules.get("senders_wait_too") else round(later / rules["slot"])
@@ -79,7 +81,7 @@ def access_rules(scenario: Scenario) -> dict[str, int]:
 
 def _time_out_left(scenario: Scenario, timeout: float) -> float:
     """On average when a collision ends: the sender of the shorter frame has been waiting since its own ended."""
-    groups = [group for group in scenario.groups if not group.background]
+    groups = [group for group in scenario._near_groups if not group.background]
     payloads = [as_tuple(group._chosen("payload", scenario.payload)) for group in groups for _ in range(group.size)]
     if not payloads or scenario.aggregate > 1:
         return timeout

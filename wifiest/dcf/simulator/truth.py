@@ -5,6 +5,7 @@ import pandas as pd
 
 from wifiest._support.errors import SettingError
 from wifiest.dcf.categories import CATEGORIES
+from wifiest.dcf.simulator.devices import Device
 from wifiest.dcf.simulator.engine.state import BUSY_STEP, SECOND
 from wifiest.dcf.simulator.events import nanoseconds
 from wifiest.dcf.simulator.network import Network
@@ -20,10 +21,22 @@ class Truth:
         self._end = int(nanoseconds(network.scenario.seconds))
         self._changes = np.take(changes, np.argsort(changes["time"], kind="stable"))
         self._devices, self._categories = np.array(network.queues, np.int64).reshape(-1, 2).T
-        self._addresses = [device.address.hex(":") for device in network.devices]
+        self._addresses = [address.hex(":") for device in network.devices for address in _shown_addresses(device)]
+        self._first_address = np.cumsum([0, *(len(_shown_addresses(device)) for device in network.devices)])
+        self._mark_whole_devices(np.array([device.far for device in network.devices]))
         self._counted = np.array([not (device.group and device.group.background) for device in network.devices])
         whole = np.compress(self._changes["whole_device"], self._changes)
         self._times, self._owners, self._steps = whole["time"], self._devices[whole["queue"]], 2 * whole["asking"] - 1
+
+    def _mark_whole_devices(self, is_far: np.ndarray) -> None:
+        """Far turns are logged after the fact, so the engine cannot tell which rows start and stop a whole device."""
+        if not is_far.any():
+            return
+        owners = self._devices[self._changes["queue"]]
+        rows = np.flatnonzero(is_far[owners])
+        rows = rows[np.argsort(owners[rows], kind="stable")]
+        asking = self._changes["asking"][rows]
+        self._changes["whole_device"][rows] = np.cumsum(2 * asking - 1) == asking  # each device's rows add up to 0
 
     def counts(self) -> pd.DataFrame:
         """A row at 0, one at each change, and a row of zeros that marks the end."""
@@ -40,7 +53,7 @@ class Truth:
 
     def backlogged(self) -> np.ndarray:
         """The share of the time for which each device competed."""
-        return np.bincount(self._owners, self._steps * (self._end - self._times), len(self._addresses)) / self._end
+        return np.bincount(self._owners, self._steps * (self._end - self._times), len(self._counted)) / self._end
 
     def changes(self) -> pd.DataFrame:
         return self._by_queue(self._changes).assign(competing=self._changes["asking"].astype(np.int8))
@@ -52,9 +65,10 @@ class Truth:
         return self._by_queue(waits).assign(wait=waits["wait"] / SECOND)
 
     def _by_queue(self, log: np.ndarray) -> pd.DataFrame:
+        addresses = self._first_address[self._devices[log["queue"]]] + log["scan"]
         columns = {
             "time": log["time"] / SECOND,
-            "address": pd.Categorical.from_codes(self._devices[log["queue"]], self._addresses),
+            "address": pd.Categorical.from_codes(addresses, self._addresses),
             "category": pd.Categorical.from_codes(self._categories[log["queue"]], CATEGORIES),
         }
         return pd.DataFrame(columns)
@@ -63,3 +77,8 @@ class Truth:
         starts = np.arange(len(self._busy_totals)) * BUSY_STEP
         shares = np.diff(self._busy_totals, prepend=0) / np.diff(starts, append=self._end)
         return pd.DataFrame({"time": starts / SECOND, "busy": shares})
+
+
+def _shown_addresses(device: Device) -> list[bytes]:
+    """A radio with several networks goes by the first. A scanning phone goes by the address that it then uses."""
+    return device.addresses if device.group else [device.address]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wifiest.dcf.simulator.devices import Device
+from wifiest.dcf.simulator.devices import Device, beacon_stagger
 from wifiest.dcf.simulator.engine.state import BEACON, PROBE_RESPONSE, SECOND
 from wifiest.dcf.simulator.equipment import AccessPoint, Sniffer
 from wifiest.dcf.simulator.events import nanoseconds
@@ -25,6 +25,7 @@ class AccessPointClocks:
     def __init__(self, devices: list[Device], rates: np.ndarray) -> None:
         settings = [device.access_point or AccessPoint() for device in devices]
         self._first = np.array([device.first_beacon for device in devices])
+        self._stagger = np.array([beacon_stagger(own) for own in settings])
         self._drift = 1e-6 * np.array([own.drift for own in settings])
         intervals = nanoseconds([own.beacon_interval for own in settings])
         self._at_first = intervals * [device.uptime for device in devices]
@@ -36,6 +37,7 @@ class AccessPointClocks:
         rows = np.flatnonzero((frames["kind"] == BEACON) | (frames["kind"] == PROBE_RESPONSE))
         sender = frames["sender"][rows]
         elapsed = frames["start"][rows] + self._lead[frames["rate"][rows]] - self._first[sender]
+        elapsed -= frames["network"][rows] * self._stagger[sender]
         gained = nanoseconds(self._drift[sender] * elapsed / SECOND)
         frames["timestamp"][rows] = (self._at_first[sender] + elapsed + gained) // 1000
 

@@ -1,6 +1,8 @@
-"""The body of an access point's beacons and probe responses."""
+"""The bodies of an access point's beacons and probe responses, and of beamforming reports."""
 
+import math
 import struct
+from typing import NamedTuple
 
 from wifiest.dcf.categories import BACKGROUND, BEST_EFFORT, VIDEO, VOICE
 from wifiest.dcf.simulator.capture.radiotap import channels
@@ -17,25 +19,36 @@ _TXOP_UNIT = 32_000  # ns
 _CCMP, _SHARED_KEY = b"\x00\x0f\xac\x04", b"\x00\x0f\xac\x02"
 _WMM_PARAMETERS = b"\x00\x50\xf2\x02\x01\x01\x00\x00"
 PRIVATE_VENDOR = b"\x02\x00\x00\x00"  # a locally administered identifier, and a type
+_SUBCARRIERS = {20: 52, 40: 108, 80: 234, 160: 468}  # in a beamforming report, by width
+_BITS_AN_ANGLE = 5  # on average, in the finer codebook for single users
+
+
+class Body(NamedTuple):
+    """With the places of what changes from beacon to beacon, or 0 for nowhere. Its timestamp is left at 0."""
+
+    content: bytes = b""
+    load_at: int = 0
+    dtim_at: int = 0
 
 
 def _element(number: int, content: bytes) -> bytes:
     return bytes([number, len(content)]) + content
 
 
-def announcement(scenario: Scenario, device: Device, *, beacon: bool, members: int = 0) -> tuple[bytes, int]:
-    """The body, and where in it the channel's utilisation goes (0 for nowhere). Its timestamp is left at 0."""
+def announcement(scenario: Scenario, device: Device, network: int = 0, *, beacon: bool, members: int = 0) -> Body:
     settings = device.access_point
     assert settings is not None
     capabilities = _ESS | _PRIVACY * settings.encrypted | _SHORT_PREAMBLE * scenario.short_preamble
     capabilities |= _SHORT_SLOT * (scenario._low_band and scenario._timing.slot == 9000)
-    channel = channels(scenario)[device.channel]
-    basic = basic_rate(scenario).legacy
+    channel = settings.channel or channels(scenario)[device.channel]
+    basic = basic_rate(scenario, settings).legacy
     rates = bytes(round(2 * rate) | 0x80 * (rate == basic) for rate in scenario._legacy_rates)
     body = struct.pack("<8xHH", round(settings.beacon_interval / _TIME_UNIT), capabilities)
-    body += _element(_SSID, device.ssid.encode(errors="replace")) + _element(_RATES, rates[:8])
+    ssid = [device.ssid, *device.more_ssids][network]
+    body += _element(_SSID, ssid.encode(errors="replace")) + _element(_RATES, rates[:8])
     body += _element(_CHANNEL, bytes([channel]))
-    body += _element(_TIM, bytes([0, 1, 0, 0])) if beacon else b""
+    dtim_at = len(body) + 2 if beacon else 0
+    body += _element(_TIM, bytes([0, settings.dtim or 1, 0, 0])) if beacon else b""
     load_at = len(body) + 4 if settings.bss_load and beacon else 0
     body += _element(_BSS_LOAD, struct.pack("<HBH", members, 0, 0)) if load_at else b""
     body += _element(_MORE_RATES, rates[8:]) if rates[8:] else b""
@@ -44,7 +57,16 @@ def announcement(scenario: Scenario, device: Device, *, beacon: bool, members: i
     body += _capabilities(scenario, channel) if scenario._has_mcs else b""
     body += _wmm(scenario) if scenario._has_qos else b""
     body += _element(_VENDOR, PRIVATE_VENDOR + bytes(device.extra_elements)) if device.extra_elements else b""
-    return body, load_at
+    return Body(body, load_at, dtim_at)
+
+
+def beamforming_report(width: int, antennas: int, streams: int) -> tuple[int, int]:
+    """The VHT MIMO Control field of a compressed report in one segment, and the bytes of the frame's body."""
+    columns = min(streams, antennas)
+    angles = sum(2 * (antennas - column) for column in range(1, columns + 1))
+    finer_codebook, first_segment = 1 << 10, 1 << 15
+    control = columns - 1 | antennas - 1 << 3 | list(_SUBCARRIERS).index(width) << 6 | finer_codebook | first_segment
+    return control, 5 + columns + math.ceil(_SUBCARRIERS[width] * angles * _BITS_AN_ANGLE / 8)
 
 
 def _capabilities(scenario: Scenario, channel: int) -> bytes:

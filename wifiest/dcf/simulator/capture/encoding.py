@@ -11,6 +11,7 @@ from wifiest.dcf.simulator.capture.elements import PRIVATE_VENDOR
 from wifiest.dcf.simulator.capture.radiotap import BAD_FCS
 from wifiest.dcf.simulator.engine.bursts import NARROW_WINDOW
 from wifiest.dcf.simulator.engine.state import (
+    ANNOUNCEMENT,
     BEACON,
     BLOCK_ACK,
     CF_END,
@@ -19,14 +20,17 @@ from wifiest.dcf.simulator.engine.state import (
     NULL,
     PROBE_REQUEST,
     PROTECTED,
+    PS_POLL,
+    REPORT,
     REQUEST,
     inlined,
 )
 from wifiest.dcf.simulator.frame_kinds import ACK_BYTES, CONTROL_LENGTH, FRAME_CONTROL, WIDE_BLOCK_ACK_BYTES
 
 _RECORD_HEADER = 16
-_LONGEST_RECORD = 2500
+_LONGEST_RECORD = 4000  # a report on four streams in 160 MHz
 _FCS = 4
+DAMAGE_SEEDS = 2**31 - 1
 
 _CRC_TABLE = np.array([zlib.crc32(bytes([byte]), 0xFFFFFFFF) ^ 0xFFFFFFFF for byte in range(256)], np.int64)
 _QOS = 0x80
@@ -34,6 +38,8 @@ _EVERYONE = -1
 _SNAP_HEADER, _EXPERIMENTAL, _IPV4 = 0x03AAAA, 0xB588, 0x0008  # as little-endian numbers
 _EXTENDED_IV = 0x20 << 24
 _ANY_SSID_AND_RATE = 0x0C_01_01_00_00  # the first five bytes of a probe request
+_VHT_ACTION = 21  # the category; the action of a beamforming report is 0
+_IS_AID = 0xC000  # in the Duration field
 _VENDOR_ELEMENT = 221 | int.from_bytes(PRIVATE_VENDOR, "little") << 16
 
 
@@ -46,9 +52,11 @@ class Layout(NamedTuple):
     fcs: bool
     sniffer: int
     first_receiver: int
-    addresses: np.ndarray  # by device, as little-endian numbers
-    bodies: np.ndarray  # for each cell, of its probe responses and its beacons
+    addresses: np.ndarray  # as little-endian numbers
+    first_address: np.ndarray  # where those of each device start
+    bodies: np.ndarray  # for each network, of its probe responses and its beacons
     load_at: np.ndarray
+    dtim_at: np.ndarray
     datagrams: np.ndarray  # the IP packets of all given packets, end to end
     datagram_edges: np.ndarray
 
@@ -67,20 +75,33 @@ def _length(frame: Record) -> int:
 
 
 @inlined
+def _address_number(device: int, frame: Record, layout: Layout) -> int:
+    return layout.first_address[device] + (frame.network if device >= layout.first_receiver else frame.scan)
+
+
+@inlined
+def _address(device: int, frame: Record, layout: Layout) -> int:
+    return layout.addresses[_address_number(device, frame, layout)]
+
+
+@inlined
 def _put_mac_frame(out: np.ndarray, at: int, frame: Record, layout: Layout) -> int:
     """Everything but the FCS, into zeroed memory. Returns the end of what it wrote."""
-    kind, sender = frame.kind, layout.addresses[frame.sender]
+    kind, sender = frame.kind, _address(frame.sender, frame, layout)
     has_qos = (kind in (DATA, NULL)) and frame.qos != NONE
-    receiver = _EVERYONE if frame.receiver == NONE or kind == CF_END else layout.addresses[frame.receiver]
-    cell = _EVERYONE if kind == PROBE_REQUEST else layout.addresses[layout.first_receiver + frame.cell]
+    receiver = _EVERYONE if frame.receiver == NONE or kind == CF_END else _address(frame.receiver, frame, layout)
+    cell = _EVERYONE if kind == PROBE_REQUEST else _address(layout.first_receiver + frame.cell, frame, layout)
     _put(out, at, FRAME_CONTROL[kind] | _QOS * has_qos | frame.header_flags << 8, 2)
-    _put(out, at + 2, min((frame.nav + 999) // 1000, 32767), 2)
+    _put(out, at + 2, _IS_AID | frame.sender + 1 if kind == PS_POLL else min((frame.nav + 999) // 1000, 32767), 2)
     _put(out, at + 4, sender if kind == CTS_TO_SELF else receiver, 6)
     if CONTROL_LENGTH[kind] == ACK_BYTES:
         return at + 10
     _put(out, at + 10, cell if kind == CF_END else sender, 6)
     if kind in (REQUEST, BLOCK_ACK):
         return _put_window(out, at + 16, frame)
+    if kind == ANNOUNCEMENT:  # a token, and the station's AID
+        _put(out, at + 16, frame.sequence % 64 << 2 | frame.receiver + 1 << 8, 3)
+        return at + 19
     if CONTROL_LENGTH[kind]:
         return at + 16
     _put(out, at + 16, cell & 0xFFFFFFFFFFFF | frame.sequence << 52, 8)
@@ -89,6 +110,9 @@ def _put_mac_frame(out: np.ndarray, at: int, frame: Record, layout: Layout) -> i
     body = at + 24 + 2 * has_qos
     if kind == DATA:
         return _put_data(out, body, frame, layout)
+    if kind == REPORT:
+        _put(out, body, _VHT_ACTION | frame.load << 16, 5)
+        return body + 5
     return body if kind == NULL else _put_management(out, body, frame.length - 24 - _FCS, frame, layout)
 
 
@@ -127,12 +151,17 @@ def _put_management(out: np.ndarray, at: int, size: int, frame: Record, layout: 
             _put(out, place, _VENDOR_ELEMENT | element - 2 << 8, 6)
             place += element
         return at + size
-    body = 2 * frame.cell + (frame.kind == BEACON)
+    body = 2 * (_address_number(frame.sender, frame, layout) - layout.first_address[layout.first_receiver]) + (
+        frame.kind == BEACON
+    )
     for byte in range(size):
         out[at + byte] = layout.bodies[body, byte]
     _put(out, at, frame.timestamp, 8)
     if layout.load_at[body]:
-        out[at + layout.load_at[body]] = frame.load
+        out[at + layout.load_at[body]] = frame.load & 255
+    if layout.dtim_at[body]:
+        out[at + layout.dtim_at[body]] = frame.load >> 8 & 255
+        out[at + layout.dtim_at[body] + 2] = frame.load >> 16
     return at + size
 
 
@@ -142,6 +171,16 @@ def _put_fcs(out: np.ndarray, start: int, at: int, garbled: bool) -> None:
     for byte in range(start, at):
         crc = _CRC_TABLE[(crc ^ out[np.uint64(byte)]) & 255] ^ crc >> 8
     _put(out, at, crc if garbled else ~crc, _FCS)
+
+
+@inner
+def _damage(out: np.ndarray, start: int, cut: int, length: int, seed: int) -> None:
+    """From a random place on, a quarter of the bytes are wrong. The numbers come from Park and Miller's generator."""
+    share = seed / DAMAGE_SEEDS
+    for byte in range(start + int(length * share * share), cut):
+        seed = seed * 48271 % DAMAGE_SEEDS
+        if seed % 4 == 0:
+            out[byte] ^= seed >> 8 & 255
 
 
 @inlined
@@ -181,6 +220,8 @@ def encode(frames: np.ndarray, layout: Layout, out: np.ndarray) -> tuple[int, in
         if cut > fcs:
             _put_fcs(out, header, fcs, frame.garbled)
             written = whole
+        if frame.damage:
+            _damage(out, header, cut, fcs - header, frame.damage)
         for byte in range(cut, written):
             out[byte] = 0
         _put(out, at, frame.end // 1_000_000_000 | (frame.end // 1000 % 1_000_000) << 32, 8)

@@ -3,8 +3,9 @@
 import struct
 from typing import NamedTuple
 
+from wifiest.dcf.simulator.engine.state import NOISE
 from wifiest.dcf.simulator.equipment import Sniffer
-from wifiest.dcf.simulator.rates import NOISE, Rate
+from wifiest.dcf.simulator.rates import Rate
 from wifiest.dcf.simulator.scenario import DSSS_RATES, Scenario
 
 BAD_FCS = 0x40
@@ -28,8 +29,7 @@ class Places(NamedTuple):
 def channels(scenario: Scenario) -> tuple[int, ...]:
     """The network's channel, then those that a hopping sniffer also visits."""
     usual = (1, 6, 11, 3, 8, 4, 9, 2) if scenario._low_band else (36, 100, 116, 132, 149, 153, 157, 161)
-    own = int(scenario.channel or usual[0])
-    return (own, *(channel for channel in usual if channel != own))
+    return (scenario._channel, *(channel for channel in usual if channel != scenario._channel))
 
 
 def frequencies(scenario: Scenario) -> tuple[int, ...]:

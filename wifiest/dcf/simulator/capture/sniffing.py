@@ -5,6 +5,7 @@ import numpy as np
 from wifiest._support.records import NONE
 from wifiest.dcf.simulator.capture.clocks import AccessPointClocks, SnifferClocks, for_each_transmission
 from wifiest.dcf.simulator.capture.elements import announcement
+from wifiest.dcf.simulator.capture.encoding import DAMAGE_SEEDS
 from wifiest.dcf.simulator.capture.radiotap import frequencies
 from wifiest.dcf.simulator.devices import NEIGHBOUR, Device, plain_address, random_address, random_ssid
 from wifiest.dcf.simulator.engine.adaptation import error_odds
@@ -23,6 +24,7 @@ _BEACON_INTERVAL = 102_400_000  # ns, of the neighbours on other channels
 _NEIGHBOUR_SIGNAL = -40  # dBm
 _HEADER_AND_FCS = 28  # bytes
 _SIGNAL_NOISE = 1.5  # dB: the standard deviation of a real card's readings
+_DAMAGED_FROM = -94  # dBm at which a card still finds the preamble of a frame that it cannot decode
 
 
 class Sniffing:
@@ -37,7 +39,7 @@ class Sniffing:
         rates = network.net["rates"][: len(network.rates)]
         self._speeds, self._needs = rates["speed"].copy(), rates["needs"].copy()
         self._basic_rate = network.rates.index(basic_rate(scenario))
-        self._signals = np.array([device.power for device in network.devices])
+        self._signals = np.array([device.signal for device in network.devices])
         if sniffer.attenuation:
             self._signals -= sniffer.attenuation * random.random(len(self._signals))
         self._frequencies = np.array(frequencies(scenario))
@@ -54,8 +56,14 @@ class Sniffing:
         collided = frames["garbled"].copy()
         self._count(frames, collided, weak, missed)
         kept = ~(weak | missed) & (~collided | self._sniffer.collisions)
+        damage = self._draw_damage(weak & ~missed & ~collided & (signal >= _DAMAGED_FROM))
+        kept |= damage > 0
         frames = np.compress(kept, frames)
-        frames["signal"], frames["channel"] = np.rint(signal[kept]).clip(-127, 0), self._frequencies[0]
+        if self._sniffer.damaged:
+            frames["damage"] = damage[kept]
+            frames["garbled"] |= damage[kept] > 0
+        frames["signal"] = np.rint(signal[kept] + self._sniffer.signal_offset).clip(-127, 0)
+        frames["channel"] = self._frequencies[0]
         if self._sniffer.channels > 1:
             frames = np.concatenate([frames, self._beacons_elsewhere(until)], dtype=FRAME)
             frames = np.take(frames, np.argsort(frames["end"], kind="stable"))
@@ -67,7 +75,7 @@ class Sniffing:
     def _receive(self, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each frame's signal, whether that is too weak, and whether the sniffer misses it by a fault of its own."""
         sniffer, random = self._sniffer, self._random
-        weak, missed = np.zeros((2, len(frames)), bool)
+        weak, missed = frames["weak"].copy(), np.zeros(len(frames), bool)
         signal = self._signals[frames["sender"]] + frames["signal"]  # the engine gives the fade
         if sniffer.loss:
             missed |= random.random(len(frames)) < sniffer.loss
@@ -84,6 +92,15 @@ class Sniffing:
             weak |= random.random(len(frames)) >= 1 / (1 + error_odds(signal - self._needs[frames["rate"]]))
         received = frames["sender"] != self._own
         return signal, weak & received, missed & received
+
+    def _draw_damage(self, could_be: np.ndarray) -> np.ndarray:
+        """For each frame that is recorded with wrong bytes, a seed that chooses them. The others get 0."""
+        damage = np.zeros(len(could_be), np.int32)
+        if self._sniffer.damaged:
+            rows = np.flatnonzero(could_be)
+            rows = rows[self._random.random(len(rows)) < self._sniffer.damaged]
+            damage[rows] = self._random.integers(1, DAMAGE_SEEDS, len(rows))
+        return damage
 
     def _count(self, frames: np.ndarray, collided: np.ndarray, weak: np.ndarray, missed: np.ndarray) -> None:
         """Of several causes of a loss, a weak signal comes first and a collision second."""
@@ -120,4 +137,4 @@ def _neighbour(scenario: Scenario, channel: int, random: np.random.Generator) ->
 
 
 def _beacon_length(scenario: Scenario, device: Device) -> int:
-    return _HEADER_AND_FCS + len(announcement(scenario, device, beacon=True)[0])
+    return _HEADER_AND_FCS + len(announcement(scenario, device, beacon=True).content)

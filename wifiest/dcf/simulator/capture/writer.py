@@ -9,7 +9,7 @@ import numpy as np
 
 from wifiest._support.errors import warn
 from wifiest.dcf.simulator.capture.datagrams import datagrams_of
-from wifiest.dcf.simulator.capture.elements import announcement
+from wifiest.dcf.simulator.capture.elements import Body, announcement
 from wifiest.dcf.simulator.capture.encoding import Layout, encode
 from wifiest.dcf.simulator.capture.radiotap import Places, template
 from wifiest.dcf.simulator.capture.sniffing import Sniffing
@@ -56,10 +56,13 @@ def _layout_of(network: Network, sniffer: Sniffer, neighbours: list[Device]) -> 
     scenario, devices = network.scenario, [*network.devices, *neighbours]
     variants = product(network.rates, (False, True), (False, True))
     headers = [template(scenario, sniffer, rate, aggregated=aggregated, own=own) for rate, aggregated, own in variants]
-    members = Counter(station.cell for station in devices if station.group and station.group.kind != "probes")
+    members = Counter((own.cell, own.network) for own in devices if own.group and own.group.kind != "probes")
     bodies = [
-        announcement(scenario, device, beacon=beacon, members=members[device.cell]) if device.access_point else (b"", 0)
+        announcement(scenario, device, number, beacon=beacon, members=members[device.cell, number])
+        if device.access_point
+        else Body()
         for device in devices[network.station_count :]
+        for number in range(len(device.addresses))
         for beacon in (False, True)
     ]
     datagrams, edges = datagrams_of(scenario)
@@ -74,9 +77,11 @@ def _layout_of(network: Network, sniffer: Sniffer, neighbours: list[Device]) -> 
         fcs=sniffer.fcs,
         sniffer=int(network.net["sniffer"]),
         first_receiver=network.station_count,
-        addresses=np.array([int.from_bytes(device.address, "little") for device in devices]),
-        bodies=_matrix([body for body, _ in bodies]),
-        load_at=np.array([at for _, at in bodies]),
+        addresses=np.array([int.from_bytes(address, "little") for device in devices for address in device.addresses]),
+        first_address=np.cumsum([0, *(len(device.addresses) for device in devices)]),
+        bodies=_matrix([body.content for body in bodies]),
+        load_at=np.array([body.load_at for body in bodies]),
+        dtim_at=np.array([body.dtim_at for body in bodies]),
         datagrams=datagrams,
         datagram_edges=edges,
     )

@@ -24,6 +24,12 @@ def error_odds(margin: float) -> float:
 
 
 @inner
+def signal_needed(sensitivity: float, length: int) -> float:
+    """The dBm at which half of the frames of `length` bytes are lost."""
+    return sensitivity + math.log(_ODDS_AT_SENSITIVITY * length / FULL_SIZE) / _STEEPNESS
+
+
+@inner
 def fade(net: Record, link: Record) -> None:
     kept = math.exp((link.faded - net.now) / _FADING_TIME)
     link.fade = kept * link.fade + math.sqrt(1 - kept**2) * net.rules.fading * normal(net)

@@ -21,6 +21,8 @@ def adjust_window(net: Record, queue: Record, answered: bool, given_up: bool) ->
     if net.rules.counts_misses:
         given_up = 0 < net.rules.retry_limit <= queue.misses
     queue.misses = 0 if answered or given_up else queue.misses + 1
+    if queue.misses == net.rules.window_resets:
+        queue.misses = 0
     queue.cw = min(2 * queue.cw + 1, queue.cw_max) if queue.misses else queue.cw_min
 
 
@@ -112,9 +114,9 @@ def _launch(net: Record, index: int, time: int) -> None:
 def _note_wait(net: Record, device: Record, time: int, wait: int) -> None:
     device.accesses += 1
     device.waited += wait
-    if net.noting_waits:
+    if net.noting_waits and not device.far:
         row = net.waits[net.wait_count]
-        row.time, row.wait, row.queue = time, wait, device.queue
+        row.time, row.wait, row.queue, row.scan = time, wait, device.queue, device.scan
         net.wait_count += 1
 
 

@@ -12,6 +12,7 @@ from wifiest.dcf.simulator.engine.state import (
     DELIVERED,
     DROPPED,
     FIXED,
+    NDP_TIME,
     REQUEST,
     RTS,
     SEQUENCE_NUMBERS,
@@ -25,8 +26,10 @@ NARROW_WINDOW = 64  # sequence numbers in a BlockAck before 802.11ax
 
 @inlined
 def answer_time(net: Record, device: Record) -> int:
-    """SIFS and the acknowledgement."""
+    """SIFS and the acknowledgement, or the rest of a sounding."""
     rate, lane = net.rates[device.rate], net.lanes[device.lane]
+    if lane.report_time:
+        return 2 * net.rules.sifs + NDP_TIME + lane.report_time
     if device.burst == 1:
         return 0 if lane.to_everyone else net.rules.sifs + rate.ack_time
     return net.rules.sifs + (rate.block_ack_time if lane.window == NARROW_WINDOW else rate.wide_block_ack_time)
@@ -95,7 +98,7 @@ def _gather(net: Record, device: Record, lane: Record, most: int, longest: int) 
                 break
             give_number(net, lane, mpdu)
             mpdu.end = length = longer
-            mpdu.hit = mpdu.hit_at_sniffer = False
+            mpdu.hit = mpdu.hit_at_sniffer = mpdu.jammed = False
             device.sending[device.burst] = place
             device.burst += 1
             device.burst_bytes += mpdu.payload
@@ -117,7 +120,7 @@ def _spoilt(net: Record, device: Record, lane: Record, mpdu: Record) -> bool:
     if device.error_odds:
         odds = device.error_odds * (mpdu.payload + lane.overhead) / FULL_SIZE
         chance += (1 - chance) * odds / (1 + odds)
-    return mpdu.hit or (chance > 0 and uniform(net) < chance)
+    return mpdu.hit or mpdu.jammed or (chance > 0 and uniform(net) < chance)
 
 
 @inlined

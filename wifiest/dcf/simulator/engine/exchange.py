@@ -7,10 +7,14 @@ from wifiest._support.compiled import inner
 from wifiest._support.records import Record
 from wifiest.dcf.simulator.engine.backoff import adjust_window, draw_backoff, freeze_counters, reconsider
 from wifiest.dcf.simulator.engine.bursts import answer_time, compose_burst, receive_burst, retire_burst, subframe_end
+from wifiest.dcf.simulator.engine.far import drowned_at_listener, drowned_at_sniffer, log_far_turn, spread_frame
+from wifiest.dcf.simulator.engine.interference import meet_bursts
 from wifiest.dcf.simulator.engine.logs import log_frames, note_busy, tally_sender
-from wifiest.dcf.simulator.engine.queues import find_frames, update_truth
+from wifiest.dcf.simulator.engine.management import follow_poll
+from wifiest.dcf.simulator.engine.queues import find_frames, hold, update_truth
 from wifiest.dcf.simulator.engine.state import (
     ACK,
+    ANNOUNCEMENT,
     BEACON,
     BLOCK_ACK,
     CF_END,
@@ -18,21 +22,27 @@ from wifiest.dcf.simulator.engine.state import (
     CTS_TO_SELF,
     DATA,
     FAILED,
+    MAX_LANES,
+    NDP,
+    NDP_TIME,
     NEVER,
     NULL,
+    REPORT,
     REQUEST,
     RTS,
+    SEQUENCE_NUMBERS,
     SUCCEEDED,
     inlined,
+    uniform,
 )
-from wifiest.dcf.simulator.engine.timers import BEACON_SENT, SAVER_ACTIVE, schedule, set_timer
+from wifiest.dcf.simulator.engine.timers import BEACON_SENT, SAVER_ACTIVE, schedule
 
 _OVERWHELMING = 1e30  # interference that no frame survives
 
 
 @inlined
 def _is_acknowledgement(frame: int) -> bool:
-    return frame in (ACK, BLOCK_ACK)
+    return frame in (ACK, BLOCK_ACK, REPORT)
 
 
 @inlined
@@ -45,6 +55,10 @@ def _duration(net: Record, device: Record) -> int:
     rate = net.rates[device.rate]
     if device.frame == DATA:
         return device.data_time
+    if device.frame == NDP:
+        return NDP_TIME
+    if device.frame == REPORT:
+        return net.lanes[device.lane].report_time
     if _is_acknowledgement(device.frame):
         return answer_time(net, device) - net.rules.sifs
     if device.frame == RTS or device.frame == CF_END:
@@ -56,8 +70,10 @@ def _duration(net: Record, device: Record) -> int:
 def _nav(net: Record, device: Record) -> int:
     """The Duration field: what is left of the exchange, or of a reserved TXOP, after the current frame."""
     rules, frame = net.rules, device.frame
-    if frame == CF_END or net.lanes[device.lane].to_everyone:
+    if frame in (CF_END, NDP):
         return 0
+    if net.lanes[device.lane].to_everyone:
+        return net.lanes[device.lane].reserved
     nav = 0 if _is_acknowledgement(frame) else answer_time(net, device)
     nav += rules.sifs + device.data_time if frame in (RTS, CTS, CTS_TO_SELF) else 0
     nav += rules.sifs + net.rates[device.rate].ack_time if frame == RTS else 0
@@ -75,7 +91,14 @@ def _disturb(net: Record, victim: Record, source: Record) -> None:
         at_listener = source.power * rules.isolation
     at_sniffer *= source.audience >> net.sniffer_view & 1
     at_listener *= source.audience >> net.devices[victim.listener].own_view & 1
-    victim.garbled |= source.audience
+    garbled = source.audience
+    if victim.far or source.far:
+        at_sniffer = _OVERWHELMING if drowned_at_sniffer(net, victim, source) else 0.0
+        if victim.own_view != source.own_view and drowned_at_listener(net, victim, source):
+            at_listener = _OVERWHELMING
+        elif victim.own_view != source.own_view:
+            at_listener, garbled = 0.0, garbled & ~net.devices[victim.speaker].heard_by
+    victim.garbled |= garbled
     locked = source.frame_start > victim.frame_start + net.rates[victim.rate].preamble
     if rules.partial_collisions and locked and victim.frame == DATA and victim.burst > 1:
         start = victim.frame_start
@@ -102,17 +125,23 @@ def begin_frame(net: Record, index: int) -> None:
     receiver, answering = net.lanes[device.lane].receiver, _is_answer(device.frame)
     device.speaker, device.listener = (receiver, index) if answering else (index, receiver)
     device.audience = net.devices[device.speaker].heard_by
+    device.garbled, device.interference, device.interference_at_sniffer = 0, 0.0, 0.0
+    device.hit = device.jammed = False
+    if net.rules.far_networks:
+        spread_frame(net, device)
     if not device.tallied and device.audience >> net.observed_view & 1:
         tally_sender(net, device)
     device.frame_start, device.due = net.now, net.now + _duration(net, device)
-    device.garbled, device.interference, device.interference_at_sniffer, device.hit = 0, 0.0, 0.0, False
     for position in range(net.active_count):
         other = net.devices[net.active[position]]
         if other.on_air and other.due > net.now:
             _disturb(net, device, other)
             _disturb(net, other, device)
     device.on_air = True
-    note_busy(net, device.due - net.rates[device.rate].extension)
+    if not device.faint or device.audience & net.near_views:
+        note_busy(net, device.due - net.rates[device.rate].extension)
+    if net.interferer_count:
+        meet_bursts(net, device)
     if not answering:
         device.airtime += device.due - net.now
         for own in range(device.first_queue, device.last_queue):
@@ -154,7 +183,10 @@ def end_frame(net: Record, index: int) -> None:
     frame, nav, lane = device.frame, _nav(net, device), net.lanes[device.lane]
     device.on_air, device.due = False, net.now + net.rules.sifs
     _release_medium(net, device, nav)
-    if net.sniffing and device.audience >> net.sniffer_view & 1:
+    if frame == NDP:  # it holds no MAC frame, so that a sniffer has nothing to record
+        _prepare_report(net, device)
+        return
+    if net.sniffing and (device.audience >> net.sniffer_view & 1 or device.far):
         log_frames(net, device, nav, not _survives(net, device, device.interference_at_sniffer))
     if frame == CTS_TO_SELF:
         device.frame = DATA
@@ -164,9 +196,11 @@ def end_frame(net: Record, index: int) -> None:
         if not _is_answer(frame):
             _note_sent(net, device)
         clean = _survives(net, device, device.interference)
-        arrived = clean and (frame != DATA or receive_burst(net, device))
+        arrived = clean and not _goes_unheard(net, device, lane) and (frame != DATA or receive_burst(net, device))
         if arrived and not (_is_acknowledgement(frame) or lane.to_everyone):
             device.frame = CTS if frame == RTS else DATA if frame == CTS else ACK if device.burst == 1 else BLOCK_ACK
+            if lane.kind == ANNOUNCEMENT:
+                device.frame = NDP
             return
         if lane.kind != BEACON:
             device.attempts += 1
@@ -176,7 +210,41 @@ def end_frame(net: Record, index: int) -> None:
         _settle(net, device, arrived)
         if arrived and net.queues[device.queue].txop and not lane.to_everyone and _keep_channel(net, device):
             return
+        if lane.reserved:
+            _stay_silent(net, index, lane)
+            return
     _release_channel(net, index, answered)
+
+
+@inlined
+def _goes_unheard(net: Record, device: Record, lane: Record) -> bool:
+    """Whether interference or noise spoils the frame as a whole, or its receiver has left the channel."""
+    if device.jammed:
+        return True
+    if lane.to_everyone:
+        return False
+    if not _is_answer(device.frame) and net.now > net.devices[device.listener].present_until:
+        return True
+    chance = net.links[lane.link].control_error
+    return chance > 0 and device.frame != DATA and uniform(net) < chance
+
+
+@inner
+def _prepare_report(net: Record, device: Record) -> None:
+    counter = MAX_LANES + net.lanes[device.lane].receiver
+    device.frame, device.report_number = REPORT, net.counters[counter]
+    net.counters[counter] = (device.report_number + 1) % SEQUENCE_NUMBERS
+
+
+@inner
+def _stay_silent(net: Record, index: int, lane: Record) -> None:
+    """The turn ends with the CTS that reserves. A CF-End, if one gives back the rest, needs no backoff."""
+    device = net.devices[index]
+    _release_channel(net, index, True)
+    for own in range(device.first_queue, device.last_queue):
+        net.queues[own].ready = NEVER if lane.given_back else net.queues[own].ready + lane.reserved
+    if lane.given_back:
+        device.engaged, device.frame, device.due = True, CF_END, net.now + lane.given_back
 
 
 @inlined
@@ -193,11 +261,17 @@ def _settle(net: Record, device: Record, answered: bool) -> None:
     rules, queue, lane = net.rules, net.queues[device.queue], net.lanes[device.lane]
     data_sent = device.frame != RTS and device.frame != CTS
     if lane.kind == BEACON:
-        set_timer(net, net.now, BEACON_SENT, queue.device)
+        schedule(net, net.now, BEACON_SENT, queue.device, lane.network, 0)
     elif answered and (device.dozes_after or net.devices[lane.receiver].dozes_after):
         goes_to_sleep = lane.kind == NULL and net.mpdus[lane.head].count
         schedule(net, net.now, SAVER_ACTIVE, queue.device if device.dozes_after else lane.receiver, goes_to_sleep, 0)
     moved_on = retire_burst(net, device, answered, data_sent)
+    if lane.polled and answered:
+        follow_poll(net, lane)
+    elif lane.after_beacons and not lane.buffered:
+        hold(net, lane, True)
+    elif device.dwell:
+        device.present_until = net.now + device.dwell
     if lane.requests_left:
         lane.requests_left = 0 if answered else lane.requests_left - 1
         moved_on = not lane.requests_left
@@ -228,6 +302,8 @@ def _release_channel(net: Record, index: int, answered: bool) -> None:
     ready = net.now + (0 if answered or _is_answer(device.frame) else rules.timeout) + rules.difs
     for own in range(device.first_queue, device.last_queue):
         net.queues[own].ready = ready
+    if device.far:
+        log_far_turn(net, device)
     device.engaged, queue.waiting_since, queue.lag = False, net.now, queue.next_lag
     update_truth(net, device.queue)
     draw_backoff(net, queue)

@@ -4,12 +4,14 @@ from wifiest._support.compiled import inner
 from wifiest._support.records import NONE, Record
 from wifiest.dcf.simulator.engine.backoff import medium_free
 from wifiest.dcf.simulator.engine.state import (
+    BEACON,
     BLOCK_ACK,
     DATA,
     GIVEN,
     MORE_DATA,
     NULL,
     POWER_SAVE,
+    REPORT,
     REQUEST,
     RETRY,
     SEQUENCE_NUMBERS,
@@ -37,7 +39,7 @@ def busy_so_far(net: Record) -> int:
 def _open_period(net: Record) -> None:
     """Log the last busy period and start the next, with the idle slots that the observer counted in between."""
     period = net.period
-    if period.senders:
+    if period.senders or period.idle:
         net.periods[net.period_count] = period
         net.period_count += 1
     sent_until = 0 if net.observer == NONE else net.queues[net.devices[net.observer].first_queue].sent_until
@@ -73,6 +75,14 @@ def tally_sender(net: Record, device: Record) -> None:
 
 
 @inner
+def note_interruption(net: Record) -> None:
+    """Energy that is no frame ends a run of idle slots, but makes no busy slot."""
+    view = net.views[net.observed_view]
+    if net.near_views >> net.observed_view & 1 and view.frames == 0 and net.now >= view.clear + net.rules.earliest:
+        _open_period(net)
+
+
+@inner
 def log_frames(net: Record, device: Record, nav: int, garbled: bool) -> None:
     """One row for each MPDU of the transmission that ends now."""
     lane, rate = net.lanes[device.lane], net.rates[device.rate]
@@ -80,6 +90,8 @@ def log_frames(net: Record, device: Record, nav: int, garbled: bool) -> None:
     count = device.burst if is_data else 1
     delimited = is_data and (count > 1 or rate.always_delimited)
     net.aggregates += delimited
+    fade = device.level - net.devices[device.speaker].signal if device.far else net.links[lane.link].fade
+    scan = net.devices[min(device.speaker, device.listener)].scan  # stations come before access points
     for position in range(count):
         row = net.frames[net.frame_count]
         net.frame_count += 1
@@ -87,7 +99,8 @@ def log_frames(net: Record, device: Record, nav: int, garbled: bool) -> None:
         row.sender, row.receiver, row.cell = device.speaker, NONE if lane.to_everyone else device.listener, device.cell
         row.garbled, row.last = garbled and not own, position == count - 1
         row.aggregate = net.aggregates if delimited else 0
-        row.signal = round(net.links[lane.link].fade)
+        row.signal = round(fade)
+        row.network, row.scan, row.weak = lane.network, scan, device.faint or device.jammed
         if is_data:
             _describe_mpdu(net, device, position, row)
             row.garbled |= net.mpdus[device.sending[position]].hit_at_sniffer and not own
@@ -95,6 +108,14 @@ def log_frames(net: Record, device: Record, nav: int, garbled: bool) -> None:
             row.kind, row.rate, row.packet, row.header_flags = device.frame, rate.control, NONE, 0
             if device.frame == REQUEST or device.frame == BLOCK_ACK:
                 _describe_window(net, device, lane, row)
+            elif device.frame == REPORT:
+                row.rate, row.length, row.sequence = device.rate, lane.report_bytes, device.report_number
+                row.load = lane.report_format
+
+
+@inner
+def announces_broadcasts(net: Record, beacons: Record) -> bool:
+    return beacons.dtim_count == 0 and beacons.sibling != NONE and net.lanes[beacons.sibling].stored > 0
 
 
 @inlined
@@ -105,7 +126,10 @@ def _describe_mpdu(net: Record, device: Record, position: int, row: Record) -> N
     row.header_flags = lane.header_flags | RETRY * mpdu.sent | MORE_DATA * (position + 1 < lane.buffered)
     row.header_flags |= POWER_SAVE * (lane.kind == NULL and mpdu.count > 0)
     row.load, row.qos = mpdu.count, lane.tid
-    if lane.tid != NONE and lane.to_everyone:
+    row.weak |= mpdu.jammed
+    if lane.kind == BEACON:  # above the load go the TIM's DTIM count, and its bit for broadcasts that follow
+        row.load |= lane.dtim_count << 8 | announces_broadcasts(net, lane) << 16
+    elif lane.tid != NONE and lane.to_everyone:
         row.qos |= _NO_ACK
     elif lane.tid != NONE and device.reports_queue and lane.header_flags & TO_DS:
         units = -((device.burst_bytes - lane.stored_bytes) // _QUEUE_SIZE_UNIT)

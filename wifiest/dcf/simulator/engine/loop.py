@@ -7,14 +7,21 @@ from wifiest._support.records import Record
 from wifiest.dcf.simulator.engine import timers
 from wifiest.dcf.simulator.engine.backoff import end_countdown, next_attempt, offer
 from wifiest.dcf.simulator.engine.exchange import begin_frame, end_frame
+from wifiest.dcf.simulator.engine.interference import begin_burst, end_burst
 from wifiest.dcf.simulator.engine.logs import end_logs, log_busy
-from wifiest.dcf.simulator.engine.management import announce_held_frames, check_idleness, note_activity, queue_beacon
+from wifiest.dcf.simulator.engine.management import (
+    announce_held_frames,
+    answer_poll,
+    check_idleness,
+    note_activity,
+    queue_beacon,
+    send_poll,
+    switch_presence,
+)
 from wifiest.dcf.simulator.engine.queues import draw_payload
 from wifiest.dcf.simulator.engine.sources import answer_probe, apply_event, run_source
-from wifiest.dcf.simulator.engine.state import BUSY_STEP, LOG_ROWS, MAX_QUEUES, NEVER
+from wifiest.dcf.simulator.engine.state import BATCH_ROWS, BUSY_STEP, NEVER
 from wifiest.dcf.simulator.engine.tcp import check_delayed_ack, check_timeout, receive_ack, receive_segment
-
-_NEARLY_FULL = LOG_ROWS - MAX_QUEUES  # no step adds more rows than there are queues
 
 
 @kernel
@@ -22,7 +29,7 @@ def advance(state: np.ndarray, events: np.ndarray, until: int, last: bool) -> in
     """Run until the time `until` or until a log is nearly full, and return how many load events were used."""
     net = state[0]
     used = 0
-    while _fullest_log(net) < _NEARLY_FULL:
+    while _fullest_log(net) < BATCH_ROWS:
         position, due = _first_exchange(net)
         view = _first_view(net)
         load_time = events[used].time if used < len(events) else NEVER
@@ -103,13 +110,23 @@ def _run_timer(net: Record) -> None:
     elif kind == timers.PROBE_RECEIVED:
         answer_probe(net, target)
     elif kind == timers.BEACON_DUE:
-        queue_beacon(net, target)
+        queue_beacon(net, target, serial)
     elif kind == timers.BEACON_SENT:
-        announce_held_frames(net, target)
+        announce_held_frames(net, target, serial)
     elif kind == timers.SAVER_ACTIVE:
         note_activity(net, target, serial > 0)
     elif kind == timers.DOZE_DUE:
         check_idleness(net, target)
+    elif kind == timers.POLL_DUE:
+        send_poll(net, target)
+    elif kind == timers.POLL_RECEIVED:
+        answer_poll(net, target)
+    elif kind == timers.PAUSE_DUE:
+        switch_presence(net, target)
+    elif kind == timers.BURST_DUE:
+        begin_burst(net, target)
+    elif kind == timers.BURST_OVER:
+        end_burst(net, target)
     else:
         log_busy(net)
         timers.set_timer(net, net.now + BUSY_STEP, timers.BUSY_DUE, 0)

@@ -69,6 +69,14 @@ def finish(net: Record, lane: Record, mpdu: Record) -> None:
 
 
 @inner
+def hold(net: Record, lane: Record, held: bool) -> None:
+    """Keep the lane's frames from contending, or let them."""
+    if lane.held != held:
+        lane.held = held
+        net.queues[lane.queue].pending += -lane.stored if held else lane.stored
+
+
+@inner
 def pass_up(net: Record, lane: Record) -> None:
     """The receiver releases frames in order, up to the first that is still to come."""
     place, time = lane.head, 0
@@ -161,7 +169,9 @@ def _log_change(net: Record, index: int) -> None:
         return
     device.changed = queue.waiting_since = max(net.moment, device.changed) if queue.asking else net.now
     device.asking += 1 if queue.asking else -1
+    if device.far:
+        return
     row = net.changes[net.change_count]
-    row.time, row.queue, row.asking = device.changed, index, queue.asking
+    row.time, row.queue, row.scan, row.asking = device.changed, index, device.scan, queue.asking
     row.whole_device = device.asking == queue.asking
     net.change_count += 1

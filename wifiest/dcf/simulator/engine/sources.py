@@ -3,8 +3,22 @@
 from wifiest._support.compiled import inner
 from wifiest._support.records import NONE, Record
 from wifiest.dcf.simulator.engine.backoff import enqueue, has_room, offer
+from wifiest.dcf.simulator.engine.management import send_signal
 from wifiest.dcf.simulator.engine.queues import draw_payload
-from wifiest.dcf.simulator.engine.state import ARRIVE, PAUSE, RESUME, SATURATED, SWITCH_ON, TCP, log_normal, uniform
+from wifiest.dcf.simulator.engine.state import (
+    ARRIVE,
+    MAX_LANES,
+    PAUSE,
+    PROBING,
+    RESUME,
+    SATURATED,
+    SEQUENCE_NUMBERS,
+    SIGNALLING,
+    SWITCH_ON,
+    TCP,
+    log_normal,
+    uniform,
+)
 from wifiest.dcf.simulator.engine.tcp import start_transfer, stop_transfer
 from wifiest.dcf.simulator.engine.timers import SOURCE_DUE, set_timer
 from wifiest.dcf.simulator.fields import MAX_QUEUE, MIN_PAYLOAD
@@ -68,6 +82,11 @@ def run_source(net: Record, index: int) -> None:
 def _send_burst(net: Record, index: int) -> None:
     """So many frames, or a picture of random size cut into frames."""
     flow = net.flows[index]
+    if flow.kind == SIGNALLING:
+        send_signal(net, net.lanes[flow.lane], 0)
+        return
+    if flow.kind == PROBING:
+        _change_address(net, net.queues[net.lanes[flow.lane].queue].device)
     left = int(log_normal(net, flow.mean_bytes, flow.spread)) + 1 if flow.mean_bytes else 0
     for _ in range(MAX_QUEUE if left else flow.burst):
         payload = draw_payload(net, flow)
@@ -75,6 +94,15 @@ def _send_burst(net: Record, index: int) -> None:
         if 0 < left <= payload:
             break
         left -= payload if left else 0
+
+
+@inner
+def _change_address(net: Record, index: int) -> None:
+    """A phone that hides who it is also starts its sequence numbers anew."""
+    station = net.devices[index]
+    if station.addresses > 1 and not station.asking:
+        station.scan = (station.scan + 1) % station.addresses
+        net.counters[MAX_LANES + index] = int(uniform(net) * SEQUENCE_NUMBERS)
 
 
 @inner

@@ -17,7 +17,12 @@ from wifiest.dcf.simulator.engine.state import MAX_FLOWS, MAX_TIMERS, PROBING, T
     BEACON_SENT,
     SAVER_ACTIVE,  # a station that saves power took part in an exchange
     DOZE_DUE,
-) = range(12)
+    POLL_DUE,
+    POLL_RECEIVED,
+    PAUSE_DUE,  # a station leaves the channel, or comes back
+    BURST_DUE,  # of an interferer
+    BURST_OVER,
+) = range(17)
 
 _ROOM_FOR_PACKETS = MAX_TIMERS - 8 * MAX_FLOWS  # the rest is for timers, of which each flow and device has a few
 
