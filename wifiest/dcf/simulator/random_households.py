@@ -1,6 +1,7 @@
 """Draws what real devices do when nobody is testing them: a little traffic, and much housekeeping."""
 
 from dataclasses import replace
+from typing import Any
 
 from wifiest.dcf.simulator.applications import Periodic, Probes, Tcp, Video, Voice, Web
 from wifiest.dcf.simulator.draws import Fields, Sampler, short
@@ -15,7 +16,7 @@ _USES = {"idle": 5, "chatter": 5, "gadget": 1.5, "web": 3, "stream": 1, "call": 
 _NUMBERINGS = {"shared": 3, "apart": 2, "zero": 1}
 
 
-def draw_access_point(draw: Sampler, scenario: Scenario, **fields: object) -> AccessPoint:
+def draw_access_point(draw: Sampler, scenario: Scenario, **fields: Any) -> AccessPoint:
     """As simulators have them half of the time, and else with the habits of real ones."""
     usual: Fields = {
         "power": draw.uniform(-65, -25),
@@ -94,7 +95,8 @@ class Households:
             category = draw.pick({None: 2, "best_effort": 1})
             self.groups.append(Nulls(**self._timer(number, 0.02, 1), category=category))
         if draw.chance(0.08 if scenario._low_band else 0.03):
-            fields = self._timer(number, 0.01, 0.5) | {"counts": 1}
+            fields = self._timer(number, 0.01, 0.5)
+            fields["counts"] = 1
             length = min(short(fields["interval"] * draw.log_uniform(0.02, 0.4)), LONGEST_NAV)
             used = draw.uniform(0.1, 0.9) if draw.chance(0.35) else None
             self.groups.append(Reservations(**fields, length=length, used=used))
@@ -157,9 +159,8 @@ class Households:
             return Periodic(
                 size, burst=draw.whole(1, 3), payload=draw.whole(40, 800), direction=direction, **timing, **fields
             )
-        fields |= {"category": "best_effort" if fields["legacy"] or draw.chance(0.7) else None}
-        if not self._scenario._has_qos:
-            fields["category"] = "best_effort"
+        is_marked = self._scenario._has_qos and not fields["legacy"] and draw.chance(0.3)
+        fields["category"] = None if is_marked else "best_effort"
         if use == "call":
             return Voice(size, payload=draw.whole(60, 240), jitter=draw.uniform(0, 0.3), **self._pauses(), **fields)
         fields["payload"] = draw.whole(1200, 1500)

@@ -28,7 +28,7 @@ def with_neighbours(scenario: Scenario, count: int, *, seed: Seed) -> Scenario:
     if scenario.phy == "fhss" or scenario.separate_receivers:
         raise SettingError("Neighbours need access points. Remove separate_receivers, and choose a phy after fhss.")
     draw = Sampler(seeded(seed))
-    strongest, sensed_above = draw.uniform(-3, 14), draw.uniform(-91, -78)
+    strongest, sensed_above = draw.uniform(-5, 12), draw.uniform(-91, -78)
     moving, activity = draw.chance(0.1), draw.log_uniform(0.02, 1)
     # The number of networks within a distance grows with its square, and indoors the signal falls with its cube.
     margins = [max(strongest - 15 * math.log10(rank), _LEAST_MARGIN) for rank in range(1, count + 1)]

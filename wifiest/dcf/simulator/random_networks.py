@@ -113,8 +113,8 @@ def _populated(draw: Sampler, scenario: Scenario, count: int, profile: str) -> S
 
 def _draw_lone_sender(draw: Sampler, homes: Households) -> Load:
     """As on a testbed, where the link is often made poor on purpose."""
-    fields = homes.draw_stations(1) | {"power_save": None, "payload": draw.whole(1000, 1500)}
-    fields["direction"] = draw.pick({"up": 1, "down": 1})
+    fields = homes.draw_stations(1)
+    fields |= {"power_save": None, "payload": draw.whole(1000, 1500), "direction": draw.pick({"up": 1, "down": 1})}
     if draw.chance(0.25):
         fields |= {"power": short(homes.weakest + draw.uniform(2, 15)), "frame_error": draw.uniform(0.05, 0.6)}
     return Saturated(1, **fields) if draw.chance(0.85) else Tcp(1, **fields)

@@ -7,6 +7,7 @@ import numpy as np
 
 from wifiest._support.compiled import inner, kernel
 from wifiest._support.records import NONE, Record
+from wifiest._support.splitmix import INCREMENT, random_bits, random_share
 from wifiest.dcf.simulator.capture.elements import PRIVATE_VENDOR
 from wifiest.dcf.simulator.capture.radiotap import BAD_FCS
 from wifiest.dcf.simulator.engine.bursts import NARROW_WINDOW
@@ -30,7 +31,6 @@ from wifiest.dcf.simulator.frame_kinds import ACK_BYTES, CONTROL_LENGTH, FRAME_C
 _RECORD_HEADER = 16
 _LONGEST_RECORD = 4000  # a report on four streams in 160 MHz
 _FCS = 4
-DAMAGE_SEEDS = 2**31 - 1
 
 _CRC_TABLE = np.array([zlib.crc32(bytes([byte]), 0xFFFFFFFF) ^ 0xFFFFFFFF for byte in range(256)], np.int64)
 _QOS = 0x80
@@ -175,12 +175,12 @@ def _put_fcs(out: np.ndarray, start: int, at: int, garbled: bool) -> None:
 
 @inner
 def _damage(out: np.ndarray, start: int, cut: int, length: int, seed: int) -> None:
-    """From a random place on, a quarter of the bytes are wrong. The numbers come from Park and Miller's generator."""
-    share = seed / DAMAGE_SEEDS
-    for byte in range(start + int(length * share * share), cut):
-        seed = seed * 48271 % DAMAGE_SEEDS
-        if seed % 4 == 0:
-            out[byte] ^= seed >> 8 & 255
+    """From a random place on, a quarter of the bytes are wrong."""
+    state = np.uint64(seed)
+    for byte in range(start + int(length * random_share(state) ** 2), cut):
+        state += INCREMENT
+        if random_share(state) < 0.25:
+            out[byte] ^= np.uint8(random_bits(state) & np.uint64(255))
 
 
 @inlined

@@ -5,7 +5,6 @@ import numpy as np
 from wifiest._support.records import NONE
 from wifiest.dcf.simulator.capture.clocks import AccessPointClocks, SnifferClocks, for_each_transmission
 from wifiest.dcf.simulator.capture.elements import announcement
-from wifiest.dcf.simulator.capture.encoding import DAMAGE_SEEDS
 from wifiest.dcf.simulator.capture.radiotap import frequencies
 from wifiest.dcf.simulator.devices import NEIGHBOUR, Device, plain_address, random_address, random_ssid
 from wifiest.dcf.simulator.engine.adaptation import error_odds
@@ -99,7 +98,7 @@ class Sniffing:
         if self._sniffer.damaged:
             rows = np.flatnonzero(could_be)
             rows = rows[self._random.random(len(rows)) < self._sniffer.damaged]
-            damage[rows] = self._random.integers(1, DAMAGE_SEEDS, len(rows))
+            damage[rows] = self._random.integers(1, 2**31, len(rows))
         return damage
 
     def _count(self, frames: np.ndarray, collided: np.ndarray, weak: np.ndarray, missed: np.ndarray) -> None:
