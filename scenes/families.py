@@ -38,6 +38,7 @@ _FAMILIES = {
     "ns-3": (0, lambda seed: random_network(seed, duration=_DURATION, max_stations=_NS3_STATIONS)),
     "ns-3-starving": (3000, ns3_experiments.starving),
     "ns-3-mixed": (7000, ns3_experiments.mixed),
+    "ns-3-reuse": (11_000, ns3_experiments.spatial_reuse),
 }
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from scenes.choices import Choices
-from scenes.peers.network import CATEGORIES, Flow, Network, Station
+from scenes.peers.network import CATEGORIES, Cell, Flow, Network, Station
 
 _DURATION = 6.0  # s; a queue can starve for a second
 _MOST_STATIONS = 16
@@ -82,6 +82,35 @@ def mixed(seed: int) -> Network:
         for way in ways[station % len(kinds)]
     ]
     return replace(network, rate=mcs, flows=flows)
+
+
+def spatial_reuse(seed: int) -> Network:
+    """Cells of 802.11ax that hear each other faintly, and send over each other's frames."""
+    draw = Choices(np.random.default_rng(seed))
+    count, mcs = draw.one_of(2, 2, 3), int(draw.random.integers(1, 6))
+    most = draw.whole(count, 4 * count)
+    # A cell is heard with -62 dBm at 11 m, and with -82 dBm at 51 m.
+    centres = np.append(0, draw.random.uniform(15, 45, count - 1) * np.exp(2j * np.arange(count - 1)))
+    cells = np.arange(most) % count
+    places = centres[cells] + draw.random.uniform(0.5, 3, most) * np.exp(2j * np.pi * draw.random.random(most))
+    network = Network(
+        [
+            Station(round(at.real, 2), round(at.imag, 2), cell)
+            for at, cell in zip(places.tolist(), cells.tolist(), strict=True)
+        ],
+        [],
+        [Cell(round(at.real, 2), round(at.imag, 2)) for at in centres.tolist()],
+        duration=4.0,
+        seed=int(draw.random.integers(1, 2**31)),
+        standard="ax",
+        rate=mcs,
+        ampdu=draw.one_of(0, 65535, 65535),
+        spatial_reuse=draw.one_of(-72, -68, -62),
+        sniffer=draw.one_of("monitor", "monitor", "ap"),
+    )
+    flows = _flows(draw, network, most, 0.9 * count * _MCS_RATES[mcs], mixed=False)
+    ways = [draw.one_of("up", "up", "down") for _ in range(count)]
+    return replace(network, flows=[replace(flow, direction=ways[flow.station % count]) for flow in flows])
 
 
 def _spans(draw: Choices, most: int, duration: float) -> list[tuple[int, float, float]]:

@@ -8,6 +8,7 @@
 #include "ns3/boolean.h"
 #include "ns3/config.h"
 #include "ns3/constant-position-mobility-model.h"
+#include "ns3/he-configuration.h"
 #include "ns3/internet-stack-helper.h"
 #include "ns3/ipv4-address-helper.h"
 #include "ns3/ipv4-interface.h"
@@ -189,7 +190,16 @@ InstallRadio(const Plan& plan, const Radio& radio, WifiPhyHelper& phy, Ptr<Node>
     {
         mac.SetMultiUserScheduler("ns3::RrMultiUserScheduler");
     }
-    return wifi.Install(phy, mac, node).Get(0);
+    if (plan.Number("reuse") && radio.standard == "ax" && radio.cell >= 0)
+    {
+        wifi.SetObssPdAlgorithm("ns3::ConstantObssPdAlgorithm");
+    }
+    auto device = DynamicCast<WifiNetDevice>(wifi.Install(phy, mac, node).Get(0));
+    if (plan.Number("reuse") && radio.role == "ns3::ApWifiMac")
+    {
+        device->GetHeConfiguration()->SetAttribute("BssColor", UintegerValue(radio.cell + 1));
+    }
+    return device;
 }
 
 Ipv4InterfaceContainer

@@ -89,6 +89,7 @@ class Network:
     uplink_ofdma: bool = False  # implies the downlink: ns-3 triggers stations after a multi-user frame
     trigger_interval: float = 0  # s; if given, the access point also asks for the channel so often, just to trigger
     second_band: float | None = None  # makes every 802.11be device multi-link, with a link of 20 MHz there
+    spatial_reuse: float | None = None  # OBSS/PD level, -82 to -62 dBm: 802.11ax sends over fainter cells' frames
     sniffer: str = "monitor"  # silent and beside the first access point, or "ap" for that access point itself
     sniffed_link: int = 0  # the link that the capture and the truth are about
     defaults: dict[str, str] = field(default_factory=dict)  # any other ns-3 attributes
@@ -116,6 +117,7 @@ class Network:
             "ofdma": self.ofdma,
             "uplink-ofdma": self.uplink_ofdma,
             "multi-link": self.second_band is not None,
+            "spatial-reuse": self.spatial_reuse is not None,
             "at-ap": self.sniffer == "ap",
         }
         traffic = {word for flow in self.flows for word in (flow.kind, f"{flow.kind}-{flow.direction}")}

@@ -115,6 +115,7 @@ def _plan(network, settings, snap):
         "seed": network.seed,
         "spectrum": int(network.ofdma or network.second_band is not None),
         "ofdma": int(network.ofdma),
+        "reuse": int(network.spatial_reuse is not None),
         "queueDisc": int(network.queue_disc),
         "sniffer": {"ap": 0, "monitor": nodes}[network.sniffer],
         "link": network.sniffed_link,
@@ -156,6 +157,8 @@ def _defaults(network, snap):
     }
     if network.ofdma:
         defaults["WifiDefaultAckManager::DlMuAckSequenceType"] = "DL_MU_AGGREGATE_TF"
+    if network.spatial_reuse is not None:
+        defaults["ObssPdAlgorithm::ObssPdLevel"] = network.spatial_reuse
     if network.rts_threshold is not None:
         defaults["WifiRemoteStationManager::RtsCtsThreshold"] = network.rts_threshold
     return defaults | {name.removeprefix("ns3::"): value for name, value in network.defaults.items()}

@@ -1,12 +1,14 @@
 """The networks of real ns-3, against what can be worked out without it."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from scenes.peers import Flow, Network, Station, random_network, run_network
+from scenes.peers.network import Cell
 from scenes.peers.network_random import TRAFFIC
 
 
@@ -33,6 +35,15 @@ def test_the_files_of_a_run_agree(tmp_path):
         on_air[start : start + duration] = True
     np.testing.assert_allclose(pd.read_csv(run.busy_shares)["busy"], on_air.reshape(14, -1).mean(axis=1), atol=0.001)
     assert {"802.11n", "tcp-down", "voice", "categories"} <= set(json.loads(run.description.read_text())["kinds"])
+
+
+def test_with_spatial_reuse_each_of_two_cells_has_nearly_the_whole_channel(tmp_path):
+    flows = [Flow("udp", 0, rate=40), Flow("udp", 1, rate=40)]
+    stations, cells = [Station(), Station(x=30.4, cell=1)], [Cell(), Cell(x=30)]  # heard with -75 dBm
+    network = Network(stations, flows, cells, standard="ax", rate=3, duration=0.4)
+    shared, reused = (run_network(tmp_path, replace(network, spatial_reuse=level)) for level in (None, -65))
+    assert shared.throughput < 36  # MCS 3 carries 34.4 Mb/s
+    assert reused.throughput > 1.7 * shared.throughput
 
 
 def test_random_networks_are_seeded_and_cover_every_kind():
