@@ -8,6 +8,7 @@ from wifiest._support.errors import InputError
 from wifiest._support.records import NONE, Records
 from wifiest._support.stream import open_stream
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.readers.detect import PCAP, read_frames
 from wifiest.readers.frames import ReadLog
 from wifiest.slots.counter import SlotCounter
@@ -25,7 +26,7 @@ def read(capture: bytes, random: np.random.Generator, *, as_text: bool = False, 
     with open_stream(io.BytesIO(capture)) as stream:
         frames = np.concatenate([np.empty(0, f.FRAME), *read_frames(stream, ReadLog())])
     if as_text:  # ns-3's text traces have six digits of time, and no addresses in block ACKs and their requests
-        nameless = np.isin(frames["kind"], (f.BLOCK_ACK, f.BLOCK_ACK_REQUEST))
+        nameless = np.isin(frames["kind"], (k.BLOCK_ACK, k.BLOCK_ACK_REQUEST))
         frames["sender"][nameless] = frames["receiver"][nameless] = frames["sequence"][nameless] = NONE
         step = 10 ** int(random.integers(4, 7))
         frames["time"], frames["tsft"], frames["resolution"] = (frames["time"] + step // 2) // step * step, NONE, step

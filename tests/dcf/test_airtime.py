@@ -8,8 +8,9 @@ from scenes.peers import Flow, Network, Station, run_network, run_ns3
 from tests import captures as c
 from wifiest.dcf.phy import PHYS
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.slots.calibration.placement import Calibration, place
-from wifiest.slots.exchanges.transmissions import Transmissions
+from wifiest.slots.reception.transmissions import Transmissions
 
 SIZES = (28, 100, 777, 1536)
 HEADERS = {
@@ -30,7 +31,7 @@ HEADERS = {
 
 def placed(capture, phy="a"):
     frames = Transmissions().feed(c.frames_of(capture)[0], 1 << 62)
-    return place(frames[~f.is_note(frames["kind"])], Calibration(phy=PHYS[phy]))
+    return place(frames[~k.is_note(frames["kind"])], Calibration(phy=PHYS[phy]))
 
 
 # tshark rounds to whole microseconds, takes 40 MHz HT for twice 20 MHz and greenfield for 4 us longer.

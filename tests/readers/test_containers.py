@@ -12,6 +12,7 @@ from tests import captures as c
 from wifiest._support.records import NONE
 from wifiest._support.stream import zstd
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 
 PACKETS = c.packets_of(c.sample("ns3-a54.pcap.gz"))[20_000:20_400]
 PLAIN = c.pcap(PACKETS)
@@ -86,7 +87,7 @@ def test_fields_agree_with_scapy():
         assert (f.address_text(int(frame["sender"])) if frame["sender"] != NONE else None) == mac.addr2
         if mac.type == 2:
             assert (frame["sequence"], bool(frame["flags"] & f.RETRY)) == (mac.SC >> 4, bool(mac.FCfield.retry))
-    assert set(frames["kind"]) == {f.DATA, f.RTS, f.CTS, f.BLOCK_ACK}
+    assert set(frames["kind"]) == {k.DATA, k.RTS, k.CTS, k.BLOCK_ACK}
 
 
 def test_a_stream_that_trickles_gives_the_same_frames():

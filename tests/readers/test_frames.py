@@ -6,6 +6,7 @@ from tests import captures as c
 from tests import frames as m
 from wifiest._support.records import NONE
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.readers.bodies import unpack_rules
 
 RULES = ((9, 31, 1023), (5, 63, 255), (2, 7, 15), (1, 3, 7))
@@ -49,16 +50,16 @@ def test_wireshark_reads_the_same(tshark):
 
 @pytest.mark.parametrize("trigger", TRIGGERS, ids=["basic", "MU-BAR", "buffer poll"])
 def test_a_trigger_gives_its_length_and_its_stations_but_no_random_access(trigger):
-    assert kinds_and_details(trigger) == [(f.TRIGGER, 500_000), (f.INVITED, 5), (f.INVITED, 300)]
+    assert kinds_and_details(trigger) == [(k.TRIGGER, 500_000), (k.INVITED, 5), (k.INVITED, 300)]
     assert bool(read(trigger)["flags"][0] & f.ASKS_FOR_BLOCK_ACKS) == (trigger is TRIGGERS[1])
 
 
 def test_an_mu_rts_has_no_length():
-    assert kinds_and_details(m.trigger([5], 500, m.MU_RTS)) == [(f.TRIGGER, 0), (f.INVITED, 5)]
+    assert kinds_and_details(m.trigger([5], 500, m.MU_RTS)) == [(k.TRIGGER, 0), (k.INVITED, 5)]
 
 
 def test_a_multi_sta_block_ack_names_each_station():
-    assert kinds_and_details(MULTI_STA)[1:] == [(f.ACKNOWLEDGED, aid) for aid in (3, 4, 900, 6, 7)]
+    assert kinds_and_details(MULTI_STA)[1:] == [(k.ACKNOWLEDGED, aid) for aid in (3, 4, 900, 6, 7)]
     assert set(read(MULTI_STA)["priority"][1:]) == {5}
 
 
@@ -74,7 +75,7 @@ def test_a_bitmap_tells_how_far_it_reaches_and_what_is_missing():
 @pytest.mark.parametrize("beacon", BEACONS, ids=["EDCA", "WMM"])
 def test_announced_rules(beacon):
     _, (kind, packed) = kinds_and_details(beacon)
-    assert (kind, unpack_rules(packed)) == (f.RULES, RULES)
+    assert (kind, unpack_rules(packed)) == (k.RULES, RULES)
 
 
 @pytest.mark.parametrize("voice", [(0, 3, 7), (2, 15, 7), (2, 0, 7)])
@@ -83,11 +84,11 @@ def test_impossible_rules_are_ignored(voice):
 
 
 def test_a_beacon_gives_its_clock_and_the_bssids_that_it_speaks_for():
-    assert kinds_and_details(m.beacon(m.AP, m.element(71, b"\3"), uptime=77)) == [(f.BEACON, 77), (f.SHARED_RADIO, 3)]
+    assert kinds_and_details(m.beacon(m.AP, m.element(71, b"\3"), uptime=77)) == [(k.BEACON, 77), (k.SHARED_RADIO, 3)]
 
 
 def test_only_a_granted_association_gives_an_aid():
-    assert kinds_and_details(m.association_response(4, 17))[1:] == [(f.ASSOCIATED, 17)]
+    assert kinds_and_details(m.association_response(4, 17))[1:] == [(k.ASSOCIATED, 17)]
     assert len(read(m.association_response(4, 17, status=1))) == 1
 
 
@@ -123,14 +124,14 @@ def test_a_frame_without_its_fcs_is_four_bytes_longer_on_the_air():
 
 
 def test_nothing_is_taken_from_a_frame_with_a_bad_preamble():
-    assert read(m.data(1), rx_flags=2)[["kind", "sender", "length"]].tolist() == [(f.GARBLED, NONE, 0)]
+    assert read(m.data(1), rx_flags=2)[["kind", "sender", "length"]].tolist() == [(k.GARBLED, NONE, 0)]
 
 
 @pytest.mark.parametrize(
     "frame", [b"\x09" + m.data(1)[1:], m.data(m.ALL), m.ack(1) + bytes(50)], ids=["version", "group sender", "long ACK"]
 )
 def test_an_impossible_header_is_garbled(frame):
-    assert read(frame)[["kind", "sender", "receiver"]].tolist() == [(f.GARBLED, NONE, NONE)]
+    assert read(frame)[["kind", "sender", "receiver"]].tolist() == [(k.GARBLED, NONE, NONE)]
 
 
 @pytest.mark.parametrize("address", [m.number(7), f.node_address(3), f.aid_address(m.number(7), 12)])

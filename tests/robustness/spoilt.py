@@ -13,7 +13,7 @@ from tests import wrappings as w
 from tests.slots.air import HE, HE_DOWNLINK
 from wifiest.dcf.simulator import Sniffer
 from wifiest.slots.calibration.placement import Calibration, place
-from wifiest.slots.exchanges.transmissions import Transmissions
+from wifiest.slots.reception.transmissions import Transmissions
 
 SECONDS = {"a": 1, "ax": 3}
 

@@ -233,7 +233,7 @@ def test_a_printed_packet_list_is_told_how_to_save_the_capture(text):
 def test_frames_cut_before_their_sender():
     packets = [c.Packet(p.time, p.data[: len(p.data) - len(c.mac_part(p)) + 12], p.length) for p in sound("a")[1]]
     *_, message = c.quietly(wifiest.inspect, c.pcap([packet for packet in packets if packet.length > 500])).warnings
-    assert "Capture at least 128 bytes" in message
+    assert "Capture 512 bytes" in message
 
 
 def test_late_beacons_on_a_silent_channel_betray_what_the_sniffer_misses():

@@ -98,8 +98,17 @@ class ByteStream:
     def __init__(self, raw: IO[bytes], name: str, size: int | None) -> None:
         self.name = name
         self.size = size
+        self._raw, self._start = raw, 0 if size is None else raw.tell()
+        self._unpack()
+
+    def rewind(self) -> None:
+        """Begin again. A pipe cannot."""
+        self._raw.seek(self._start)
+        self._unpack()
+
+    def _unpack(self) -> None:
         self.compression = ""
-        self._layers = [_Layer(raw)]
+        self._layers = [_Layer(self._raw)]
         while len(self._layers) <= _MAX_LAYERS and (found := self._decompressor()):
             self.compression, opener = found
             self._layers[-1].is_packed = True

@@ -14,7 +14,7 @@ from wifiest.estimators.base import Rows, join_rows
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.tabulator import Counts
 
-COLUMNS = ("active", "utilisation", "retry_rate", "observed")
+COLUMNS = ("active", "utilisation", "retry_rate", "observed", "decoded")
 SHORTEST_STEP = 0.001  # s; an exchange lasts about as long
 
 Times = NDArray[np.int64]
@@ -85,13 +85,15 @@ class Grid:
         own_time = ~x.follows(exchanges["outcome"])
         self._spread(starts, ends, observed=(ends - starts) * is_observed)
         self._spread(starts, opens, airtime=exchanges["unseen_airtime"] * own_time)
-        self._spread(opens, ends, airtime=exchanges["airtime"], **retries_of(exchanges))
+        decoded = exchanges["airtime"] - exchanges["inferred_airtime"]
+        self._spread(opens, ends, airtime=exchanges["airtime"], decoded=decoded, **retries_of(exchanges))
         sent = carries_data(exchanges)
         self._senders.add(step=ends[sent] // self.step, sender=exchanges["sender"][sent])
 
     def _add_windows(self, windows: Records) -> None:
         starts, ends = self._edges(windows["time"], max(windows["duration"][0], 0))
         amounts = {name: windows[name] for name in ("airtime", "checked", "retries")}
+        amounts["decoded"] = np.where(windows["decoded"] == NONE, np.nan, windows["decoded"])
         self._spread(starts, ends, observed=windows["duration"], **amounts)
 
     def _add_rows(self, rows: Rows) -> None:
@@ -140,6 +142,7 @@ class Grid:
             "utilisation": np.minimum(_ratio(sums["airtime"], sums["observed"]), 1),
             "retry_rate": _ratio(sums["retries"], sums["checked"]),
             "observed": sums["observed"].round(-3) / 1e9,
+            "decoded": np.minimum(_ratio(np.minimum(sums["decoded"], sums["airtime"]), sums["observed"]), 1),
         }
         # A trace that ends just where a step does has nothing of the next.
         is_void = math.isinf(before) and len(steps) > 1 and not (sums["observed"][-1] or sums["time of stations"][-1])

@@ -4,7 +4,7 @@ import numpy as np
 
 from wifiest._support.records import Records
 from wifiest._support.wording import counted
-from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 
 _FULL = 255  # the utilisation of a channel that is always busy
 _MOST_NETWORKS = 4096
@@ -15,7 +15,7 @@ class Loads:
         self._sums: dict[int, np.ndarray] = {}  # by BSSID: beacons, stations and utilisation
 
     def note(self, sightings: Records) -> None:
-        if not len(sightings) or not len(loads := sightings[sightings["kind"] == f.LOAD]):
+        if not len(sightings) or not len(loads := sightings[sightings["kind"] == k.LOAD]):
             return
         bssids, which = np.unique(loads["sender"], return_inverse=True)
         amounts = np.ones(len(loads)), loads["detail"] >> 8, (loads["detail"] & _FULL) / _FULL

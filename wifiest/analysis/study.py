@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 _LEAST_WINDOW = 10  # slots; fewer may hold no idle one, and those are the trials of the model dcf
 _FEW_FRAMES = 100  # on a channel; its other warnings then say little
-_ROUNDED = ("stations", "low", "high", *CATEGORIES, "utilisation", "retry_rate")
+_ROUNDED = ("stations", "low", "high", *CATEGORIES, "utilisation", "retry_rate", "decoded")
 DECIMALS = dict.fromkeys(_ROUNDED, 4)  # in a file of estimates
 
 

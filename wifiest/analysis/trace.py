@@ -11,11 +11,12 @@ from typing import Any, TypeAlias
 from wifiest._support.deferred import pd
 from wifiest._support.errors import InputError, SettingError
 from wifiest._support.prefetch import prefetched
-from wifiest._support.records import Records
+from wifiest._support.records import NONE, Records
 from wifiest._support.stream import ByteStream, Source, open_stream
 from wifiest._support.times import moment_text, span_text
 from wifiest.analysis.loads import Loads, announced_text
 from wifiest.dcf.phy import Phy
+from wifiest.readers.capture import busiest_frequency
 from wifiest.readers.detect import BLOCK_BYTES, PLUGIN_LOG, SLOTS_TABLE, detect_format, read_frames
 from wifiest.readers.format import Format
 from wifiest.readers.frames import ReadLog, address_text
@@ -40,8 +41,9 @@ _STAMP_WORDS = {
 _CLOCK_WORDS = {"time": "the file's stamps", "tsft": "TSFT", "timestamp": "radiotap's timestamp field"}
 _PORTION_WINDOWS, _SHORTEST_SLOT = 100_000, 9000
 _NOTICEABLE_HOLE = 0.01  # s
+_NOTICEABLE_SHARE = 0.0005  # of the time; less is printed as 0.0%
 _LISTED_NAMES = 10
-_TOTALS = ("idle", "successes", "collisions", "inferred")
+_TOTALS = ("idle", "successes", "collisions", "inferred", "losses")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,8 +57,10 @@ class Inspection:
         start, end: The time that the trace covers, in seconds on its own clock.
         unobserved: The seconds of that time in which the sniffer was not listening.
         utilisation: The share of the observed time with something on the air.
+        decoded: The share of that time taken by frames that are in the trace. The rest of the utilisation is inferred.
         idle, successes, collisions: The slots of each kind.
         inferred: The collisions that were inferred from gaps, and not recorded.
+        losses: The successes whose frame was damaged or got no answer without a collision, as on a weak link.
         evidence: What an estimate can mostly rest on: "slots", "collisions", "retries" or "none".
         phy, slot_us, frequency: The PHY, the length of its slots in microseconds, and the channel in MHz.
         cw_min, cw_max, edca: The limits of the contention window, and whether the stations use EDCA.
@@ -91,6 +95,8 @@ class Inspection:
     transmissions: int | None = None
     unknown_airtime: int | None = None
     utilisation: float | None = None
+    decoded: float | None = None
+    losses: int = 0
     unobserved: float = 0.0
     announced_stations: int | None = None
     announced_utilisation: float | None = None
@@ -102,6 +108,7 @@ class Inspection:
         radio = [f"802.11{self.phy}", self.frequency and f"{self.frequency} MHz", f"{self.slot_us or 0:g} us slots"]
         timed = self.evidence == "slots"
         inferred = f" ({self.inferred:,} inferred)" if self.inferred else ""
+        lost = f" ({self.losses:,} of them lost on the way)" if self.losses else ""
         idle = f"{self.idle:,} idle, " if timed else ""
         facts = {
             "Trace": f"{self.name} ({kind}): {self.records:,} records over {self.end - self.start:,.2f} s",
@@ -109,11 +116,13 @@ class Inspection:
             "Network": ", ".join(filter(None, [*(radio if self.phy else ()), access])),
             "Clock": self.clock
             and (f"{self.clock}, at the {self.stamps}" if timed and self.stamps else "too coarse for slots"),
-            "Slots": f"{idle}{self.successes:,} successes, {self.collisions:,} collisions{inferred}",
+            "Slots": f"{idle}{self.successes:,} successes{lost}, {self.collisions:,} collisions{inferred}",
         }
         if self.utilisation is not None:
             unobserved = f" ({self.unobserved:,.2f} s were not observed)" if self.unobserved >= _NOTICEABLE_HOLE else ""
-            facts["Utilisation"] = f"{self.utilisation:.1%} of the time{unobserved}"
+            guessed = 0.0 if self.decoded is None else self.utilisation - self.decoded
+            parts = f": {self.decoded:.1%} decoded and {guessed:.1%} inferred" if guessed >= _NOTICEABLE_SHARE else ""
+            facts["Utilisation"] = f"{self.utilisation:.1%} of the time{parts}{unobserved}"
         if self.announced_utilisation is not None:
             facts["Beacons"] = announced_text(self.announced_stations, self.announced_utilisation)
         return {topic: text for topic, text in facts.items() if text}
@@ -146,12 +155,13 @@ class TraceSummary:
         self._busy_by_evidence = [0] * len(slots_table.EVIDENCE)
         self._span: list[int] = []
         self.busy_time = self.duration = self.airtime = self.unobserved = 0
+        self._decoded: int | None = 0
         self._rules = (0, 0, False)
         if options.detailed or options.ssid:
             log.ssids = log.ssids or Ssids()
 
-    def start_counting(self, trace_format: Format | None = None) -> SlotCounter:
-        self.counter = SlotCounter(self.options, trace_format or self.log.format, self.log.ssids)
+    def start_counting(self, trace_format: Format | None = None, busiest: int | None = None) -> SlotCounter:
+        self.counter = SlotCounter(self.options, trace_format or self.log.format, self.log.ssids, busiest)
         return self.counter
 
     @property
@@ -161,7 +171,7 @@ class TraceSummary:
 
     @property
     def phy(self) -> Phy | None:
-        return self.counter.calibration.phy if self.counter else None
+        return self.counter.tabulator.gaps.phy if self.counter else None
 
     @property
     def ssids(self) -> dict[int, str]:
@@ -184,6 +194,8 @@ class TraceSummary:
             self.busy_time += int(windows["busy_time"].sum())
             self.duration += int(windows["duration"].sum())
             self.airtime += int(windows["airtime"].sum())
+            is_known = self._decoded is not None and windows["decoded"].min() != NONE
+            self._decoded = (self._decoded or 0) + int(windows["decoded"].sum()) if is_known else None
             self.unobserved += int(windows["unobserved"].sum())
             self._rules = int(windows["cw_min"][-1]), int(windows["cw_max"][-1]), bool(windows["edca"][-1])
             self.has_observer = bool(windows["observer"][-1])
@@ -199,7 +211,7 @@ class TraceSummary:
         return [*reading_warnings(self.log), *of_channel, *self._named_late(), *self.later_warnings]
 
     def _named_late(self) -> Iterator[str]:
-        if self.counter and self.counter.network and (late := self.counter.network.named_late):
+        if self.options.ssid and self.counter and self.counter.network and (late := self.counter.network.named_late):
             yield (
                 f"The access point {address_text(min(late))} carried data before it told its name, as a hidden "
                 "network does. That part is not counted; --bssid takes it all."
@@ -218,6 +230,7 @@ class TraceSummary:
             evidence=slots_table.EVIDENCE[self._busy_by_evidence.index(max(self._busy_by_evidence))],
             warnings=tuple(self.warnings),
             utilisation=min(self.airtime / self.duration, 1.0) if self.duration else None,
+            decoded=min(self._decoded / self.duration, 1.0) if self.duration and self._decoded is not None else None,
             unobserved=self.unobserved / 1e9,
             announced_stations=announced[0],
             announced_utilisation=announced[1],
@@ -228,7 +241,7 @@ class TraceSummary:
     def _assumptions(self) -> dict[str, Any]:
         if not (counter := self.counter):
             return dict(zip(("cw_min", "cw_max", "edca"), self._rules, strict=True))
-        calibration, phy = counter.calibration, counter.calibration.phy
+        calibration, phy = counter.calibration, counter.tabulator.gaps.phy
         return {
             "cw_min": phy.cw_min,
             "cw_max": phy.cw_max,
@@ -246,12 +259,7 @@ class TraceSummary:
     def check_usable(self) -> None:
         """Refuse a trace in which nothing was counted, or not what was asked for."""
         counter, options = self.counter, self.options
-        if (
-            counter
-            and options.channel
-            and counter.channels.frames
-            and not counter.channels.frames[counter.channels.followed[-1]]
-        ):
+        if counter and options.channel and counter.channels.frames and not counter.channels.followed:
             heard = ", ".join(map(str, sorted(counter.channels.frames)))
             raise InputError(f"{self.name} has no frame on channel {options.channel}. It has {heard} MHz.")
         if not self._span:
@@ -303,7 +311,8 @@ def read_counts(stream: ByteStream, summary: TraceSummary, block_bytes: int) -> 
     if log.format is PLUGIN_LOG:
         yield from LogReader(stream.name, log, options).read(stream, block_bytes)
         return
-    counter = summary.start_counting()
+    may_choose = log.format.is_capture and stream.size is not None and options.channel is None
+    counter = summary.start_counting(busiest=busiest_frequency(stream) if may_choose and not options.is_cut else None)
     frames = frames_of(stream, summary, block_bytes)
     if stream.size is None:
         yield from map(counter.feed, frames)

@@ -11,6 +11,7 @@ RETRY_LIMIT = 7  # attempts of one frame, dot11ShortRetryLimit
 # The preamble and the whole airtime of an ACK at the lowest rate.
 _OFDM_ACK = (20_000, 44_000)
 _SLOWEST_ACK = {"fhss": (128_000, 240_000), "b": (192_000, 304_000), "p": (40_000, 88_000)}
+_SLOWEST_ACK |= {"a-half": _SLOWEST_ACK["p"], "a-quarter": (80_000, 176_000)}
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,11 @@ PHYS = {
         Phy("ax", slot=9_000, sifs=16_000, cw_min=15, edca=True),
         Phy("be", slot=9_000, sifs=16_000, cw_min=15, edca=True),
     )
+}
+# Channels of 10 and 5 MHz, by how many times slower their clock runs.
+NARROW_PHYS = {
+    2: Phy("a-half", slot=13_000, sifs=32_000, cw_min=15),
+    4: Phy("a-quarter", slot=21_000, sifs=64_000, cw_min=15),
 }
 
 

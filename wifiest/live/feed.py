@@ -46,4 +46,4 @@ def monitor_command(interface: str) -> str:
 
 
 def pipe_command(interface: str) -> str:
-    return f"sudo tcpdump -i {interface} -s 256 -U --immediate-mode -w - | wifiest watch -"
+    return f"sudo tcpdump -i {interface} -s 512 -U --immediate-mode -w - | wifiest watch -"

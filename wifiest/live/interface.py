@@ -20,6 +20,7 @@ from wifiest.analysis.trace import TraceSummary
 from wifiest.live.feed import STEP, Delivery, Feed, monitor_command, pipe_command
 from wifiest.live.saving import RECORD_HEADER, SavedCapture, pcap_header
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.readers import radio
 from wifiest.readers.capture import decode_packets
 from wifiest.readers.detect import PCAP
@@ -150,7 +151,7 @@ class InterfaceFeed(Feed):
         for clock in ("tsft", "timestamp", "time"):
             marker[clock] += np.maximum(now - marker["time"], 0) * (marker[clock] != NONE)
         marker["sender"] = marker["receiver"] = marker["bssid"] = marker["aggregate"] = marker["priority"] = NONE
-        marker["kind"], marker["flags"], marker["nav"] = f.CONTROL, f.AFTER_LOSS, 0
+        marker["kind"], marker["flags"], marker["nav"] = k.CONTROL, f.AFTER_LOSS, 0
         return marker
 
 

@@ -13,6 +13,7 @@ from wifiest._support.errors import SettingError
 from wifiest._support.records import NONE, Record
 from wifiest.dcf.airtime import Mode
 from wifiest.readers.format import Format
+from wifiest.readers.kinds import GARBLED, UNNUMBERED
 
 Bytes = NDArray[np.uint8]
 
@@ -25,7 +26,7 @@ FRAME = np.dtype(
         ("receiver", "i8"),
         ("bssid", "i8"),
         ("aggregate", "i8"),  # shared by the subframes of one A-MPDU, or NONE
-        ("detail", "i8"),  # what the kind's comment says, or 0
+        ("detail", "i8"),  # what kinds.py says, or 0
         ("symbol_bits", "f8"),  # with the next three, the airtime.Mode; 0 if the trace does not say
         ("preamble", "i4"),
         ("symbol", "i4"),
@@ -40,10 +41,16 @@ FRAME = np.dtype(
         ("mpdus", "u2"),
         ("recorded", "u2"),  # once records are transmissions: the subframes recorded whole, and the retries among them
         ("retried", "u2"),
-        ("frequency", "u2"),  # MHz, or 0
+        ("missed", "u2"),  # and the frames of its sender that the numbers show to be missing before and in it
+        ("frequency", "u2"),  # MHz of the channel that it was sent on, or 0
+        ("tuned", "u2"),  # the same as the radio header gives it
+        ("interval", "u2"),  # between beacons, in units of 1024 us
         ("queued", "i2"),  # what its sender says that it still holds, in units of 256 bytes, or NONE
         ("kind", "u1"),
+        ("counter", "u1"),  # that numbered it
+        ("radio", "u1"),  # that recorded it, among those that listen to one channel
         ("family", "u1"),
+        ("offered", "u1"),  # the newest family that a beacon announces
         ("mcs", "i1"),  # or NONE
         ("streams", "i1"),  # that the mode was worked out for, if MORE_STREAMS is set
         ("priority", "i1"),  # the TID, 0 to 7, or NONE
@@ -53,25 +60,11 @@ FRAME = np.dtype(
 )
 
 BROADCAST = 0xFFFF_FFFF_FFFF
+NAMELESS = 0  # stands for the sender of frames whose address fields hold something else
 _NOT_MAC = 1 << 48  # set in the addresses that stand for an ns-2 node or an AID
 _AID_SHIFT = 49
-
-# The kinds of frame.
-DATA, MANAGEMENT, RTS, BLOCK_ACK_REQUEST, CF_END, CONTROL, CTS, ACK = range(8)
-BEACON = 8  # detail: the access point's own clock in us, as also in a probe response
-TRIGGER = 9  # detail: the airtime of the responses that it asks for
-BLOCK_ACK = 10  # detail: the frames before `sequence` that it reports as missing
-GARBLED = 11  # received with errors
-UNDECODED = 12  # only its preamble was received
-
-# Notes are no frames. Each follows the frame that it was read from, and has its addresses.
-INVITED, ACKNOWLEDGED, ASSOCIATED = 13, 14, 15  # detail: an AID in a trigger, multi-STA BlockAck or association
-RULES = 16  # detail: the EDCA parameters that a beacon announces, as `unpack_rules` takes them
-SHARED_RADIO = 17  # detail: how many of the last bits differ among the BSSIDs that a beacon speaks for
-LEFT = 18  # the sniffer stopped listening at `time`
-LOAD = 19  # detail: the stations that a beacon announces, times 256, and its utilisation in 255ths
-TXOP_LIMITS = 20  # detail: those that a beacon announces, as `txop_limit` takes them
-KINDS = 21
+_KIN_BITS = 0x00FF_FFFF_FFF0  # vendors number a radio's BSSIDs in the last few bits, or in the first byte
+_WEAK_SIGNAL = -80  # dBm; the standard asks receivers to decode and defer to nothing under -82
 
 UNSTATED, FHSS, DSSS, OFDM, HT, VHT, HE, EHT = range(8)
 LATER_PHY, SUB_GIGAHERTZ, MILLIMETRE_WAVE = 8, 9, 10  # 802.11bn or later; ah; ad and ay
@@ -95,59 +88,22 @@ EMPTY = 1 << 15  # a data frame without a body, such as a QoS Null
 ANNOUNCES = 1 << 16  # a beacon or a probe response
 ASKS_FOR_BLOCK_ACKS = 1 << 17  # a trigger that follows data sent to several stations
 LOW_BAND = 1 << 18  # at 2.4 GHz, in a trace that gives no frequency
-USUAL_INTERVAL = 1 << 19  # a beacon that is due every 102.4 ms, or a multiple of that
+SEEN_BEFORE = 1 << 19  # the trace has an earlier attempt of it
+OURS = 1 << 20  # of the network that counts
 MODE_FLAGS = MULTI_USER | MORE_STREAMS | HT_LDPC
-HEADER_FLAGS = RETRY | HAS_RETRY | QOS | NO_ACK | SHORT_SLOT | EMPTY | ANNOUNCES | ASKS_FOR_BLOCK_ACKS | USUAL_INTERVAL
+HEADER_FLAGS = RETRY | HAS_RETRY | QOS | NO_ACK | SHORT_SLOT | EMPTY | ANNOUNCES | ASKS_FOR_BLOCK_ACKS
 
 
 def _set_of(*members: int) -> np.int64:
     return np.int64(sum(1 << member for member in members))
 
 
-_CARRIERS = _set_of(DATA, MANAGEMENT, BEACON)
-_REQUESTS = _set_of(DATA, MANAGEMENT, RTS, BLOCK_ACK_REQUEST)
-_RESPONSES = _set_of(CTS, ACK, BLOCK_ACK)
-_ACKNOWLEDGEMENTS = _set_of(ACK, BLOCK_ACK)
-_UNREADABLE = _set_of(GARBLED, UNDECODED)
-_NOTES = _set_of(INVITED, ACKNOWLEDGED, ASSOCIATED, RULES, SHARED_RADIO, LEFT, LOAD, TXOP_LIMITS)
 _OFDM_FAMILIES = _set_of(OFDM, HT, VHT, HE, EHT, LATER_PHY)
 _FAMILIES_WITH_MCS = _set_of(HT, VHT, HE, EHT)
 _AGGREGATING_FAMILIES = _set_of(HT, VHT, HE, EHT, LATER_PHY)
 
 
 # Each of these takes one value or a column.
-@inner
-def carries(kind: Any) -> Any:
-    """Data or management, as against control."""
-    return _CARRIERS >> kind & 1 == 1
-
-
-@inner
-def is_request(kind: Any) -> Any:
-    """Sent to one station, it asks for a response."""
-    return _REQUESTS >> kind & 1 == 1
-
-
-@inner
-def is_response(kind: Any) -> Any:
-    return _RESPONSES >> kind & 1 == 1
-
-
-@inner
-def acknowledges(kind: Any) -> Any:
-    return _ACKNOWLEDGEMENTS >> kind & 1 == 1
-
-
-@inner
-def is_unreadable(kind: Any) -> Any:
-    return _UNREADABLE >> kind & 1 == 1
-
-
-@inner
-def is_note(kind: Any) -> Any:
-    return _NOTES >> kind & 1 == 1
-
-
 @inner
 def is_ofdm(family: Any) -> Any:
     return _OFDM_FAMILIES >> family & 1 == 1
@@ -169,6 +125,17 @@ def aggregates(family: Any) -> Any:
 def is_group(address: Any) -> Any:
     """A MAC address with the group bit set."""
     return address >> 40 & 0x101 == 1
+
+
+@inner
+def kin_of(address: int) -> int:
+    """What one radio's BSSIDs mostly share. ns-3 numbers all its radios in a row, under vendor 0."""
+    return address & _KIN_BITS if address >> 24 & 0xFFFF else address
+
+
+@inner
+def is_weak(signal: Any) -> Any:
+    return signal < _WEAK_SIGNAL
 
 
 @inner
@@ -194,13 +161,18 @@ def aid_address(access_point: int, aid: int) -> int:
 
 
 @inner
+def aid_number(address: int) -> int:
+    return address >> _AID_SHIFT
+
+
+@inner
 def clear(frame: Record, time: int, resolution: int) -> None:
     frame.time = time
     frame.resolution = resolution
     frame.tsft = frame.timestamp = frame.aggregate = frame.node = frame.mcs = NONE
     frame.symbol_bits = 0.0
     frame.preamble = frame.symbol = frame.extra_bits = frame.airtime = frame.length = 0
-    frame.frequency = frame.flags = frame.streams = frame.signal = 0
+    frame.frequency = frame.tuned = frame.flags = frame.streams = frame.signal = frame.radio = frame.missed = 0
     frame.mpdus = 1
     frame.family = UNSTATED
     garble(frame)
@@ -210,9 +182,9 @@ def clear(frame: Record, time: int, resolution: int) -> None:
 def garble(frame: Record) -> None:
     """Forget all that the MAC header said."""
     frame.sender = frame.receiver = frame.bssid = frame.sequence = frame.priority = frame.queued = NONE
-    frame.nav = frame.detail = 0
+    frame.nav = frame.detail = frame.interval = 0
     frame.flags &= ~HEADER_FLAGS
-    frame.kind = GARBLED
+    frame.kind, frame.counter, frame.offered = GARBLED, UNNUMBERED, UNSTATED
 
 
 @inner
@@ -242,6 +214,7 @@ class ReadLog:
     dropped: int = 0  # packets that the capture says it lost
     origin: int | None = None  # when a table or a plugin log starts, before any is cut off
     ssids: Any = None  # an ssids.Ssids, if the networks' names are wanted
+    homes: Any = None  # the channel of each address, as named_channels.py remembers it
 
 
 def address_text(address: int) -> str:

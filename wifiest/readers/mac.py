@@ -1,21 +1,16 @@
 """The 802.11 MAC header. The caller makes sure that its first two bytes were captured."""
 
-import numpy as np
-
 from wifiest._support.compiled import inner
 from wifiest._support.records import NONE, Record
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.readers.binary import be16, be32, le16, u8
-from wifiest.readers.frames import Bytes, is_group
+from wifiest.readers.frames import Bytes
 
 # The first byte holds the version, the type and the subtype.
 _MANAGEMENT, _CONTROL, _DATA, _EXTENSION = range(4)
 ASSOCIATION_RESPONSE, REASSOCIATION_RESPONSE, PROBE_RESPONSE, BEACON = 0x10, 0x30, 0x50, 0x80
-_ACTION_WITHOUT_ACK, _CONTROL_WRAPPER = 0xE0, 0x74
 _NO_BODY, _HAS_QOS = 0x40, 0x80  # in a data frame's subtype
-_CONTROL_KINDS = np.full(16, f.CONTROL)
-_CONTROL_KINDS[[2, 8, 9, 11, 12]] = f.TRIGGER, f.BLOCK_ACK_REQUEST, f.BLOCK_ACK, f.RTS, f.CTS
-_CONTROL_KINDS[[13, 14, 15]] = f.ACK, f.CF_END, f.CF_END
 
 # The second byte.
 TO_DS, _FROM_DS, BOTH_DS, RETRY, _MORE_DATA, PROTECTED, _HT_CONTROL = 1, 2, 3, 8, 0x20, 0x40, 0x80
@@ -24,16 +19,19 @@ TO_DS, _FROM_DS, BOTH_DS, RETRY, _MORE_DATA, PROTECTED, _HT_CONTROL = 1, 2, 3, 8
 _PRIORITY, _HAS_QUEUE_SIZE, _ACK_POLICY, AMSDU = 7, 0x10, 0x60, 0x80
 _UNKNOWN_SIZE = 255  # in the second byte
 
-_ACK_BYTES = 14
 _BANDWIDTH_SIGNAL = 1 << 40  # VHT sets the group bit of a control frame's sender
+
+
+@inner
+def _subtype(control: int) -> int:
+    return (control & 12) << 2 | control >> 4
 
 
 @inner
 def header_size(data: Bytes, at: int) -> int:
     control, bits = u8(data, at), u8(data, at + 1)
     if control >> 2 & 3 == _CONTROL:
-        kind = _CONTROL_KINDS[control >> 4]
-        return 10 if kind == f.CTS or kind == f.ACK else 16
+        return 10 if k.SECOND_ADDRESS[_subtype(control)] == k.ABSENT else 16
     has_qos = control >> 2 & 3 == _DATA and control & _HAS_QOS != 0
     may_have_ht_control = has_qos or control >> 2 & 3 == _MANAGEMENT
     return _quality_at(bits) + 2 * has_qos + 4 * (may_have_ht_control and bits & _HT_CONTROL != 0)
@@ -69,30 +67,31 @@ def read_header(data: Bytes, at: int, end: int, frame: Record) -> int:
         return 0
     control, bits, duration = u8(data, at), u8(data, at + 1), le16(data, at + 2)
     frame_type, second = control >> 2 & 3, _address(data, at + 10, end)
-    if control & 3 or frame_type == _EXTENSION or (frame_type != _CONTROL and is_group(second)):
+    if control & 3 or frame_type == _EXTENSION:
         return 0
+    subtype = _subtype(control)
+    size, role = k.SIZE[subtype], k.SECOND_ADDRESS[subtype]
+    if size and frame.length > 2 * size:  # video links inject their data right after such a header's first bytes
+        frame.kind, frame.sender, frame.receiver = k.DATA, f.NAMELESS, f.BROADCAST
+        return 0
+    frame.kind, frame.counter = k.KIND[subtype], k.COUNTER[subtype]
+    frame.length = size or frame.length  # whatever the FCS flag claims
     if frame_type == _CONTROL:
-        kind = _CONTROL_KINDS[control >> 4]
-        if kind == f.CTS or kind == f.ACK:
-            if frame.length > 2 * _ACK_BYTES:
-                return 0
-            frame.length = _ACK_BYTES  # whatever the FCS flag claims
-        elif control != _CONTROL_WRAPPER and second != NONE:
+        if role == k.BSSID:
+            frame.bssid = second
+        elif role == k.SENDER and second != NONE:
             frame.sender = second & ~_BANDWIDTH_SIGNAL
-        frame.kind = kind
     else:
         frame.sender = second
         frame.sequence = le16(data, at + 22) >> 4 if at + 24 <= end else NONE
+        frame.counter = k.UNNUMBERED if frame.sequence == NONE else frame.counter
         frame.flags |= f.HAS_RETRY | (f.RETRY if bits & RETRY else 0)
         direction = bits & BOTH_DS
         if direction != BOTH_DS:
             frame.bssid = _address(data, at + (4 if direction == TO_DS else 10 if direction == _FROM_DS else 16), end)
         if frame_type == _MANAGEMENT:
-            frame.kind = f.BEACON if control == BEACON else f.MANAGEMENT
             frame.flags |= f.ANNOUNCES if control in (BEACON, PROBE_RESPONSE) else 0
-            frame.flags |= f.NO_ACK if control == _ACTION_WITHOUT_ACK else 0
         else:
-            frame.kind = f.DATA
             frame.flags |= f.EMPTY if control & _NO_BODY else 0
             if control & _HAS_QOS:
                 quality = quality_control(data, at, end)

@@ -8,6 +8,7 @@ from wifiest._support.errors import InputError
 from wifiest._support.records import NONE, Record, Records
 from wifiest._support.stream import ByteStream
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.readers import text
 from wifiest.readers.binary import u8
 from wifiest.readers.frames import Bytes, ReadLog, clear
@@ -98,13 +99,13 @@ def _old_line(data: Bytes, line: int, end: int, frame: Record) -> int:
     if at == end:
         return _DAMAGED
     if starts_with(data, name, end, _RTS):
-        frame.kind = f.RTS
+        frame.kind = k.RTS
     elif starts_with(data, name, end, _CTS):
-        frame.kind = f.CTS
+        frame.kind = k.CTS
     elif starts_with(data, name, end, _ACK):
-        frame.kind = f.ACK
+        frame.kind = k.ACK
     else:
-        frame.kind = f.BEACON if starts_with(data, name, end, _BEACON) else f.DATA
+        frame.kind = k.BEACON if starts_with(data, name, end, _BEACON) else k.DATA
     return _finish(frame, u8(data, line), node, uid, size, nav, receiver, sender)
 
 
@@ -130,11 +131,11 @@ def _new_line(data: Bytes, line: int, end: int, frame: Record) -> int:
         return _DAMAGED
     size = integer(data, after(data, at, end, _LENGTH), end, 10)[0]
     uid = integer(data, after(data, at, end, _UID), end, 10)[0]
-    frame.kind = f.DATA
+    frame.kind = k.DATA
     if size == NONE and ethertype == 0 and receiver != 0xFFFFFFFF:
         # Control frames have no type here. CTS and ACK name no sender, which reads as node 0, so the
         # exchange they are in decides later whether node 0 sent an RTS or a CTS.
-        frame.kind = f.ACK if nav == 0 else f.RTS if sender else f.CTS
+        frame.kind = k.ACK if nav == 0 else k.RTS if sender else k.CTS
         size = 0
     elif size == NONE:
         frame.flags |= f.INEXACT
@@ -148,7 +149,7 @@ def _finish(frame: Record, event: int, node: int, uid: int, size: int, nav: int,
         return _DAMAGED
     frame.node, frame.length, frame.nav, frame.sequence = node, size, nav * 1000, uid & 0x7FFFFFFF
     frame.receiver = f.BROADCAST if receiver == 0xFFFFFFFF else f.node_address(receiver & 0xFFFFFFFF)
-    if frame.kind != f.CTS and frame.kind != f.ACK:
+    if frame.kind != k.CTS and frame.kind != k.ACK:
         frame.sender = f.node_address(sender & 0xFFFFFFFF)
     if event == _SEND:
         frame.flags |= f.SENT

@@ -6,6 +6,7 @@ from wifiest._support.compiled import inner
 from wifiest._support.records import NONE, Record
 from wifiest.dcf.airtime import signalled_airtime
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.readers.binary import u8
 from wifiest.readers.frames import Bytes
 from wifiest.readers.text import after, find_byte, integer, pattern, starts_with
@@ -15,22 +16,23 @@ def _table(names: list[str]) -> Bytes:
     return np.array([list(name.ljust(24, "\0").encode()) for name in names], np.uint8)
 
 
-# name: (kind, bytes with FCS). Management bodies are not printed in full, so theirs are typical sizes.
+# name: (subtype, bytes with FCS). Management bodies are not printed in full, so theirs are typical sizes.
 _TYPES = {
-    "DATA": (f.DATA, 28),
-    "QOSDATA_NULL": (f.DATA, 30),
-    "QOSDATA": (f.DATA, 30),
-    "CTL_ACK": (f.ACK, 14),
-    "CTL_RTS": (f.RTS, 20),
-    "CTL_CTS": (f.CTS, 14),
-    "CTL_BACKRESP": (f.BLOCK_ACK, 32),
-    "CTL_BACKREQ": (f.BLOCK_ACK_REQUEST, 24),
-    "CTL_TRIGGER": (f.TRIGGER, 34),
-    "CTL_END": (f.CF_END, 20),
-    "CTL_": (f.CONTROL, 20),
-    "MGT_BEACON": (f.BEACON, 64),
-    "MGT_ACTION": (f.MANAGEMENT, 37),
-    "MGT_": (f.MANAGEMENT, 56),
+    "DATA": (0x20, 28),
+    "QOSDATA_NULL": (0x2C, 30),
+    "QOSDATA": (0x28, 30),
+    "CTL_ACK": (0x1D, 14),
+    "CTL_RTS": (0x1B, 20),
+    "CTL_CTS": (0x1C, 14),
+    "CTL_BACKRESP": (0x19, 32),
+    "CTL_BACKREQ": (0x18, 24),
+    "CTL_TRIGGER": (0x12, 34),
+    "CTL_PSPOLL": (0x1A, 20),
+    "CTL_END": (0x1E, 20),
+    "CTL_": (0x10, 20),
+    "MGT_BEACON": (0x08, 64),
+    "MGT_ACTION": (0x0D, 37),
+    "MGT_": (0x00, 56),
 }
 _TYPE_NAMES, _TYPE_FACTS = _table(list(_TYPES)), np.array(list(_TYPES.values()))
 _QOS_NULL, _QOS_DATA = map(list(_TYPES).index, ("QOSDATA_NULL", "QOSDATA"))
@@ -73,17 +75,19 @@ def read_packet(data: Bytes, at: int, end: int, frame: Record) -> bool:
     row = _match(data, header, end, _TYPE_NAMES)
     if row == NONE or (u8(data, end - 1) != _CLOSE and u8(data, end - 1) != _SQUARE):
         return False
-    frame.kind, length = _TYPE_FACTS[row, 0], _TYPE_FACTS[row, 1]
+    subtype, length = _TYPE_FACTS[row, 0], _TYPE_FACTS[row, 1]
+    frame.kind = k.KIND[subtype]
     frame.flags |= f.QOS if row == _QOS_DATA else f.QOS | f.EMPTY if row == _QOS_NULL else 0
     body = _read_fields(data, header, end, frame)
-    if frame.kind == f.TRIGGER:
+    frame.counter = k.UNNUMBERED if frame.sequence == NONE else k.COUNTER[subtype]
+    if frame.kind == k.TRIGGER:
         asked = integer(data, after(data, body, end, _UPLINK_LENGTH), end, 10)[0]
         frame.detail, frame.flags = signalled_airtime(asked & 0xFFF) if asked > 0 else 0, frame.flags | f.INEXACT
     if after(data, at, header, _SUBFRAME) != NONE:
         length = _aggregate_length(data, at, end, frame)
-    elif frame.kind == f.DATA:
+    elif frame.kind == k.DATA:
         length += _body_length(data, body, end, frame)
-    elif frame.kind == f.MANAGEMENT or frame.kind == f.BEACON:
+    elif frame.kind == k.MANAGEMENT or frame.kind == k.BEACON:
         frame.flags |= f.INEXACT
     frame.length = length
     return 0 < length < 1 << 24

@@ -6,6 +6,7 @@ from wifiest._support.compiled import inner
 from wifiest._support.records import NONE, Record
 from wifiest.dcf.airtime import UNKNOWN_MODE, is_dsss_rate, legacy_mode, ofdm_mode, signalled_airtime
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.readers.binary import le16, le32, le64, u8
 from wifiest.readers.frames import Bytes, set_mode
 from wifiest.readers.radiotap_modes import read_he, read_ht, read_tlvs, read_vht
@@ -27,6 +28,7 @@ _CLOCK_MASK = (1 << 52) - 1  # keeps microseconds convertible to nanoseconds
 _NS3_EHT_BITMAP = 6  # the second word, in which ns-3 lists one or both of its TLVs
 
 _LOWEST_BAND, _ABOVE_DSSS, _MILLIMETRE_BAND = 1000, 3000, 42_000  # MHz
+LOWEST_CHANNEL = 750  # MHz, of 802.11ah; a receiver that gives less does not know its frequency
 SIX_GHZ = 5950  # MHz of channel 0 in that band
 
 
@@ -94,7 +96,7 @@ def read_radiotap(data: Bytes, start: int, end: int, frame: Record) -> tuple[int
         read_tlvs(data, start + tlvs, start + size, misaligned, frame)
     if frame.family == f.UNSTATED:
         set_rate(frame, rate, channel_flags, flags)
-    if frame.kind == f.UNDECODED:  # without a length, its mode does not time it
+    if frame.kind == k.UNDECODED:  # without a length, its mode does not time it
         set_mode(frame, frame.family, UNKNOWN_MODE)
         frame.flags &= ~f.MORE_STREAMS
     if frame.family == f.UNSTATED or f.aggregates(frame.family):  # an older frame's L-SIG gives its length in bytes
@@ -143,13 +145,13 @@ def _newer_field(data: Bytes, at: int, field: int, frame: Record) -> None:
     elif field == _HE:
         read_he(data, at, frame)
     elif field == _NO_PSDU:
-        frame.kind = f.UNDECODED
+        frame.kind = k.UNDECODED
 
 
 @inner
 def set_rate(frame: Record, rate: float, channel_flags: int, flags: int) -> None:
     """The mode of a frame that states only its rate in Mb/s, unless no such rate exists on its channel."""
-    if 0 < frame.frequency < _LOWEST_BAND and not channel_flags & (_HALF_RATE | _QUARTER_RATE):
+    if LOWEST_CHANNEL <= frame.frequency < _LOWEST_BAND and not channel_flags & (_HALF_RATE | _QUARTER_RATE):
         frame.family = f.SUB_GIGAHERTZ
     elif frame.frequency > _MILLIMETRE_BAND:
         frame.family = f.MILLIMETRE_WAVE

@@ -50,7 +50,7 @@ def read_remote_header(data: Bytes, at: int, end: int, link: int, frame: Record)
         frame.frequency = SIX_GHZ + 5 * channel if in_six_ghz else channel_frequency(channel)
         flags = _peek_tail(data, at + 2, frame)
         set_rate(frame, u8(data, at + 16) / 2, 0, flags)
-        return size, flags
+        return size, flags & ~HAS_FCS if u8(data, at + 18) == _OWN_FRAME else flags
     frame.tsft, frame.length = clock_reading(be32(data, at) * 1_000_000 + be32(data, at + 4)), be32(data, at + 12)
     if link == ERM:
         return size, HAS_FCS

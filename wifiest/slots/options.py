@@ -9,13 +9,13 @@ from wifiest._support.records import NONE
 from wifiest._support.times import moment_of
 from wifiest.dcf.phy import phy_named, standard_cw
 from wifiest.readers.frames import parse_address
+from wifiest.slots.timing import FOREVER
 
 STAMPS = ("start", "mpdu", "end", "ns-3")
 MAX_WINDOW = 10_000_000
 
 _KINDS: dict[str, Any] = dict.fromkeys(("cw_min", "cw_max", "channel", "window"), int) | {"rate": float}
 _KINDS |= dict.fromkeys(("phy", "bssid", "ssid", "stamps"), str)
-_FOREVER = 7 << 60  # ns
 _KIND_NAMES = {int: "a whole number", float: "a number", str: "text"}
 
 
@@ -89,11 +89,11 @@ class TraceOptions:
         """`start` and `end` in ns, for a trace that starts at `origin`."""
         start, end = (
             otherwise if moment is None else round(float(moment) * 1e9) + origin * isinstance(moment, str)
-            for moment, otherwise in ((self.start, -_FOREVER), (self.end, _FOREVER))
+            for moment, otherwise in ((self.start, -FOREVER), (self.end, FOREVER))
         )
         if start >= end:
             raise SettingError(f"start ({self.start} s) must come before end ({self.end} s).")
-        return min(start, _FOREVER), min(end, _FOREVER)
+        return min(start, FOREVER), min(end, FOREVER)
 
     @property
     def network(self) -> str | None:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from wifiest._support.records import Records
+from wifiest._support.records import NONE, Records
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.slots.calibration.placement import Calibration, mode_classes
 
 _OF_FRAME = ("time", "sender", "receiver", "bssid", "detail", "flags", "recorded", "retried", "kind", "signal")
@@ -13,15 +14,16 @@ _SYMBOL, _SYMBOL_BITS, _IS_CONFIRMED = 1, 2, 5  # columns of a calibration's tab
 
 
 def sightings_of(frames: Records, calibration: Calibration) -> Records:
-    """The data and management frames, each once, and the loads that beacons announce."""
-    wanted = (f.carries(frames["kind"]) | (frames["kind"] == f.LOAD)) & (frames["flags"] & f.ECHO == 0)
-    frames = frames.take(np.flatnonzero(wanted))
+    """The frames that name their sender, each once, and the loads that beacons announce."""
+    is_frame = ~k.is_note(frames["kind"]) & (frames["sender"] != NONE)
+    frames = frames.take(np.flatnonzero((is_frame | (frames["kind"] == k.LOAD)) & (frames["flags"] & f.ECHO == 0)))
     sightings = np.empty(len(frames), SIGHTING)
     for name in _OF_FRAME:
         sightings[name] = frames[name]
     is_false = (frames["symbol_bits"] == calibration.false_bits) & ~f.aggregates(frames["family"])
-    symbols, bits = np.where(is_false, 0, frames["symbol"]), frames["symbol_bits"].copy()
-    if len(unstated := np.flatnonzero(symbols == 0)):
+    symbols, bits = np.where(is_false, 0, frames["symbol"]) * calibration.stretch, frames["symbol_bits"].copy()
+    # A simulator's trace records when each frame starts and ends, and so its rate.
+    if calibration.format.is_simulated and len(unstated := np.flatnonzero(symbols == 0)):
         modes = calibration.mode_table[mode_classes(frames[unstated])]
         symbols[unstated], bits[unstated] = modes[:, _SYMBOL] * modes[:, _IS_CONFIRMED], modes[:, _SYMBOL_BITS]
     sightings["rate"] = 1000 * bits / np.where((symbols > 0) & (bits > 0), symbols, np.nan)

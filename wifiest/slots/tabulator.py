@@ -1,19 +1,20 @@
 """The second half of slot counting, from exchanges to windows. It can run beside the first, on another core."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from wifiest._support.records import Records, join
 from wifiest.slots.calibration.placement import Calibration, Times
+from wifiest.slots.exchanges import record as x
 from wifiest.slots.exchanges.record import EXCHANGE
 from wifiest.slots.gaps.filling import Gaps
 from wifiest.slots.options import TraceOptions
-from wifiest.slots.quality.window_check import WindowCheck
 from wifiest.slots.sightings import SIGHTING
 from wifiest.slots.tables.windows import WINDOW, Windows
-from wifiest.slots.tally import Tally
+from wifiest.slots.tally import WHILE_FILLING, Tally
+from wifiest.slots.timing import FOREVER
 
 
 @dataclass(frozen=True)
@@ -41,36 +42,58 @@ class Review:
     """A point among the exchanges at which to take up the calibration, and the frame lengths so far."""
 
     calibration: Calibration
-    ack: int  # the usual airtime of an ACK
-    first_openings: Times | None = None  # the frame lengths, before any exchange has been seen
+    first_openings: Times | None = None  # with the next, what a look ahead has shown: the frame lengths
+    first_backoff: Records | None = None
 
 
-Step = Records | Review  # the records are exchanges or sightings
+@dataclass(frozen=True)
+class Start:
+    """A point among the exchanges. The first that ends after it and after `time` is the first to be counted."""
+
+    time: int
+
+
+Step = Records | Review | Start  # the records are exchanges or sightings
 
 
 class Tabulator:
     def __init__(self, options: TraceOptions, tally: Tally) -> None:
-        self.gaps = Gaps(tally)
-        self.window_check = WindowCheck()
+        self.gaps, self._tally = Gaps(tally, has_window=options.cw_min is not None), tally
         self._windows = Windows(options.window, observed=options.observer is not None)
+        self._start = None if options.start is None else FOREVER
 
     def run(self, steps: Iterable[Step], *, final: bool = False) -> Counts:
         parts = []
         for step in steps:
-            if isinstance(step, Review):
-                self._review(step)
+            if isinstance(step, Start):
+                self._start = step.time
+                self._tally.restart(WHILE_FILLING)
+            elif isinstance(step, Review):
+                self.gaps.configure(step.calibration, step.first_openings, step.first_backoff)
+                self._windows.configure(self.gaps.phy, self.gaps.handicap)
             elif step.dtype == SIGHTING:
                 parts.append(Counts(np.empty(0, EXCHANGE), np.empty(0, WINDOW), step))
             else:
-                self.gaps.fill(step)
-                self.window_check.add(step)
-                parts.append(Counts(step, self._windows.feed(step)))
+                parts += self._counted(step)
         if final:
             parts.append(Counts.of_windows(self._windows.feed(np.empty(0, EXCHANGE), final=True)))
         return Counts.joined(parts)
 
-    def _review(self, review: Review) -> None:
-        self.gaps.configure(review.calibration, review.ack)
-        if not review.calibration.complete:
-            self.gaps.learn_lengths(review.first_openings)
-        self._windows.configure(review.calibration.phy, self.gaps.handicap)
+    def _counted(self, exchanges: Records) -> Iterator[Counts]:
+        while len(exchanges):
+            phy, filled = self.gaps.phy, self.gaps.fill(exchanges)
+            part, exchanges = self._from_start(exchanges[:filled]), exchanges[filled:]
+            yield Counts(part, self._windows.feed(part))
+            if self.gaps.phy != phy:
+                self._windows.configure(self.gaps.phy, self.gaps.handicap)
+
+    def _from_start(self, exchanges: Records) -> Records:
+        if self._start is None:
+            return exchanges
+        later = np.flatnonzero((exchanges["time"] >= self._start) & x.is_access(exchanges["outcome"]))
+        if not len(later):
+            return exchanges[:0]
+        self._start, first = None, exchanges[later[0]]
+        first["gap"] = first["idle"] = first["unseen"] = first["unseen_airtime"] = 0
+        first["flags"] |= x.MISSING
+        return exchanges[later[0] :]

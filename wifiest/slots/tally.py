@@ -4,7 +4,7 @@ import numpy as np
 
 from wifiest.readers.frames import FAMILIES
 
-_WHILE_GROUPING = (
+_OF_EXCHANGES = (
     "exchanges",
     "answered",
     "unanswered",
@@ -16,8 +16,10 @@ _WHILE_GROUPING = (
     "clock_jumps",
     "holes",
     "late_holes",  # whose time had been reported as silent
+    "triggers",
+    "multi_user_frames",
 )
-_WHILE_FILLING = (
+_OF_GAPS = (
     "untimed",  # exchanges on a clock too coarse for slots
     "unseen",  # inferred collisions
     "jammed",  # exchanges at a time when nearly every access collides
@@ -31,23 +33,34 @@ _WHILE_CONTENDED = ("contended", "expected_collisions", "contended_collisions", 
 _TIMES = ("time", "unheard")  # ns that were observed, and those of them that may hide frames which did not collide
 TALLY = np.dtype(
     [
-        *((name, "i8") for name in _WHILE_GROUPING),
+        *((name, "i8") for name in _OF_EXCHANGES),
         ("categories", "i8", 4),  # exchanges that carried frames
         ("families", "i8", FAMILIES),  # transmissions in each
         ("unknown_airtime", "i8", FAMILIES),  # those of them whose airtime is unknown
         ("padding", "i8", 16),  # another core writes the rest, so it starts a new cache line
-        *((name, "i8") for name in _WHILE_FILLING),
+        *((name, "i8") for name in _OF_GAPS),
         *((name, "f8") for name in _WHILE_CONTENDED + _TIMES),
     ]
 )
+WHILE_GROUPING = (*_OF_EXCHANGES, "categories", "families", "unknown_airtime")
+WHILE_FILLING = (*_OF_GAPS, *_WHILE_CONTENDED, *_TIMES)
 
 
 class Tally:
+    """`counts` are of the whole trace, and the methods give those since the last `restart`."""
+
     def __init__(self) -> None:
-        self.counts = np.zeros(1, TALLY)
+        self.counts, self._earlier = np.zeros(1, TALLY), np.zeros(1, TALLY)
+
+    def restart(self, names: tuple[str, ...]) -> None:
+        for name in names:
+            self._earlier[name] = self.counts[name]
+
+    def each(self, name: str) -> np.ndarray:
+        return self.counts[name][0] - self._earlier[name][0]
 
     def __getitem__(self, name: str) -> int:
-        return round(self.counts[name][0].sum())
+        return round(self.each(name).sum())
 
     def share(self, part: str, whole: str = "exchanges") -> float:
         return self[part] / max(self[whole], 1)

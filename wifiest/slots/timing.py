@@ -4,9 +4,11 @@ from typing import Any
 
 from wifiest._support.compiled import inner
 
+FOREVER = 7 << 60  # ns
 TOLERANCE = 2000  # ns: propagation, and stamps rounded to microseconds
 HOST_JITTER = 3_000_000  # ns by which a host may move one frame's stamp against its neighbour's
 HOST_DELAY = 150_000_000  # ns by which it may stamp frames late, as when it takes them in batches
+HOST_SKEW = 3_000_000_000  # ns by which the clocks of two hosts may differ
 ANSWER_TIME = 50_000_000  # ns from a request's stamp to its response's, even on a host's clock
 
 

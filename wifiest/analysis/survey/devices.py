@@ -14,6 +14,7 @@ from wifiest.analysis.survey import waiting
 from wifiest.analysis.totals import Totals
 from wifiest.analysis.trace import TraceSummary
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.readers.frames import address_from_text, address_text
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.tabulator import Counts
@@ -52,7 +53,7 @@ class DeviceTable:
     def take(self, counts: Counts) -> None:
         self._observed += counts.windows["duration"].sum()
         self._add_exchanges(counts.exchanges)
-        self._add_frames(counts.sightings.take(np.flatnonzero(counts.sightings["kind"] != f.LOAD)))
+        self._add_frames(counts.sightings.take(np.flatnonzero(counts.sightings["kind"] != k.LOAD)))
 
     def describe(self, senders: pd.DataFrame, crowd: float) -> pd.DataFrame:
         """The estimator's table of senders, with all the further columns. `crowd` is that of `Timeline`."""
@@ -123,8 +124,8 @@ class DeviceTable:
 
     def _add_frames(self, frames: Records) -> None:
         frames = frames.take(np.flatnonzero(frames["sender"] != NONE))
-        flags, bssid, is_data = frames["flags"], frames["bssid"], frames["kind"] == f.DATA
-        announces = (flags & f.ANNOUNCES != 0) | (frames["kind"] == f.BEACON)
+        flags, bssid, is_data = frames["flags"], frames["bssid"], frames["kind"] == k.DATA
+        announces = (flags & f.ANNOUNCES != 0) | (frames["kind"] == k.BEACON)
         in_network = (is_data | announces) & (bssid != NONE) & ~f.is_group(bssid)
         signs = [frames["sender"] == bssid, is_data & (frames["receiver"] == bssid), is_data]
         role = np.select([in_network & sign for sign in signs], range(len(_ROLES)), _NO_ROLE)

@@ -14,6 +14,7 @@ from wifiest.analysis.survey.devices import MOST_LINKS
 from wifiest.analysis.totals import Totals
 from wifiest.estimators.base import Rows
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.tabulator import Counts
 
@@ -141,7 +142,7 @@ class Timeline:
         )
 
     def _add_frames(self, frames: Records) -> None:
-        is_data = (frames["kind"] == f.DATA) & (frames["flags"] & f.HAS_RETRY != 0)
+        is_data = (frames["kind"] == k.DATA) & (frames["flags"] & f.HAS_RETRY != 0)
         frames = frames.take(np.flatnonzero(is_data & ~f.is_group(frames["receiver"])))
         self._pending.add(
             step=frames["time"] // self._grid.step,

@@ -177,9 +177,10 @@ def _doubt(level: int, timeline: Timeline, loads: Loads, summary: TraceSummary) 
         look = " If the figures still differ, look for interference from other channels or other devices."
         return f"{fills}, but the access points announce a utilisation of {announced:.0%}.", nearer + look
     if log.dropped > _MOST_LOST * (log.dropped + log.records):
-        return f"{fills}, but the capture lost many packets.", "Capture with a larger buffer: tcpdump -B 65536 -s 256"
+        return f"{fills}, but the capture lost many packets.", "Capture with a larger buffer: tcpdump -B 65536 -s 512"
     unicast = timeline.links(QUIET)["data_frames"].sum()
-    if counter and not counter.tally["answered"] and not counter.has_radio_clock and unicast >= _FEWEST_UNANSWERED:
+    is_plain_card = counter and not counter.tally["answered"] and not counter.calibrator.has_radio_clock
+    if is_plain_card and unicast >= _FEWEST_UNANSWERED:
         return (
             f"{fills}, but none is acknowledged, so the card may pass on only its own traffic.",
             "Record in monitor mode, with no capture filter.",

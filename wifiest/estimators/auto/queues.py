@@ -93,8 +93,9 @@ def _take_access(exchange: Record, category: int, device: Record, channel: Recor
     evidence: Record = queue.evidence[0]
     retry = exchange.retry == 1 or (device.failures > 0 and exchange.retry == NONE and exchange.mpdus > 0)
     has_failed = exchange.outcome in (x.UNANSWERED, x.COLLIDED)
+    is_triggered = exchange.outcome == x.JOINED and exchange.flags & x.MULTI_USER != 0
     was_away = queue.run > 1 and channel.accesses - queue.accesses > _AWAY * queue.usual_accesses
-    note_sender(queue.run == 0, was_away, retry, exchange.outcome == x.JOINED, channel)
+    note_sender(queue.run == 0, was_away, retry, is_triggered, channel)
     if queue.run == 0:
         _begin(exchange, category, device, channel)
     else:
@@ -111,7 +112,7 @@ def _take_access(exchange: Record, category: int, device: Record, channel: Recor
     evidence.requested_block_ack = exchange.flags & x.PREPARES != 0 and exchange.mpdus == 0
     evidence.management, evidence.one_way = exchange.flags & x.MANAGEMENT != 0, exchange.flags & x.ONE_WAY != 0
     evidence.protected = exchange.mpdus > 0 and exchange.opening < _PROTECTED * exchange.airtime
-    evidence.triggered, evidence.orphan = exchange.outcome == x.JOINED, is_orphan(exchange)
+    evidence.triggered, evidence.orphan = is_triggered, is_orphan(exchange)
     evidence.triggered_12 += weight * (evidence.triggered - evidence.triggered_12)
     evidence.triggers = exchange.flags & x.MULTI_USER != 0 and exchange.outcome != x.JOINED and not exchange.mpdus
     evidence.reported, evidence.queued = exchange.queued != NONE, scaled(exchange.queued)

@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from wifiest._support.records import NONE, Records
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 
 _PROPAGATION = 10_000  # ns: the receptions of one frame lie this close together, and no frame is this short
 _LONGEST_FRAME = 40_000_000
@@ -29,7 +30,7 @@ def with_responders(chunks: Iterator[Records]) -> Iterator[tuple[Records, NDArra
     for frames in filter(len, chunks):
         askers, askeds = np.append(asker, frames["sender"]), np.append(asked, frames["receiver"])
         asker, asked = askers[-1], askeds[-1]
-        answers = (frames["sender"] == NONE) & f.is_response(frames["kind"]) & (frames["receiver"] == askers[:-1])
+        answers = (frames["sender"] == NONE) & k.is_response(frames["kind"]) & (frames["receiver"] == askers[:-1])
         yield frames, np.where(answers, askeds[:-1], frames["sender"])
 
 

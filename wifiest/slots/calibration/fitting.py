@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from wifiest._support.records import Records
+from wifiest.dcf.phy import NARROW_PHYS, Phy
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.slots.calibration.choosing import clear_best
 from wifiest.slots.calibration.clocks import with_clock
 from wifiest.slots.calibration.modes import (
@@ -15,14 +17,18 @@ from wifiest.slots.calibration.modes import (
     with_trailer,
     without_rate,
 )
-from wifiest.slots.calibration.placement import Calibration
-from wifiest.slots.calibration.rules import phy_choices, with_rules
+from wifiest.slots.calibration.placement import Calibration, place
+from wifiest.slots.calibration.rules import newest_family, phy_choices, with_rules
 from wifiest.slots.calibration.sample import Sample
 from wifiest.slots.options import TraceOptions
+from wifiest.slots.timing import TOLERANCE
 
 _ALL_SENT = 0.98  # of the frames, in a trace of all nodes; the rest are from nodes without a trace
 _FEWEST_ACCESSES = 8  # that can tell slot times apart
-_FEWEST_FRAMES = 32  # that can speak against the user's flags
+_FEWEST_FRAMES = 32  # that can speak against the user's flags or the standard
+_COVERAGE_CLASSES, _COVERAGE_STEP = 32, 3000  # each class lengthens the slot by so many ns, for long links
+_LONGEST_ROOM = 500_000  # ns: four of the longest slots; if no access comes sooner, nobody is contending
+_FEWEST_SLOTS = 4  # in use, or else equal gaps would fit any slot
 
 
 def calibrate(frames: Records, options: TraceOptions, previous: Calibration) -> Calibration:
@@ -33,23 +39,59 @@ def calibrate(frames: Records, options: TraceOptions, previous: Calibration) -> 
     sent = sample.frames["flags"] & f.SENT != 0
     complete = previous.format.shows_every_send or bool(sent.mean() > _ALL_SENT and np.ptp(frames["node"]) > 0)
     found = replace(previous, complete=complete or (previous.complete and bool(sent.all())))
-    modern = f.aggregates(sample.frames["family"]) | np.isin(sample.frames["kind"], (f.BLOCK_ACK, f.TRIGGER))
+    modern = f.aggregates(sample.frames["family"]) | np.isin(sample.frames["kind"], (k.BLOCK_ACK, k.TRIGGER))
     found = replace(found, aggregates=found.aggregates or bool(modern.any()))
+    found = replace(found, newest=max(found.newest, newest_family(sample.frames)))
     if not simulated and (bits := found.false_bits or false_rate(sample)):
         sample, found = Sample(without_rate(frames, bits)), replace(found, false_bits=bits)
     found = with_first_modes(sample, found, options)
-    found = replace(found, phy=phy_choices(sample, found, options)[0])
-    found = (
-        replace(found, stamps=options.stamps or "ns-3", timed=True) if simulated else with_clock(sample, found, options)
-    )
+    if simulated:
+        phy = phy_choices(sample, found, options)[0]
+        found = replace(found, phy=phy, stamps=options.stamps or "ns-3", timed=True)
+    else:
+        found = _with_width_and_clock(sample, found, options)
     found = with_searched_modes(sample, found, options)
-    fits = [replace(found, phy=phy) for phy in phy_choices(sample, found, options)]
+    found = with_trailer(sample, with_rules(sample, _with_slot(sample, found, options, previous), options))
+    acks = place(sample.frames[k.acknowledges(sample.frames["kind"])], found).airtime
+    return replace(found, ack=int(np.median(acks)) if len(acks) else 0)
+
+
+def _with_width_and_clock(sample: Sample, found: Calibration, options: TraceOptions) -> Calibration:
+    """Where no clock shows the responses after SIFS, the channel may be narrower than its rates say."""
+
+    def clocked(stretch: int) -> Calibration:
+        fit = replace(found, stretch=stretch)
+        return with_clock(sample, replace(fit, phy=phy_choices(sample, fit, options)[0]), options)
+
+    usual = clocked(found.stretch)
+    is_ofdm = f.is_ofdm(sample.frames["family"]).all()
+    if usual.timed or options.phy or not is_ofdm or np.count_nonzero(sample.pairs) < _FEWEST_ACCESSES:
+        return usual
+    others = (clocked(stretch) for stretch in (1, *NARROW_PHYS) if stretch != found.stretch)
+    return next((fit for fit in others if fit.timed and sample.sifs_verdict(fit)), usual)
+
+
+def _with_slot(sample: Sample, found: Calibration, options: TraceOptions, previous: Calibration) -> Calibration:
+    """The slot that was found before, or else the standard's, unless the accesses clearly keep to another."""
+    phys = phy_choices(sample, found, options)
+    if previous.timed and previous.phy.slot not in (phy.slot for phy in phys):
+        phys += [replace(phy, slot=previous.phy.slot) for phy in phys if previous.phy.slot in _longer_slots(phy)][:1]
     if previous.timed:
-        fits.sort(key=lambda fit: fit.phy.slot != previous.phy.slot)
-    if found.timed and (accesses := np.count_nonzero(sample.accesses)) >= _FEWEST_ACCESSES:
-        scores = [sample.grid_fit(fit) + sample.sifs_fit(fit) for fit in fits]
-        fits = [clear_best(fits, scores, margin=1 / accesses**0.5)]
-    return with_trailer(sample, with_rules(sample, fits[0], options))
+        phys.sort(key=lambda phy: phy.slot != previous.phy.slot)
+    fits = [replace(found, phy=phy) for phy in phys]
+    if not found.timed or (accesses := np.count_nonzero(sample.accesses)) < _FEWEST_ACCESSES:
+        return fits[0]
+    shortest = min(fits, key=lambda fit: fit.phy.slot)
+    room = sample.shortest_wait(shortest) + shortest.phy.difs - shortest.phy.sifs + TOLERANCE
+    if accesses >= _FEWEST_FRAMES and np.median(sample.step) < TOLERANCE and room < _LONGEST_ROOM:
+        longer = (replace(shortest.phy, slot=slot) for slot in _longer_slots(shortest.phy) if 2 * slot <= room)
+        fits += [fit for phy in longer if sample.slots_used(fit := replace(found, phy=phy)) >= _FEWEST_SLOTS]
+    scores = [sample.grid_fit(fit) + sample.sifs_fit(fit) for fit in fits]
+    return clear_best(fits, scores, margin=1 / accesses**0.5)
+
+
+def _longer_slots(phy: Phy) -> range:
+    return range(phy.slot + _COVERAGE_STEP, phy.slot + _COVERAGE_CLASSES * _COVERAGE_STEP, _COVERAGE_STEP)
 
 
 def goodness(frames: Records, calibration: Calibration) -> float:

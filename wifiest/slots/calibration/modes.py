@@ -6,6 +6,7 @@ import numpy as np
 
 from wifiest._support.records import NONE, Records
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.slots.calibration import rates
 from wifiest.slots.calibration.choosing import clear_best, commonest
 from wifiest.slots.calibration.placement import (
@@ -81,7 +82,9 @@ def with_first_modes(sample: Sample, found: Calibration, options: TraceOptions) 
     """Modes that can be measured or read from the NAV, and guesses for the rest."""
     frames, modes, guessed = sample.frames, dict(found.modes), set(found.guessed)
     any_rate = found.format.has_free_rates
-    acked = frames["nav"][:-1][sample.answered & (frames["kind"][1:] == f.ACK)]
+    acked = frames["nav"][:-1][sample.answered & (frames["kind"][1:] == k.ACK)]
+    if not k.is_response(frames["kind"]).any():  # they were filtered out
+        acked = frames["nav"][(frames["kind"] == k.DATA) & ~f.is_group(frames["receiver"])]
     response = rates.from_nav(commonest(acked)) if not any_rate and needs_mode(frames).any() and len(acked) else None
     if response and modes.get(RESPONSE) != response:
         modes |= {RESPONSE: response, REQUEST: response, BASIC: rates.slowest_like(response), UNICAST: response}
@@ -110,7 +113,7 @@ def _measurements(sample: Sample, modes: dict[int, rates.Choice]) -> Records:
     measured = sample.echoes[needs_mode(sample.echoes)]
     # A CTS reserves the channel for the data frame and all that the data frame reserves in turn.
     cts, data = sample.frames[:-1], sample.frames[1:]
-    cleared = (cts["kind"] == f.CTS) & (data["kind"] == f.DATA) & needs_mode(data) & (cts["nav"] > data["nav"])
+    cleared = (cts["kind"] == k.CTS) & (data["kind"] == k.DATA) & needs_mode(data) & (cts["nav"] > data["nav"])
     if not len(measured) and cleared.any():
         measured = data[cleared]
         sifs = rates.sifs_with(modes.get(RESPONSE, rates.OFDM_CHOICES[0]))

@@ -13,6 +13,7 @@ from wifiest.dcf.airtime import LONGEST_PPDU, Mode, airtime, ldpc_needs_extra_sy
 from wifiest.dcf.categories import Rules, default_rules
 from wifiest.dcf.phy import PHYS, Phy
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.readers.format import Format
 from wifiest.slots.options import STAMPS
 
@@ -23,10 +24,10 @@ _AT_START, _AT_MPDU, _AS_NS3 = map(STAMPS.index, ("start", "mpdu", "ns-3"))
 
 # Frames whose mode the trace does not state are sorted into classes that share one.
 UNICAST, RESPONSE, REQUEST, BASIC = range(4)
-_CLASS_OF_KIND = np.full(f.KINDS, UNICAST)
-_CLASS_OF_KIND[[f.MANAGEMENT, f.BEACON, f.CF_END]] = BASIC
-_CLASS_OF_KIND[[f.RTS, f.BLOCK_ACK_REQUEST, f.TRIGGER, f.CONTROL]] = REQUEST
-_CLASS_OF_KIND[[f.CTS, f.ACK, f.BLOCK_ACK]] = RESPONSE
+_CLASS_OF_KIND = np.full(k.KINDS, UNICAST)
+_CLASS_OF_KIND[[k.MANAGEMENT, k.BEACON, k.CF_END]] = BASIC
+_CLASS_OF_KIND[[k.RTS, k.BLOCK_ACK_REQUEST, k.TRIGGER, k.PS_POLL, k.CONTROL]] = REQUEST
+_CLASS_OF_KIND[[k.CTS, k.ACK, k.BLOCK_ACK]] = RESPONSE
 _FIRST_MCS_CLASS, _MCS_VALUES = 4, 32
 _CLASSES = _FIRST_MCS_CLASS + (f.EHT - f.HT + 1) * _MCS_VALUES
 
@@ -54,6 +55,9 @@ class Calibration:
     timed: bool = False  # whether that clock resolves slots
     complete: bool = False  # whether every transmission is recorded, collided ones too
     aggregates: bool = False  # whether the network has shown 802.11n or later
+    newest: int = f.UNSTATED  # the newest family that its frames have had or its beacons offered
+    stretch: int = 1  # 2 or 4 where channels of 10 or 5 MHz are labelled with the rates of 20
+    ack: int = 0  # the usual airtime of an ACK
     device: int = NONE  # the capturing station, if the frames do not say which are its own
     modes: dict[int, tuple[int, Mode]] = field(default_factory=dict)  # class: (family, mode)
     guessed: frozenset[int] = frozenset()  # the classes whose mode nothing has confirmed
@@ -78,7 +82,7 @@ class Calibration:
 @inner
 def mode_class(family: Any, mcs: Any, kind: Any, to_group: Any) -> Any:
     """Written without branches, so that it serves for one frame and for columns."""
-    by_kind = _CLASS_OF_KIND[kind] + (BASIC - UNICAST) * ((kind == f.DATA) & to_group)
+    by_kind = _CLASS_OF_KIND[kind] + (BASIC - UNICAST) * ((kind == k.DATA) & to_group)
     named = f.has_mcs(family) & (mcs != NONE)
     return by_kind + named * (_FIRST_MCS_CLASS + (np.int64(family) - f.HT) * _MCS_VALUES + np.int64(mcs) - by_kind)
 
@@ -100,7 +104,7 @@ def is_data_class(its_class: int) -> bool:
 def needs_mode(frames: Records) -> NDArray[np.bool_]:
     """Frames that a class's mode could time, and that nothing else does."""
     is_stated = (frames["symbol"] > 0) | ((frames["airtime"] > 0) & (frames["flags"] & f.ECHO == 0))
-    return ~is_stated & (frames["flags"] & f.MULTI_USER == 0) & (frames["kind"] != f.UNDECODED)
+    return ~is_stated & (frames["flags"] & f.MULTI_USER == 0) & (frames["kind"] != k.UNDECODED)
 
 
 class Placement(NamedTuple):
@@ -122,7 +126,7 @@ def place_rows(frames: Records, calibration: Calibration, previous_receiver: int
     """A `Placement` as one array."""
     placed, phy = np.empty((len(Placement._fields), len(frames)), np.int64), calibration.phy
     reading = CLOCKS.index(calibration.clock), STAMPS.index(calibration.stamps), calibration.device
-    timing = phy.signal_extension, phy.name == "p", calibration.false_bits, calibration.trailer
+    timing = phy.signal_extension, phy.name == "p", calibration.stretch, calibration.false_bits, calibration.trailer
     _place(np.ascontiguousarray(frames), calibration.mode_table, reading, timing, previous_receiver, placed)
     return placed
 
@@ -132,15 +136,16 @@ def _place(
     frames: Records,
     modes: np.ndarray,
     reading: tuple[int, int, int],
-    timing: tuple[int, bool, float, int],
+    timing: tuple[int, bool, int, float, int],
     asked: int,
     placed: Times,
 ) -> None:
     clock, stamps, device = reading
-    extension, half_clock, false_bits, trailer = timing
+    extension, half_clock, stretch, false_bits, trailer = timing
     for index in range(len(frames)):
         frame: Record = frames[index]
         family, mode, fit = _mode(frame, modes, half_clock, false_bits)
+        mode = stretch * mode[0], stretch * mode[1], mode[2], mode[3]
         length = min(max(airtime(mode, frame.length), SHORTEST_FRAME), _LONGEST_AIRTIME)
         is_open = fit & UNSTATED or frame.flags & (f.MULTI_USER | f.MORE_STREAMS)
         if frame.airtime > 0:
@@ -186,7 +191,7 @@ def _mode(frame: Record, modes: np.ndarray, half_clock: bool, false_bits: float)
         return family, mode, MAY_BE_LONGER if f.aggregates(family) else 0  # type: ignore[return-value]
     its_class = mode_class(frame.family, frame.mcs, frame.kind, f.is_group(frame.receiver))
     row = modes[its_class]
-    is_known = row[5] > 0 and not frame.flags & f.MULTI_USER and frame.kind != f.UNDECODED
+    is_known = row[5] > 0 and not frame.flags & f.MULTI_USER and frame.kind != k.UNDECODED
     mode = int(row[0]), int(row[1]), row[2], int(row[3])
-    fit = (0 if is_known else UNSTATED) | (MAY_BE_LONGER if frame.kind == f.DATA or not is_known else 0)
+    fit = (0 if is_known else UNSTATED) | (MAY_BE_LONGER if frame.kind == k.DATA or not is_known else 0)
     return family if f.aggregates(family) else int(row[4]), mode, fit  # type: ignore[return-value]

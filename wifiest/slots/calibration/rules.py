@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from wifiest._support.records import NONE, Records
+from wifiest._support.records import NONE, Records, join
 from wifiest.dcf.categories import BEST_EFFORT, CATEGORY_OF_PRIORITY, Rules, default_rules
-from wifiest.dcf.phy import DCF_AIFSN, PHYS, Phy, phy_named
+from wifiest.dcf.phy import DCF_AIFSN, NARROW_PHYS, PHYS, Phy, phy_named
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.readers.bodies import unpack_rules
 from wifiest.slots.calibration.choosing import commonest
-from wifiest.slots.calibration.placement import Calibration, place
+from wifiest.slots.calibration.placement import Calibration, mode_classes, needs_mode, place
 from wifiest.slots.calibration.sample import Sample
 from wifiest.slots.options import TraceOptions
 
@@ -27,10 +28,8 @@ def phy_choices(sample: Sample, found: Calibration, options: TraceOptions) -> li
     """The PHYs that could have carried these frames, the likeliest first, with their own contention windows."""
     frames = sample.frames
     families = place(frames, found).family
-    data = frames[(frames["kind"] == f.DATA) & ~f.is_group(frames["receiver"])]
-    signs = np.count_nonzero(np.isin(frames["kind"], (f.BLOCK_ACK, f.TRIGGER)))
-    qos = np.count_nonzero(data["flags"] & f.QOS) + signs
-    edca = bool(2 * qos > len(data) + signs) if len(data) + signs else found.phy.edca
+    edca = _has_qos(frames)
+    edca = bool(found.phy.edca or f.aggregates(found.newest)) if edca is None else edca
     in_low_band = ((frames["frequency"] > 0) & (frames["frequency"] < _ABOVE_LOW_BAND)).any()
     in_low_band = bool(in_low_band or (families == f.DSSS).any() or (frames["flags"] & f.LOW_BAND).any())
     if options.phy:
@@ -39,18 +38,43 @@ def phy_choices(sample: Sample, found: Calibration, options: TraceOptions) -> li
             return [replace(PHYS["g"], name=phy.name, edca=True)]
         return [replace(phy, edca=phy.edca or edca)]
     phys = [replace(phy, edca=edca) for phy in _legacy_phys(frames, families, found, in_low_band)]
-    if newest := _NAMES.get(families[f.aggregates(families)].max(initial=0)):
-        phys = [replace(phy, name=newest + "-long" * (phy.slot == PHYS["g-long"].slot)) for phy in phys]
+    newest = max(found.newest, families[f.aggregates(families)].max(initial=0))
+    if name := _NAMES.get(f.HT if newest == f.VHT and in_low_band else newest):
+        names = {"a": name, "g": name, "g-long": f"{name}-long"}
+        phys = [replace(phy, name=names.get(phy.name, phy.name)) for phy in phys]
     return phys
+
+
+def newest_family(frames: Records) -> int:
+    """That the frames have, or that the networks in use offer. A sniffer often decodes only their oldest rates."""
+    offered = _of_networks_in_use(frames[frames["flags"] & f.ANNOUNCES != 0], frames)["offered"]
+    families = np.append(offered, frames["family"])
+    return int(families[f.is_ofdm(families)].max(initial=f.UNSTATED))
+
+
+def traits_of(frames: Records) -> tuple[object, ...]:
+    """What a calibration takes from the kind of traffic, and no mark checks."""
+    unstated = np.unique(mode_classes(frames[needs_mode(frames) & ~k.is_note(frames["kind"])])).tolist()
+    return _has_qos(frames), _usual_category(frames), _announced(frames), newest_family(frames), unstated
+
+
+def _has_qos(frames: Records) -> bool | None:
+    """Whether most data has. Stations with QoS send Null frames without it too."""
+    is_data = (frames["kind"] == k.DATA) & ~f.is_group(frames["receiver"])
+    data = frames["flags"][is_data & (frames["flags"] & (f.EMPTY | f.QOS) != f.EMPTY)]
+    signs = np.count_nonzero(np.isin(frames["kind"], (k.BLOCK_ACK, k.TRIGGER)))
+    return bool(2 * np.count_nonzero(data & f.QOS) + signs > len(data)) if len(data) + signs else None
 
 
 def _legacy_phys(frames: Records, families: NDArray[np.int64], found: Calibration, in_low_band: bool) -> list[Phy]:
     if (families == f.FHSS).mean() > 0.5:
         return [PHYS["fhss"]]
+    if found.stretch > 1:
+        return [NARROW_PHYS[found.stretch]]
     symbols = [*frames["symbol"][frames["family"] == f.OFDM][:1], *(mode[1] for _, mode in found.modes.values())]
     if _HALF_CLOCK_SYMBOL in symbols or int(frames["frequency"].max()) in _VEHICLE_CHANNELS:
         return [PHYS["p"]]
-    if not f.is_ofdm(families).any() and not (frames["flags"] & f.SHORT_SLOT).any():
+    if not (found.newest or f.is_ofdm(families).any()) and not (frames["flags"] & f.SHORT_SLOT).any():
         return [PHYS["b"], PHYS["g"]]
     if in_low_band:
         return [PHYS["g"], PHYS["g-long"]]
@@ -59,7 +83,7 @@ def _legacy_phys(frames: Records, families: NDArray[np.int64], found: Calibratio
 
 def with_rules(sample: Sample, found: Calibration, options: TraceOptions) -> Calibration:
     """What the beacons announce, or else the standard's values. The user's window is that of the usual category."""
-    phy, announced = found.phy, _announced(sample) or found.announced
+    phy, announced = found.phy, _announced(join(sample.frames, sample.notes)) or found.announced
     rules = [*(announced or default_rules(phy)), Rules(DCF_AIFSN, phy.cw_min, phy.cw_max)]
     row = _usual_category(sample.frames) if phy.edca else -1
     usual = rules[row] = Rules(rules[row].aifsn, *options.contention_window(rules[row].cw_min, rules[row].cw_max))
@@ -67,14 +91,18 @@ def with_rules(sample: Sample, found: Calibration, options: TraceOptions) -> Cal
     return replace(found, phy=phy, announced=announced, rules=tuple(rules))
 
 
-def _announced(sample: Sample) -> tuple[Rules, ...] | None:
-    """By the networks that carry data, if their beacons are heard."""
-    notes = sample.notes[sample.notes["kind"] == f.RULES]
-    in_use = notes[np.isin(notes["sender"], sample.frames["bssid"][sample.frames["kind"] == f.DATA])]
-    return unpack_rules(commonest((in_use if len(in_use) else notes)["detail"])) if len(notes) else None
+def _announced(frames: Records) -> tuple[Rules, ...] | None:
+    notes = _of_networks_in_use(frames[frames["kind"] == k.RULES], frames)
+    return unpack_rules(commonest(notes["detail"])) if len(notes) else None
+
+
+def _of_networks_in_use(announcements: Records, frames: Records) -> Records:
+    """Those of the networks that carry data, if any of them is heard."""
+    is_used = np.isin(announcements["sender"], frames["bssid"][frames["kind"] == k.DATA])
+    return announcements[is_used] if is_used.any() else announcements
 
 
 def _usual_category(frames: Records) -> int:
-    priorities = frames["priority"][(frames["priority"] != NONE) & (frames["flags"] & f.EMPTY == 0)]
+    priorities = frames["priority"][(frames["priority"] != NONE) & (frames["flags"] & (f.EMPTY | f.ECHO) == 0)]
     counts = np.bincount(CATEGORY_OF_PRIORITY[priorities], minlength=1)
     return int(counts.argmax()) if counts.max() >= max(_DOMINANT * len(priorities), _FEWEST_FRAMES) else BEST_EFFORT

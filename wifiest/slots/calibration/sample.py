@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from wifiest._support.records import NONE, Records
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.slots.calibration import placement as p
 from wifiest.slots.calibration.placement import Calibration, place
 from wifiest.slots.timing import ANSWER_TIME, TOLERANCE, off_grid
@@ -31,29 +32,29 @@ class Sample:
     """Frames, and the neighbours among them whose distance the protocol fixes."""
 
     def __init__(self, frames: Records) -> None:
-        is_echo, is_note = frames["flags"] & f.ECHO != 0, f.is_note(frames["kind"])
+        is_echo, is_note = frames["flags"] & f.ECHO != 0, k.is_note(frames["kind"])
         self.echoes, self.notes, self.frames = frames[is_echo], frames[is_note], frames[~is_echo & ~is_note]
         first, second = self.frames[:-1], self.frames[1:]
         self.step = np.maximum(first["resolution"], second["resolution"])
         self._tolerance = TOLERANCE + self.step
         exact = ((first["flags"] | second["flags"]) & f.INEXACT == 0) & (second["flags"] & f.AFTER_LOSS == 0)
         to_group = f.is_group(first["receiver"])
-        asks = f.is_request(first["kind"]) & ~to_group
+        asks = k.is_request(first["kind"]) & ~to_group
         addressed = (second["receiver"] == first["sender"]) | (first["sender"] == NONE) | (second["receiver"] == NONE)
-        self.answered = (asks | (first["kind"] == f.UNDECODED)) & f.is_response(second["kind"]) & addressed
+        self.answered = (asks | (first["kind"] == k.UNDECODED)) & k.answers(second["kind"], first["kind"]) & addressed
         self.answered &= second["time"] - first["time"] < ANSWER_TIME
         self.pairs = self.answered & exact
-        ends_access = (f.acknowledges(first["kind"]) & (first["nav"] == 0)) | (first["kind"] == f.CF_END)
-        ends_access |= f.carries(first["kind"]) & to_group
+        ends_access = (k.acknowledges(first["kind"]) & (first["nav"] == 0)) | (first["kind"] == k.CF_END)
+        ends_access |= k.carries(first["kind"]) & to_group
         # Where responses were filtered out, an exchange ends when the NAV of its data frame does.
-        unanswered = asks & (not f.is_response(self.frames["kind"]).any())
+        unanswered = asks & (not k.is_response(self.frames["kind"]).any())
         self._reserved = first["nav"] * unanswered
-        opens = f.is_request(second["kind"]) | np.isin(second["kind"], (f.BEACON, f.TRIGGER, f.UNDECODED))
+        opens = k.is_request(second["kind"]) | np.isin(second["kind"], (k.BEACON, k.TRIGGER, k.UNDECODED))
         self.accesses = (ends_access | unanswered) & opens & exact
         # Voice, video and stations without QoS may start a slot before best effort, and beacons two.
-        is_urgent = (second["priority"] >= _FIRST_VIDEO_PRIORITY) | (second["kind"] == f.MANAGEMENT)
-        is_legacy = (second["kind"] == f.DATA) & (second["flags"] & f.QOS == 0)
-        self._head_start = np.where(second["kind"] == f.BEACON, 2, is_urgent | is_legacy)
+        is_urgent = (second["priority"] >= _FIRST_VIDEO_PRIORITY) | (second["kind"] == k.MANAGEMENT)
+        is_legacy = (second["kind"] == k.DATA) & (second["flags"] & f.QOS == 0)
+        self._head_start = np.where(second["kind"] == k.BEACON, 2, is_urgent | is_legacy)
 
     def _gaps(self, calibration: Calibration) -> tuple[NDArray[np.int64], NDArray[np.bool_], NDArray[np.int64]]:
         """The time between neighbours, whether the calibration claims to know it, and how the first is placed."""
@@ -105,6 +106,12 @@ class Sample:
         """How long after DIFS the quickest accesses start."""
         wait = self._waits(calibration)[0]
         return float(np.quantile(wait, _QUICKEST)) if len(wait) else np.inf
+
+    def slots_used(self, calibration: Calibration) -> int:
+        """On how many different early slots accesses start."""
+        wait, _, early, on_grid = self._waits(calibration)
+        slots = np.round(wait[on_grid & ~early] / calibration.phy.slot)
+        return len(np.unique(slots[slots < _EARLY_SLOTS]))
 
     def grid_fit(self, calibration: Calibration) -> float:
         """The mean log odds that accesses start on early slot boundaries rather than at random. About 0.6 is good."""

@@ -5,6 +5,7 @@ from wifiest._support.records import NONE, Record
 from wifiest.dcf.airtime import LONGEST_PPDU, airtime
 from wifiest.dcf.categories import BEST_EFFORT, CATEGORY_OF_PRIORITY, VOICE
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.readers.bodies import txop_limit
 from wifiest.slots.calibration import placement as p
 from wifiest.slots.exchanges import lengths
@@ -28,14 +29,17 @@ def begin(frame: Record, memory: Record, tally: Record) -> None:
     """Open an exchange with this frame. `state.end` is still that of the exchange before."""
     settings, state, span, exchange = memory.settings[0], memory.state[0], memory.span[0], memory.group[0]
     known_before = state.written and not state.away
-    exchange.sender, exchange.receiver = frame.sender, NONE
+    exchange.sender, exchange.receiver, exchange.bssid = frame.sender, NONE, NONE
+    exchange.recorded = exchange.missed = exchange.unheard = exchange.signal = state.decoded = 0
+    memory.group_answered[0] = False
     exchange.retry = exchange.category = exchange.sequence = exchange.queued = NONE
     exchange.outcome, exchange.flags = x.DELIVERED, settings.flags | (x.TIMED if span.timed else 0)
     exchange.idle = exchange.unseen = exchange.unseen_airtime = exchange.mpdus = exchange.bytes = exchange.airtime = 0
     state.open, state.followers, state.frames, state.solicited = True, 0, 0, NO_TIME
     state.answered = state.carried = state.ours = state.collided = state.legacy = False
-    state.garbled = frame.kind == f.GARBLED
-    if f.is_response(frame.kind) and not f.is_group(frame.receiver):
+    state.garbled = frame.kind == k.GARBLED
+    exchange.flags |= x.DAMAGED if state.garbled else 0
+    if k.is_response(frame.kind) and not f.is_group(frame.receiver):
         exchange.sender = frame.receiver
     # Where the clock cannot tell, anything fits.
     bounded = known_before and span.timed and span.slack - state.end_doubt < settings.slot
@@ -44,12 +48,15 @@ def begin(frame: Record, memory: Record, tally: Record) -> None:
     spent = _spent_txop(frame, room, memory)
     # A trigger that travels with the data follows no frame of its own.
     asks_after_data = frame.flags & (f.ASKS_FOR_BLOCK_ACKS | f.MULTI_USER) == f.ASKS_FOR_BLOCK_ACKS
-    if spent or asks_after_data or f.acknowledges(frame.kind) or frame.kind == f.CF_END:
+    if frame.kind == k.REPORT:  # the announcement before it is short, and holds no data
+        opened, exchange.opening = span.start, span.end - span.start
+        exchange.flags |= x.FRAMELESS
+    elif spent or asks_after_data or k.acknowledges(frame.kind) or frame.kind == k.CF_END:
         missed, error = _missed_request(frame, room, spent, memory)
         exchange.opening = exchange.airtime = missed
         exchange.flags |= x.ORPHAN
-        tally.orphans += f.acknowledges(frame.kind)
-        state.answered = f.acknowledges(frame.kind)
+        tally.orphans += k.acknowledges(frame.kind)
+        state.answered = k.acknowledges(frame.kind)
         opened, doubt = span.start - settings.sifs - missed, max(doubt, error)
     else:
         if span.fit & p.OPEN_START:
@@ -61,10 +68,10 @@ def begin(frame: Record, memory: Record, tally: Record) -> None:
         doubt = max(doubt, _GUESSED_BYTES_DOUBT * settings.slot)
     exchange.gap = opened - state.end if known_before else 0
     exchange.uncertainty = min(max(doubt, state.end_doubt), _MOST_DOUBT)
-    exchange.flags |= (0 if known_before else x.MISSING) | (x.BEACON if frame.kind == f.BEACON else 0)
-    if frame.kind == f.BEACON and span.timed and is_late(memory.radios[0], frame, span.start):
+    exchange.flags |= (0 if known_before else x.MISSING) | (x.BEACON if frame.kind == k.BEACON else 0)
+    if frame.kind == k.BEACON and span.timed and is_late(memory.radios[0], frame, span.start):
         exchange.flags |= x.LATE
-    exchange.flags |= x.PREPARES if frame.kind == f.BLOCK_ACK_REQUEST else 0
+    exchange.flags |= x.PREPARES if frame.kind == k.BLOCK_ACK_REQUEST else 0
     state.start, state.end = opened, span.start
     _absorb(frame, memory)
 
@@ -84,7 +91,7 @@ def _usual_room(room: int, memory: Record) -> int:
 @inner
 def _link_of_response(frame: Record, memory: Record) -> tuple[int, int, int]:
     """The link whose frames this response speaks of, what its sizes count, and the size of those frames."""
-    unit = BY_ACK if frame.kind == f.ACK else BY_BLOCK_ACK if frame.sequence != NONE else BY_WHOLE
+    unit = BY_ACK if frame.kind == k.ACK else BY_BLOCK_ACK if frame.sequence != NONE else BY_WHOLE
     link = lengths.link_of(memory.links[0], unit, frame.receiver, frame.sender * 8 + frame.priority)
     return link, unit, lengths.acknowledged_frames(memory.links[0], link, frame)
 
@@ -95,8 +102,8 @@ def _spent_txop(frame: Record, room: int, memory: Record) -> int:
 
     A NAV of under half the limit may just cover the next frame, and says nothing.
     """
-    span, is_trigger = memory.span[0], frame.kind == f.TRIGGER
-    if not (f.acknowledges(frame.kind) or is_trigger) or frame.flags & f.MULTI_USER:
+    span, is_trigger = memory.span[0], frame.kind == k.TRIGGER
+    if not (k.acknowledges(frame.kind) or is_trigger) or frame.flags & f.MULTI_USER:
         return 0
     if is_trigger and frame.nav < frame.detail + _LONGEST_RESPONSE:
         return 0
@@ -115,6 +122,7 @@ def _missed_request(frame: Record, room: int, known: int, memory: Record) -> tup
     """The airtime of what a response answers, which may be `known`, and its doubt. It must fit `room`, or NONE."""
     link, unit, size = _link_of_response(frame, memory)
     memory.group[0].mpdus += size
+    memory.group[0].missed += size
     if known:
         lengths.learn_timed(memory.links[0], link, unit, size, known)
         return known, 0
@@ -169,7 +177,7 @@ def _absorb(frame: Record, memory: Record) -> None:
         usual, backoff = (span.end - span.start) / size, _longest_backoff(memory)
         span.end = span.start + lengths.likely_length(memory.links[0], link, unit, size, usual, backoff)[0]
         exchange.opening = exchange.opening if state.frames else span.end - span.start
-    exchange.airtime += max(span.end - max(span.start, state.end), 0)
+    _add_airtime(max(span.end - max(span.start, state.end), 0), frame, memory)
     state.end, state.to_file, state.reserved = max(state.end, span.end), span.to_file, span.end + frame.nav
     state.last_kind, state.last_sender, state.last_start, state.last_fit = (
         frame.kind,
@@ -179,39 +187,53 @@ def _absorb(frame: Record, memory: Record) -> None:
     )
     state.last_bytes = 0 if frame.flags & f.MULTI_USER else frame.length
     state.frames += 1
-    asks = f.is_request(frame.kind) and not f.is_group(frame.receiver) and not frame.flags & f.NO_ACK
-    state.expecting = asks or f.is_unreadable(frame.kind) or _shows_its_responses(frame)
+    asks = k.is_request(frame.kind) and not f.is_group(frame.receiver) and not frame.flags & f.NO_ACK
+    state.expecting = asks or k.is_unreadable(frame.kind) or _shows_its_responses(frame)
     if frame.flags & f.INEXACT and not span.fit & p.STAMPED_AT_END:
         state.end_doubt = max(span.doubt, _GUESSED_BYTES_DOUBT * settings.slot)
-    if frame.kind == f.TRIGGER and frame.detail and not span.fit & p.OPEN_END:
+    if frame.kind == k.TRIGGER and frame.detail and not span.fit & p.OPEN_END:
         state.solicited = span.end + settings.sifs + frame.detail
-    exchange.flags |= x.MULTI_USER if frame.flags & f.MULTI_USER or frame.kind == f.TRIGGER else 0
+    exchange.flags |= x.MULTI_USER if frame.flags & f.MULTI_USER or frame.kind == k.TRIGGER else 0
     if exchange.category == NONE and frame.priority != NONE:
         exchange.category = CATEGORY_OF_PRIORITY[frame.priority]
     if exchange.receiver == NONE and not f.is_group(frame.receiver):
-        exchange.receiver = frame.sender if f.is_response(frame.kind) else frame.receiver
-    if f.carries(frame.kind):
+        exchange.receiver = frame.sender if k.is_response(frame.kind) else frame.receiver
+    if exchange.bssid == NONE and not f.is_group(frame.bssid):
+        exchange.bssid = frame.bssid
+    if frame.sender == exchange.sender and not k.is_response(frame.kind):
+        exchange.signal = frame.signal or exchange.signal
+    if k.carries(frame.kind):
         _note_contents(frame, state, exchange)
+
+
+@inner
+def _add_airtime(length: int, frame: Record, memory: Record) -> None:
+    """Of a frame in the trace. It is decoded if its length is stated, or follows from a rate that the marks confirm."""
+    is_known = frame.symbol or frame.airtime or memory.settings[0].timed
+    memory.group[0].airtime += length
+    memory.state[0].decoded += length if is_known and not memory.span[0].fit & p.UNSTATED else 0
 
 
 @inner
 def _shows_its_responses(frame: Record) -> bool:
     """Only the sender of a trigger can decode the responses, unless they are CTS. Silence elsewhere is no failure."""
-    return frame.kind == f.TRIGGER and (frame.flags & f.SENT != 0 or not frame.detail)
+    return frame.kind == k.TRIGGER and (frame.flags & f.SENT != 0 or not frame.detail)
 
 
 @inner
 def _note_contents(frame: Record, state: Record, exchange: Record) -> None:
     exchange.mpdus, exchange.bytes = exchange.mpdus + frame.mpdus, exchange.bytes + frame.length
+    exchange.recorded, exchange.missed = exchange.recorded + frame.recorded, exchange.missed + frame.missed
     exchange.queued = frame.queued
     if exchange.sender == NONE:
         exchange.sender = frame.sender
     if state.carried:
         return
     state.carried = True
-    state.legacy = not frame.flags & f.QOS and (frame.kind == f.DATA or not exchange.flags & x.EDCA)
-    exchange.flags |= 0 if frame.kind == f.DATA else x.MANAGEMENT
-    exchange.sequence = frame.sequence if frame.kind == f.DATA and frame.flags & f.HAS_RETRY else NONE
+    state.legacy = not frame.flags & f.QOS and (frame.kind == k.DATA or not exchange.flags & x.EDCA)
+    exchange.flags |= 0 if frame.kind == k.DATA else x.MANAGEMENT
+    exchange.flags |= (x.SEEN_BEFORE if frame.flags & f.SEEN_BEFORE else 0) | (x.EMPTY if frame.flags & f.EMPTY else 0)
+    exchange.sequence = frame.sequence if frame.kind == k.DATA and frame.flags & f.HAS_RETRY else NONE
     if exchange.category == NONE and not frame.flags & f.QOS:  # QoS stations send management frames as voice
         exchange.category = BEST_EFFORT if state.legacy else VOICE
     if not state.expecting:
@@ -232,7 +254,7 @@ def add_frame(frame: Record, memory: Record, tally: Record) -> None:
         span.start = min(state.end + settings.sifs, span.end - p.SHORTEST_FRAME)
     between = span.start - state.end - 2 * settings.sifs
     missed = between if span.timed and between > span.slack else 0
-    if f.is_response(frame.kind):
+    if k.is_response(frame.kind):
         missed = _take_response(frame, missed, memory, tally)
     exchange.airtime += missed
     if span.end < state.end and not exchange.flags & (x.COMPLETE | x.MULTI_USER):  # its stamp cannot be right
@@ -246,7 +268,7 @@ def reach_solicited(memory: Record) -> None:
     """The responses to a trigger last as long as it says, whether or not the sniffer decodes them."""
     state: Record = memory.state[0]
     memory.group[0].airtime += max(state.solicited - state.end - memory.settings[0].sifs, 0)
-    state.end, state.last_kind, state.last_sender, state.latest_end = state.solicited, f.UNDECODED, NONE, NO_TIME
+    state.end, state.last_kind, state.last_sender, state.latest_end = state.solicited, k.UNDECODED, NONE, NO_TIME
 
 
 @inner
@@ -263,37 +285,53 @@ def _end_last_frame(end: int, following: Record, memory: Record) -> None:
         )
         lengths.learn_timed(memory.links[0], link, unit, max(state.last_bytes, 1), end - state.last_start)
     exchange.opening += end - state.end if state.frames == 1 else 0
+    state.decoded += end - state.last_start if state.last_fit & p.UNSTATED else end - state.end
     # Between two multi-user frames lay their acknowledgements, which only the access point can decode.
     exchange.airtime += (
-        end - state.end - (memory.settings[0].sifs if following.kind == state.last_kind == f.DATA else 0)
+        end - state.end - (memory.settings[0].sifs if following.kind == state.last_kind == k.DATA else 0)
     )
     state.end = end
+
+
+@inner
+def awaiting_member(response: Record, memory: Record) -> int:
+    """Among frames that overlap, the place of the one that this response is for, or NONE."""
+    for member in range(memory.state[0].followers, -1, -1):
+        own: Record = memory.group[member]
+        if response.receiver == NONE:  # as in the BlockAcks of ns-3's text
+            is_for_it = response.sender == own.receiver != NONE
+        else:
+            is_for_it = response.receiver == own.sender
+        if is_for_it and not memory.group_answered[member]:
+            return member
+    return NONE
 
 
 @inner
 def _take_response(frame: Record, missed: int, memory: Record, tally: Record) -> int:
     """Returns the airtime that was missed before it."""
     state, span, exchange = memory.state[0], memory.span[0], memory.group[0]
+    awaiting = awaiting_member(frame, memory) if state.collided else NONE
+    if awaiting != NONE:
+        memory.group_answered[awaiting] = True
     for member in range(1, state.followers + 1):
         other: Record = memory.group[member]
-        if other.sender == frame.receiver and other.outcome == x.PARTNER:  # the stronger frame of a collision
-            other.sender, exchange.sender = exchange.sender, frame.receiver
-        elif other.sender == frame.receiver and frame.kind != f.CTS:
+        if other.sender == frame.receiver and other.outcome != x.PARTNER and frame.kind != k.CTS:
             other.outcome = x.JOINED
     if exchange.sender == NONE and not f.is_group(frame.receiver):
         exchange.sender = frame.receiver
     state.answered = True
-    if not f.acknowledges(frame.kind) or exchange.flags & x.MULTI_USER:
+    if not k.acknowledges(frame.kind) or exchange.flags & x.MULTI_USER:
         return missed
-    if f.is_response(state.last_kind) and (missed or not span.timed):
+    if k.is_response(state.last_kind) and (missed or not span.timed):
         tally.orphans += 1
         if not span.timed:
             return min(_missed_request(frame, NONE, 0, memory)[0], max(state.reserved - state.end, 0))
     link, unit, size = _link_of_response(frame, memory)
-    if f.is_response(state.last_kind) and missed:
-        exchange.mpdus += size
+    if k.is_response(state.last_kind) and missed:
+        exchange.mpdus, exchange.missed = exchange.mpdus + size, exchange.missed + size
         lengths.learn_timed(memory.links[0], link, unit, size, missed)
-    elif state.last_kind == f.DATA and not state.collided:
+    elif state.last_kind == k.DATA and not state.collided:
         if state.frames == 1 and state.last_fit & p.STAMPED_AT_END and span.timed:
             _add_lost_subframes(min(size - exchange.mpdus, frame.detail), memory)
         if not state.last_fit & p.OPEN_START:
@@ -319,36 +357,40 @@ def add_part(frame: Record, memory: Record) -> None:
     """Another user's part of the last transmission."""
     state, span, exchange = memory.state[0], memory.span[0], memory.group[0]
     if not span.fit & (p.STAMPED_AT_END | p.OPEN_END) and span.end > state.end:
-        exchange.airtime += span.end - state.end
+        _add_airtime(span.end - state.end, frame, memory)
         state.reserved, state.end = state.reserved + span.end - state.end, span.end
-    if frame.kind == f.TRIGGER and frame.detail and not span.fit & p.OPEN_END:
+    if frame.kind == k.TRIGGER and frame.detail and not span.fit & p.OPEN_END:
         state.solicited = state.end + memory.settings[0].sifs + frame.detail
-    if frame.kind == f.DATA:
+    if frame.kind == k.DATA:
         exchange.mpdus, exchange.bytes = exchange.mpdus + frame.mpdus, exchange.bytes + frame.length
+        exchange.recorded, exchange.missed = exchange.recorded + frame.recorded, exchange.missed + frame.missed
     exchange.flags = exchange.flags & ~x.ONE_WAY | x.MULTI_USER
-    state.expecting |= (f.is_request(frame.kind) and not frame.flags & f.NO_ACK) or _shows_its_responses(frame)
+    state.expecting |= (k.is_request(frame.kind) and not frame.flags & f.NO_ACK) or _shows_its_responses(frame)
 
 
 @inner
 def add_collider(frame: Record, memory: Record, tally: Record) -> None:
     settings, state, span, exchange = memory.settings[0], memory.state[0], memory.span[0], memory.group[0]
-    if not f.is_response(frame.kind):
+    if not k.is_response(frame.kind):
         tally.staggered += span.start > state.start + settings.slot + span.slack
-        state.collided = True
+        state.collided, exchange.flags = True, exchange.flags | x.OVERLAPS
         if state.followers < MAX_FOLLOWERS:
             state.followers += 1
             partner: Record = memory.group[state.followers]
             partner.sender, partner.outcome, partner.queued = frame.sender, x.PARTNER, NONE
-            partner.mpdus = partner.bytes = 0
+            partner.receiver, partner.bssid, partner.signal = frame.receiver, frame.bssid, frame.signal
+            partner.mpdus, partner.bytes = (frame.mpdus, frame.length) if k.carries(frame.kind) else (0, 0)
+            memory.group_answered[state.followers] = False
+            memory.group_ours[state.followers] = frame.flags & f.OURS != 0
             partner.category = NONE if frame.priority == NONE else CATEGORY_OF_PRIORITY[frame.priority]
     if span.start < state.start:  # the longer frame of a collision can be stamped later and yet have started first
         exchange.gap -= state.start - span.start
-        exchange.airtime += state.start - span.start
+        _add_airtime(state.start - span.start, frame, memory)
         state.start = span.start
     if span.end > state.end:
-        exchange.airtime += span.end - max(span.start, state.end)
+        _add_airtime(span.end - max(span.start, state.end), frame, memory)
         state.end, state.to_file = span.end, span.to_file
-    state.expecting |= f.is_request(frame.kind) and not f.is_group(frame.receiver)
+    state.expecting |= k.is_request(frame.kind) and not f.is_group(frame.receiver)
 
 
 @inner
@@ -362,7 +404,7 @@ def correct_end(echo: Record, memory: Record) -> None:
         return
     longer = echo.time - state.end
     if longer > reach or (longer < -reach and not state.collided and not memory.group[0].flags & x.MULTI_USER):
-        memory.group[0].airtime += longer
+        memory.group[0].airtime, state.decoded = memory.group[0].airtime + longer, state.decoded + longer
         state.end, state.reserved = echo.time, state.reserved + longer
         state.solicited += longer if state.solicited != NO_TIME else 0
     state.end_doubt, state.last_fit = echo.resolution, state.last_fit & ~p.OPEN_END

@@ -2,7 +2,7 @@
 
 from wifiest._support.compiled import copy_record, inner
 from wifiest._support.records import NONE, Record, Records
-from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.slots.calibration import placement as p
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.exchanges.building import reach_solicited
@@ -22,7 +22,9 @@ def close(next_start: int, memory: Record, out: Records, tally: Record) -> None:
     if not state.open:
         return
     state.open = False
-    if state.collided or (state.garbled and not state.answered):
+    if state.collided and _got_through_together(memory):
+        exchange.outcome = x.DELIVERED
+    elif state.collided or (state.garbled and not state.answered):
         exchange.outcome = x.COLLIDED
         exchange.flags |= x.SURVIVED if state.collided and state.answered else 0
         tally.collisions += 1
@@ -35,9 +37,10 @@ def close(next_start: int, memory: Record, out: Records, tally: Record) -> None:
     tally.exchanges += 1
     tally.answered += state.answered
     tally.of_network += state.ours
-    exchange.flags |= x.FOREIGN if settings.bssid != NONE and not state.ours else 0
+    exchange.flags |= x.FOREIGN if settings.has_network and not state.ours else 0
     exchange.busy = min(state.end - state.start, 2 * LONGEST_EXCHANGE)
     exchange.airtime = min(max(exchange.airtime, 0), exchange.busy)
+    exchange.inferred_airtime = min(max(exchange.airtime - state.decoded, 0), exchange.airtime)
     exchange.time = state.written_until = max(state.end + state.to_file, state.written_until)
     exchange.receiver = radio_of(memory.radios[0], exchange.receiver)
     state.ticks, state.written, state.left = 0, True, False
@@ -46,18 +49,36 @@ def close(next_start: int, memory: Record, out: Records, tally: Record) -> None:
 
 
 @inner
+def _got_through_together(memory: Record) -> bool:
+    """Whether several overlapping frames were answered, as under spatial reuse. The first that was takes the lead."""
+    state, exchange, answered = memory.state[0], memory.group[0], 0
+    for member in range(state.followers + 1):
+        other: Record = memory.group[member]
+        if not memory.group_answered[member]:
+            continue
+        answered += 1
+        if answered > 1:
+            other.outcome = x.JOINED
+        elif member:
+            other.sender, exchange.sender = exchange.sender, other.sender
+            other.receiver, exchange.receiver = exchange.receiver, other.receiver
+            other.bssid, exchange.bssid = exchange.bssid, other.bssid
+    return answered > 1
+
+
+@inner
 def _settle_end(next_start: int, memory: Record) -> None:
     """The others keep quiet for as long as the last frame asked them to, unless what follows shows otherwise."""
     settings, state, exchange = memory.settings[0], memory.state[0], memory.group[0]
     slack, timed = TOLERANCE + state.end_doubt, exchange.flags & x.TIMED != 0
     latest = next_start - settings.difs
-    if state.last_fit & p.OPEN_END and state.last_kind != f.UNDECODED:
+    if state.last_fit & p.OPEN_END and state.last_kind != k.UNDECODED:
         cut = min(max(state.end - latest, 0), state.end - state.last_start - p.SHORTEST_FRAME) if timed else 0
         exchange.airtime, state.end, state.reserved = exchange.airtime - cut, state.end - cut, state.reserved - cut
         state.end_doubt = max(state.end_doubt, state.end - state.last_start)
     if state.end < state.solicited <= next_start + slack:
         reach_solicited(memory)
-    cleared = state.last_kind == f.CTS
+    cleared = state.last_kind == k.CTS
     if state.frames == 1 and cleared:
         exchange.flags |= x.FRAMELESS
     if not (state.expecting or cleared or timed):
@@ -65,7 +86,7 @@ def _settle_end(next_start: int, memory: Record) -> None:
     end = state.reserved if state.reserved <= next_start + slack else latest if cleared else state.end
     end = max(min(end, state.start + LONGEST_EXCHANGE), state.end)
     if cleared and state.frames > 1:  # the data and its acknowledgement were missed
-        exchange.airtime += max(end - state.end - 2 * settings.sifs, 0)
+        exchange.airtime, exchange.missed = exchange.airtime + max(end - state.end - 2 * settings.sifs, 0), 1
     state.end = end
 
 
@@ -78,10 +99,16 @@ def _write_member(member: int, memory: Record, out: Records, tally: Record) -> N
     written.sender = radio_of(memory.radios[0], own.sender)
     written.flags |= x.OWN if own.sender == settings.observer != NONE else 0
     if member:
-        written.outcome, written.category, written.mpdus = own.outcome, own.category, own.mpdus
-        written.receiver = NONE if own.outcome == x.PARTNER else memory.group[0].sender
-        written.retry, written.gap, written.flags = NONE, 0, written.flags & ~x.SURVIVED
-        written.airtime, written.bytes, written.queued, written.sequence = 0, own.bytes, own.queued, NONE
+        is_partner = own.outcome == x.PARTNER
+        written.outcome, written.category, written.mpdus = own.outcome, own.category, 0 if is_partner else own.mpdus
+        written.receiver = NONE if is_partner else radio_of(memory.radios[0], own.receiver)
+        written.retry, written.gap, written.flags = NONE, 0, written.flags & ~(x.SURVIVED | x.SEEN_BEFORE)
+        written.bytes, written.queued, written.sequence = 0 if is_partner else own.bytes, own.queued, NONE
+        written.airtime = written.inferred_airtime = 0
+        written.recorded, written.missed = (written.mpdus, 0) if written.bytes else (0, written.mpdus)
+        written.bssid, written.signal = own.bssid, own.signal
+        if settings.has_network and not is_partner:  # one trigger may serve several networks of a radio
+            written.flags = written.flags & ~x.FOREIGN | (0 if memory.group_ours[member] else x.FOREIGN)
     rules = CHANNEL_RULES if written.category == NONE else written.category
     rules = LEGACY_RULES if state.legacy and not member else rules
     written.own_aifsn, written.own_cw_min = settings.rules[rules, 0], settings.rules[rules, 1]
@@ -144,6 +171,8 @@ def _write_time(outcome: int, length: int, memory: Record, out: Records) -> None
     state.count, state.written_until = state.count + 1, state.written_until + length
     record.time, record.gap, record.outcome = state.written_until, length, outcome
     record.flags = memory.settings[0].flags & x.EDCA | (x.MISSING if outcome == x.UNOBSERVED else 0)
+    record.inferred_airtime = record.recorded = record.missed = record.unheard = record.signal = 0
+    record.bssid = NONE
     record.sender = record.receiver = record.retry = record.category = record.sequence = record.queued = NONE
     record.busy = record.airtime = record.opening = record.uncertainty = record.mpdus = record.bytes = 0
     record.idle = record.unseen = record.unseen_airtime = record.own_aifsn = record.own_cw_min = record.own_cw_max = 0

@@ -6,10 +6,11 @@ from wifiest._support.compiled import inner, kernel
 from wifiest._support.records import NONE, Record, Records, join
 from wifiest.dcf.airtime import LONGEST_PPDU
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.slots.calibration import placement as p
 from wifiest.slots.calibration.placement import Calibration, Times
 from wifiest.slots.exchanges import record as x
-from wifiest.slots.exchanges.building import add_collider, add_frame, add_part, begin, correct_end
+from wifiest.slots.exchanges.building import add_collider, add_frame, add_part, awaiting_member, begin, correct_end
 from wifiest.slots.exchanges.closing import MAX_TICKS, close, listen_until, pass_silence, skip_hole
 from wifiest.slots.exchanges.identities import note_announcement
 from wifiest.slots.exchanges.multi_user import add_solicited, is_solicited, take_aid
@@ -27,10 +28,10 @@ _MOST_FOR_FRAME = MAX_FOLLOWERS + MAX_TICKS + 2  # records: the exchange that it
 class Exchanges:
     """Holds the exchange in progress until something shows that it is over."""
 
-    def __init__(self, tally: Tally, bssid: int) -> None:
+    def __init__(self, tally: Tally, *, has_network: bool) -> None:
         self._tally, self._memory = tally, np.zeros(1, MEMORY)
         self._settings = self._memory["settings"][0, 0]
-        self._settings["bssid"], self._settings["observer"] = bssid, NONE
+        self._settings["has_network"], self._settings["observer"] = has_network, NONE
 
     def configure(self, calibration: Calibration, observer: int) -> None:
         settings, phy = self._settings, calibration.phy
@@ -84,15 +85,15 @@ def _group(
         if state.count + _MOST_FOR_FRAME > len(out):
             return index, state.count
         frame: Record = frames[index]
-        if frame.flags & f.ANNOUNCES or frame.kind == f.SHARED_RADIO:
-            note_announcement(memory.radios[0], frame)
-        if f.is_note(frame.kind):
-            if frame.kind == f.LEFT:
+        if frame.flags & f.ANNOUNCES or frame.kind == k.SHARED_RADIO:
+            note_announcement(memory, frame)
+        if k.is_note(frame.kind):
+            if frame.kind == k.LEFT:
                 close(NEVER, memory, out, tally)
                 listen_until(frame.time, True, memory, out)
-            elif frame.kind == f.TXOP_LIMITS:
+            elif frame.kind == k.TXOP_LIMITS:
                 state.txop_limits = frame.detail
-            elif frame.kind == f.INVITED or frame.kind == f.ACKNOWLEDGED or frame.kind == f.ASSOCIATED:
+            elif frame.kind == k.INVITED or frame.kind == k.ACKNOWLEDGED or frame.kind == k.ASSOCIATED:
                 take_aid(frame, memory)
             continue
         if frame.flags & f.ECHO:
@@ -116,7 +117,7 @@ def _group(
                 skip_hole(memory, out, tally)
             else:
                 pass_silence(state.start + span.to_file, memory, out)
-        state.ours |= memory.settings[0].bssid in (frame.bssid, frame.sender, frame.receiver)
+        state.ours |= frame.flags & f.OURS != 0
     if until != NONE and (not state.open or max(state.end, state.reserved) + state.to_file < until):
         close(NEVER, memory, out, tally)
         if listening and not state.away:
@@ -147,6 +148,8 @@ def _locate(frame: Record, placed: Times, index: int, memory: Record, tally: Rec
     span.doubt += _ROUNDING if span.fit & p.ROUNDED else 0
     span.slack = TOLERANCE + max(span.doubt, state.end_doubt)
     tally.families[frame.family] += 1
+    tally.triggers += frame.kind == k.TRIGGER
+    tally.multi_user_frames += frame.flags & f.MULTI_USER != 0
     tally.unknown_airtime[frame.family] += span.fit & p.UNSTATED != 0
 
 
@@ -160,10 +163,10 @@ def _latest_start(frame: Record, memory: Record) -> int:
 def _next_start(frame: Record, memory: Record) -> int:
     """When the next exchange began at the latest. Its sender has not waited for a NAV that it set itself."""
     state, start = memory.state[0], _latest_start(frame, memory)
-    contender = frame.receiver if f.is_response(frame.kind) else frame.sender
+    contender = frame.receiver if k.is_response(frame.kind) else frame.sender
     # After a longer silence, a live source has already closed the exchange with its NAV.
     is_soon = start < state.reserved + 2 * LONGEST_PPDU
-    if is_soon and f.acknowledges(state.last_kind) and contender == memory.group[0].sender:
+    if is_soon and k.acknowledges(state.last_kind) and contender == memory.group[0].sender:
         state.reserved = state.end
     return start
 
@@ -172,7 +175,7 @@ def _next_start(frame: Record, memory: Record) -> int:
 def _is_part(frame: Record, memory: Record) -> bool:
     """Another user's part of the same downlink transmission, or of the responses to it: they share their stamp."""
     state, span = memory.state[0], memory.span[0]
-    responds_too = f.is_response(frame.kind) and frame.kind == state.last_kind and memory.group[0].flags & x.MULTI_USER
+    responds_too = k.is_response(frame.kind) and frame.kind == state.last_kind and memory.group[0].flags & x.MULTI_USER
     if not (responds_too or frame.sender == state.last_sender != NONE):
         return False
     if not (span.timed or frame.flags & f.MULTI_USER):
@@ -192,31 +195,38 @@ def _continues(frame: Record, memory: Record) -> bool:
     settings, state, span, exchange = memory.settings[0], memory.state[0], memory.span[0], memory.group[0]
     complete, precise = settings.flags & x.COMPLETE != 0, span.slack < settings.slot
     reach = span.slack + int(_LATE_RESPONSE * settings.slot)
+    if state.collided and complete and k.is_response(frame.kind) and awaiting_member(frame, memory) != NONE:
+        return True
     if (
         precise
         and not span.fit & p.OPEN_START
         and min(abs(span.start - state.end - settings.sifs), abs(span.start - state.solicited - settings.sifs)) <= reach
     ):
-        return not complete or f.is_response(frame.kind) or not state.expecting
+        return not complete or k.is_response(frame.kind) or not state.expecting
     start = _latest_start(frame, memory)
     is_reserved = start < state.reserved + span.slack
-    if f.is_response(frame.kind):
+    if k.is_response(frame.kind):
         if not _is_answer(frame, memory):
             return False
         due = (
-            max(state.end, state.latest_end if f.acknowledges(frame.kind) else NO_TIME)
+            max(state.end, state.latest_end if k.acknowledges(frame.kind) else NO_TIME)
             + settings.sifs
             + 2 * settings.slot
         )
         awaited = state.expecting or precise or state.reserved > state.end
         # In a trace of every node an answer is never an orphan, even if the request's length was misjudged.
         return ((start <= due + span.slack or is_reserved) and awaited) or (state.expecting and complete)
+    if k.answers(frame.kind, state.last_kind) and frame.receiver == exchange.sender and state.expecting:
+        return start <= state.end + settings.difs + span.slack
     if not is_reserved or not _names(frame.sender, exchange.sender) or start - state.end > LONGEST_PPDU + span.slack:
         return False
-    if frame.kind == f.CF_END:
+    if frame.kind == k.CF_END:
         return True
-    cleared = state.last_kind == f.CTS or start + span.slack < state.reserved
-    return cleared and frame.kind != f.RTS and (not state.expecting or state.last_kind == f.RTS)
+    # All frames of a TXOP reserve the channel until one moment, so a later moment is that of a new TXOP.
+    if k.acknowledges(state.last_kind) and span.end + frame.nav > state.reserved + span.slack + settings.sifs:
+        return False
+    cleared = state.last_kind == k.CTS or start + span.slack < state.reserved
+    return cleared and frame.kind != k.RTS and (not state.expecting or state.last_kind == k.RTS)
 
 
 @inner
@@ -224,6 +234,8 @@ def _is_answer(frame: Record, memory: Record) -> bool:
     """Whether a response goes to one of the senders, or comes from the access point that triggered them."""
     state: Record = memory.state[0]
     if state.solicited != NO_TIME and frame.sender == memory.group[0].sender:
+        return True
+    if frame.receiver == state.last_sender != NONE and state.expecting:
         return True
     for member in range(state.followers + 1):  # noqa: SIM110
         if _names(frame.receiver, memory.group[member].sender):
@@ -234,7 +246,7 @@ def _is_answer(frame: Record, memory: Record) -> bool:
 @inner
 def _overlaps(frame: Record, memory: Record) -> bool:
     state, span, exchange = memory.state[0], memory.span[0], memory.group[0]
-    if frame.sender == exchange.sender != NONE:
+    if frame.sender == exchange.sender != NONE and not (state.collided and memory.group_answered[0]):
         return False
     together = abs(span.start - state.start) <= TOLERANCE + frame.resolution // 2
     inside = state.start - span.slack - exchange.opening < span.start < state.end - span.slack
@@ -244,6 +256,6 @@ def _overlaps(frame: Record, memory: Record) -> bool:
     return (
         inside
         and exchange.flags & x.TIMED != 0
-        and not (f.is_response(frame.kind) or span.fit & p.OPEN_START)
-        and (together or state.garbled or frame.kind == f.GARBLED)
+        and not (k.is_response(frame.kind) or span.fit & p.OPEN_START)
+        and (together or state.garbled or frame.kind == k.GARBLED)
     )

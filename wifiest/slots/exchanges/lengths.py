@@ -10,6 +10,7 @@ from wifiest._support.compiled import inner, statistical
 from wifiest._support.records import NONE, Record
 from wifiest.dcf.airtime import LONGEST_PPDU, MAX_STREAMS, airtime, with_streams
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.readers.bodies import SEQUENCES
 from wifiest.slots.timing import off_grid
 
@@ -69,7 +70,7 @@ def link_of(links: Record, unit: int, sender: int, receiver: int) -> int:
 @inner
 def acknowledged_frames(links: Record, place: int, response: Record) -> int:
     """How many frames went before this response: the new ones in its bitmap, and those that were missing before."""
-    if response.kind != f.BLOCK_ACK or response.sequence == NONE:
+    if response.kind != k.BLOCK_ACK or response.sequence == NONE:
         return 1
     link: Record = links.links[place]
     new = (response.sequence - link.acknowledged) % SEQUENCES

@@ -4,10 +4,11 @@ from wifiest._support.compiled import inner
 from wifiest._support.records import NONE, Record
 from wifiest.dcf.categories import CATEGORY_OF_PRIORITY
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.slots.calibration import placement as p
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.exchanges.building import reach_solicited
-from wifiest.slots.exchanges.identities import bind, is_proven, station_of
+from wifiest.slots.exchanges.identities import aid_place, radio_of
 from wifiest.slots.exchanges.state import MAX_FOLLOWERS, NO_TIME
 
 _ROUNDING = 20_000  # ns: a trigger's length comes in steps of 4 us, and a stamp may leave out the packet extension
@@ -23,7 +24,8 @@ def is_solicited(frame: Record, memory: Record) -> bool:
         on_time = abs(span.end - state.solicited) <= span.slack + _ROUNDING
     else:
         on_time = state.last_start <= span.start + span.slack and span.start < state.solicited - p.SHORTEST_FRAME
-    is_uplink = frame.receiver == access_point or frame.receiver == NONE
+    radios: Record = memory.radios[0]
+    is_uplink = frame.receiver == NONE or radio_of(radios, frame.receiver) == radio_of(radios, access_point)
     return is_uplink and (on_time or (frame.flags & f.MULTI_USER != 0 and span.end <= state.solicited + span.slack))
 
 
@@ -38,10 +40,13 @@ def add_solicited(frame: Record, memory: Record) -> None:
     if not place:
         return
     member: Record = memory.group[place]
-    if frame.kind == f.DATA and not frame.flags & f.EMPTY:
+    member.signal = frame.signal
+    if frame.bssid != NONE:
+        member.bssid, memory.group_ours[place] = frame.bssid, frame.flags & f.OURS != 0
+    if frame.kind == k.DATA and not frame.flags & f.EMPTY:
         member.outcome, member.mpdus, member.bytes = x.JOINED, member.mpdus + frame.mpdus, member.bytes + frame.length
     # An empty frame reports on one queue, and there may be one for each.
-    if frame.kind == f.DATA and frame.priority != NONE and (frame.queued >= member.queued or not frame.flags & f.EMPTY):
+    if frame.kind == k.DATA and frame.priority != NONE and (frame.queued >= member.queued or not frame.flags & f.EMPTY):
         member.category, member.queued = CATEGORY_OF_PRIORITY[frame.priority], frame.queued
     memory.group_aids[place] = 0  # it is taken
 
@@ -49,21 +54,27 @@ def add_solicited(frame: Record, memory: Record) -> None:
 @inner
 def take_aid(note: Record, memory: Record) -> None:
     """A station that a frame names by its AID. Sent to one station, such a frame also shows who has that AID."""
-    state, aids, exchange = memory.state[0], memory.aids[0], memory.group[0]
+    state, exchange = memory.state[0], memory.group[0]
     if note.sender == NONE:
         return
-    if note.receiver != NONE and not f.is_group(note.receiver):
-        bind(aids, note.sender, note.detail, note.receiver, False)
-    if note.kind == f.ASSOCIATED or not state.open or note.sender != exchange.sender:
+    station: Record = memory.aids[0].aids[aid_place(memory, note.sender, note.detail)]
+    is_named = note.receiver != NONE and not f.is_group(note.receiver)
+    if note.kind == k.ASSOCIATED or (is_named and station.address != note.receiver):
+        station.bssid, station.ours = note.sender, note.flags & f.OURS != 0
+    if is_named:
+        station.address, station.guessed = note.receiver, False
+    if note.kind == k.ASSOCIATED or not state.open or note.sender != exchange.sender:
         return
     exchange.flags |= x.MULTI_USER
-    address = station_of(aids, note.sender, note.detail)
-    place = _place_of(address, memory) or _add(address, memory)
+    place = _place_of(station.address, memory) or _add(station.address, memory)
     if not place:
         return
     member: Record = memory.group[place]
     memory.group_aids[place] = note.detail
-    if note.kind == f.ACKNOWLEDGED:
+    if station.bssid != NONE:
+        member.bssid, memory.group_ours[place] = station.bssid, station.ours
+        state.ours |= station.ours
+    if note.kind == k.ACKNOWLEDGED:
         member.outcome, member.mpdus = x.JOINED, max(member.mpdus, 1)
         member.category = member.category if note.priority == NONE else CATEGORY_OF_PRIORITY[note.priority]
 
@@ -85,7 +96,9 @@ def _add(address: int, memory: Record) -> int:
     member: Record = memory.group[state.followers]
     member.sender, member.outcome, member.mpdus, member.bytes = address, x.INVITED, 0, 0
     member.category = member.queued = NONE
-    memory.group_aids[state.followers] = 0
+    member.receiver, member.bssid, member.signal = memory.group[0].sender, memory.group[0].bssid, 0
+    memory.group_aids[state.followers], memory.group_answered[state.followers] = 0, False
+    memory.group_ours[state.followers] = state.ours
     return state.followers
 
 
@@ -95,13 +108,12 @@ def _claim(address: int, memory: Record) -> int:
 
     A wrong choice is put right when it next answers a trigger that leaves that AID out.
     """
-    aids, access_point, best = memory.aids[0], memory.group[0].sender, 0
+    aids, access_point, best = memory.aids[0].aids, memory.group[0].sender, 0
     for place in range(memory.state[0].followers, 0, -1):
         aid = memory.group_aids[place]
-        if aid and not is_proven(aids, access_point, aid):
-            best = place if not best or memory.group[place].sender == f.aid_address(access_point, aid) else best
+        if aid and aids[aid_place(memory, access_point, aid)].guessed:
+            best = place if not best or f.aid_number(memory.group[place].sender) else best
     if not best:
         return _add(address, memory)
-    bind(aids, access_point, memory.group_aids[best], address, True)
-    memory.group[best].sender = address
+    aids[aid_place(memory, access_point, memory.group_aids[best])].address = memory.group[best].sender = address
     return best

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from wifiest._support.compiled import kernel
 from wifiest._support.records import NONE, Record, Records
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.slots.calibration.placement import Times
 from wifiest.slots.timing import TOLERANCE
 
@@ -57,9 +58,9 @@ def _listen(
 ) -> None:
     for index in range(len(frames)):
         frame: Record = frames[index]
-        is_aside = f.is_note(frame.kind) or frame.flags & f.ECHO != 0
+        is_aside = k.is_note(frame.kind) or frame.flags & f.ECHO != 0
         start, margin = starts[index], TOLERANCE + frame.resolution
-        accesses = not (is_aside or f.is_response(frame.kind) or frame.flags & (f.INEXACT | f.MULTI_USER))
+        accesses = not (is_aside or k.is_response(frame.kind) or frame.flags & (f.INEXACT | f.MULTI_USER))
         accesses = accesses and frame.sender != NONE
         for other in range(_ON_THE_AIR if accesses and observer != NONE else 0):
             sender = recent[other, 0]
@@ -76,7 +77,7 @@ def _listen(
             place = sizes[0] % _ON_THE_AIR
             recent[place, 0], recent[place, 1], recent[place, 2] = frame.sender, start, start + airtimes[index]
             sizes[0] += 1
-        contender = frame.receiver if f.is_response(frame.kind) else frame.sender
+        contender = frame.receiver if k.is_response(frame.kind) else frame.sender
         keep[index] = True
         for place in range(sizes[1]):
             if suspects[place, 0] == contender and suspects[place, 1] >= _PROOF:

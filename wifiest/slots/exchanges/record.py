@@ -16,8 +16,10 @@ EXCHANGE = np.dtype(
         ("gap", "i8"),  # the time before it in which nothing was recorded
         ("sender", "i8"),  # the radio that won the channel, or NONE
         ("receiver", "i8"),  # of its first data frame, or NONE
+        ("bssid", "i8"),  # the network that its frames name, or NONE
         ("busy", "i4"),  # its whole length, with the time that it reserved
         ("airtime", "i4"),  # the part of `busy` with something on the air, decoded or not
+        ("inferred_airtime", "i4"),  # the part of that which is no frame of known length in the trace
         ("opening", "i4"),  # the airtime of its first frame, which is how long a collision of it lasts
         ("uncertainty", "i4"),  # of `gap`
         ("idle", "i4"),  # slots in the gap
@@ -25,6 +27,9 @@ EXCHANGE = np.dtype(
         ("unseen_airtime", "i4"),  # the part of the gap with something on the air
         ("mpdus", "i4"),  # frames that it carried or, if those were missed, that were acknowledged
         ("bytes", "i4"),  # of the frames that were recorded
+        ("recorded", "i4"),  # its sender's data and management frames that are in the trace
+        ("missed", "i4"),  # and those that it shows to be missing, in it or before it
+        ("unheard", "f4"),  # the share of its sender's frames that have been missing lately
         ("slot", "i4"),
         ("flags", "u4"),
         ("sequence", "i2"),  # the number of its first data frame, or NONE
@@ -35,6 +40,7 @@ EXCHANGE = np.dtype(
         ("own_cw_max", "i2"),
         ("own_aifsn", "i1"),
         ("category", "i1"),  # one of dcf.categories, or NONE if nothing shows it
+        ("signal", "i1"),  # of its sender, in dBm, or 0
         ("outcome", "u1"),
         ("retry", "i1"),  # 1, 0, or NONE if unknown
     ],
@@ -44,7 +50,7 @@ EXCHANGE = np.dtype(
 DELIVERED, UNANSWERED, COLLIDED = range(3)  # the outcomes of an access
 PARTNER = 3  # a further sender in the collision before it
 QUIET = 4  # time passing in a long silence
-JOINED = 5  # a station that sent data in the multi-user exchange before it
+JOINED = 5  # a station that got through in the exchange before it: triggered if that is MULTI_USER, or else beside it
 INVITED = 6  # a station that a trigger in that exchange named, and that is not known to have sent data
 UNOBSERVED = 7  # `gap` is time in which the sniffer did not listen, or whose frames it lost
 
@@ -65,6 +71,11 @@ FRAMELESS = 8192  # a lone CTS-to-self, which shows no frame waiting
 MULTI_USER = 16384
 LATE = 32768  # a beacon that came well after its time
 MANAGEMENT = 65536  # its first frame with a header was no data
+DAMAGED = 1 << 17  # the sniffer could not read its first frame
+OVERLAPS = 1 << 21  # the trace has a second frame at the same time
+LOST = 1 << 18  # it failed or was damaged without a collision
+SEEN_BEFORE = 1 << 19  # the trace has an earlier attempt of its first frame
+EMPTY = 1 << 20  # its first frame with a header was a Null frame
 
 TICK = 200_000_000  # ns between the QUIET records of a silent channel, and so between its rows
 

@@ -16,9 +16,9 @@ SETTINGS = np.dtype(
     [
         *((name, "i8") for name in ("slot", "sifs", "difs")),  # ns
         ("rules", "i8", (6, 3)),  # AIFSN, CWmin and CWmax
-        ("bssid", "i8"),  # of the network that counts, or NONE
         ("observer", "i8"),
         ("flags", "i8"),  # that every exchange gets
+        ("has_network", "?"),  # only one counts
         ("timed", "?"),  # the clock resolves slots
         ("own_clock", "?"),  # it is the radio's, not the file's
     ],
@@ -49,6 +49,7 @@ STATE = np.dtype(
         ("reserved", "i8"),  # the end of the latest NAV
         ("solicited", "i8"),  # the end of the responses that a trigger asked for, or NO_TIME
         ("latest_end", "i8"),  # until when its last frame may have lasted, if its end is open; or NO_TIME
+        ("decoded", "i8"),  # the airtime of its frames whose length is known
         ("frames", "i8"),
         ("followers", "i8"),
         # Its last frame.
@@ -89,6 +90,8 @@ MEMORY = np.dtype(
         ("span", SPAN, (1,)),
         ("group", EXCHANGE, (MAX_FOLLOWERS + 1,)),  # the access, and then its followers
         ("group_aids", "i8", (MAX_FOLLOWERS + 1,)),
+        ("group_answered", "u1", (MAX_FOLLOWERS + 1,)),  # of frames that overlap
+        ("group_ours", "u1", (MAX_FOLLOWERS + 1,)),
         ("links", LINKS, (1,)),
         ("aids", AIDS, (1,)),
         ("radios", RADIOS, (1,)),

@@ -6,18 +6,18 @@ import numpy as np
 
 from wifiest._support.compiled import statistical
 from wifiest._support.records import NONE, Record, Records
-from wifiest.readers.bodies import SEQUENCES
+from wifiest.readers.frames import is_weak
 from wifiest.slots.exchanges import record as x
+from wifiest.slots.gaps.hearing import is_faint
 
 _MEMORY = 48  # exchanges in a running mean: a few turns for each of a dozen stations
-_LONG_MEMORY = 8 * _MEMORY  # for what belongs to the sniffer rather than to the load
+LONG_MEMORY = 8 * _MEMORY  # for what belongs to the sniffer rather than to the load
 _FIRST_WEIGHT = 4  # exchanges that the starting values count for
 _SENDER_MEMORY = 32  # exchanges among which senders are counted
 _LULL_MEMORY = 16  # lulls in their running median
 _CROWDED_PERIOD = 4  # exchanges between updates of `crowded`, since a logarithm is dear
-_LINKS = 509  # places, by hash
+_RIVAL_TIME = 100_000_000  # ns in which a station that contends is heard, even among a few at 1 Mb/s
 _MOST_SKIPPED = 7  # numbers, one for each attempt that failed; more is another counter, or a hole
-_REPEATABLE = 1024  # numbers behind the latest, as the widest BlockAck window allows
 _MISSED_EXCHANGES = 2  # for each missed request, at most; they leave such gaps too
 WAITS = 4  # the choices for what bystanders wait after a collision
 PLAIN, BEFORE_AGGREGATE, NEAR_FAILURE = range(3)  # kinds of gap
@@ -66,8 +66,10 @@ TRAFFIC = np.dtype(
         ("orphans", "f8"),
         ("answered", "f8"),
         ("nameless", "f8"),
+        ("unexplained", "f8"),  # collisions that the idle runs predict, and that neither gaps nor damage show
+        ("accesses", "i8"),
         # Fractions that rounding has left over, in slots and collisions.
-        *((name, "f8") for name in ("idle_carry", "unseen_carry", "failure_carry")),
+        *((name, "f8") for name in ("idle_carry", "unseen_carry", "failure_carry", "loss_carry")),
         # On a coarse clock, in ns.
         ("balance", "f8"),  # gaps less what contention could fill
         ("owed", "f8"),  # by which exchanges have seemed to overlap
@@ -78,7 +80,9 @@ TRAFFIC = np.dtype(
         ("seen", "i8"),  # exchanges
         ("senders", "i8"),  # distinct ones in `recent_senders`
         ("recent_senders", "i8", _SENDER_MEMORY),
-        ("numbers", "i8", (_LINKS, 3)),  # a link's key, the number that is due on it, and its last exchange's frames
+        ("last_sender", "i8"),  # that was heard well, when that was, and when another was last
+        ("last_time", "i8"),
+        ("rival_time", "i8"),
         ("failing", "i8"),  # the last sender that got no response
         ("failures", "i8"),  # and how often in a row
         ("repeats_unseen", "?"),  # the exchange in hand follows up an attempt that the sniffer did not see
@@ -125,15 +129,19 @@ def fresh_traffic() -> Records:
 @statistical
 def remember(exchange: Record, timing: Record, traffic: Record, openings: np.ndarray) -> None:
     delivered = exchange.outcome == x.DELIVERED and not exchange.flags & x.ONE_WAY
-    traffic.recorded += ((exchange.outcome == x.COLLIDED) - traffic.recorded) / _LONG_MEMORY
-    traffic.unanswered += ((exchange.outcome == x.UNANSWERED) - traffic.unanswered) / _LONG_MEMORY
-    traffic.orphans += ((exchange.flags & x.ORPHAN != 0) - traffic.orphans) / _LONG_MEMORY
+    traffic.recorded += ((exchange.outcome == x.COLLIDED) - traffic.recorded) / LONG_MEMORY
+    is_unanswered = exchange.outcome == x.UNANSWERED and not exchange.flags & x.DAMAGED
+    traffic.unanswered += (is_unanswered - traffic.unanswered) / LONG_MEMORY
+    traffic.orphans += ((exchange.flags & x.ORPHAN != 0) - traffic.orphans) / LONG_MEMORY
     traffic.answered += (delivered - traffic.answered) / _MEMORY
     traffic.retries_known += ((exchange.retry != NONE) - traffic.retries_known) / _MEMORY
     traffic.retries += ((traffic.repeats_unseen and exchange.retry == 1) - traffic.retries) / _MEMORY
     traffic.repeats += (traffic.repeats_unseen - traffic.repeats) / _MEMORY
     if exchange.flags & (x.BEACON | x.FRAMELESS):
         return
+    if exchange.sender != NONE and not is_weak(exchange.signal):
+        traffic.rival_time = traffic.last_time if exchange.sender != traffic.last_sender else traffic.rival_time
+        traffic.last_sender, traffic.last_time = exchange.sender, exchange.time
     if exchange.outcome == x.UNANSWERED:
         traffic.failing, traffic.failures = exchange.sender, 1 + _seen_failures(exchange, traffic)
     elif delivered and exchange.sender == traffic.failing:
@@ -143,7 +151,8 @@ def remember(exchange: Record, timing: Record, traffic: Record, openings: np.nda
     traffic.seen += 1
     if traffic.seen % _CROWDED_PERIOD == 0 or traffic.seen < _MEMORY:
         traffic.crowded = _crowded_collisions(traffic)
-    if exchange.outcome != x.COLLIDED and (exchange.mpdus or exchange.flags & x.ORPHAN):
+    is_sound = not exchange.flags & x.DAMAGED and exchange.outcome != x.COLLIDED
+    if is_sound and (exchange.mpdus or exchange.flags & x.ORPHAN):
         traffic.nameless += ((exchange.sender == NONE) - traffic.nameless) / _MEMORY
         traffic.anonymous = traffic.nameless > (_SOME_NAMELESS if traffic.anonymous else _MOSTLY_NAMELESS)
 
@@ -154,26 +163,16 @@ def _seen_failures(exchange: Record, traffic: Record) -> int:
 
 
 @statistical
-def follow_numbers(exchange: Record, traffic: Record) -> None:
+def note_failures(exchange: Record, skipped: int, traffic: Record) -> None:
     """Look for signs of an attempt that failed unseen. Sets `repeats_unseen`.
 
     One is a retry of a frame that is new to the sniffer. The other is a skipped number: a frame that expires after a
-    failure is replaced without the Retry bit.
+    failure is replaced without the Retry bit. Neither says anything if the sniffer often misses the sender.
     """
-    is_seen, skips = _seen_failures(exchange, traffic) > 0, False
-    if exchange.sequence != NONE:
-        # Without QoS a sender numbers all its frames in one series, whatever their receiver.
-        key = (exchange.sender * 31 + exchange.receiver * (exchange.flags & x.EDCA != 0)) * 4 + exchange.category
-        place, due = key % _LINKS, exchange.sequence + exchange.mpdus
-        is_known = traffic.numbers[place, 0] == key and not exchange.flags & x.MISSING
-        skipped = (exchange.sequence - traffic.numbers[place, 1]) % SEQUENCES
-        is_seen = is_known and exchange.retry != 0 and skipped >= SEQUENCES - _REPEATABLE
-        are_single = exchange.mpdus == traffic.numbers[place, 2] == 1
-        skips = is_known and are_single and exchange.retry == 0 and 0 < skipped <= _MOST_SKIPPED
-        if not is_seen or skipped + exchange.mpdus > SEQUENCES:
-            traffic.numbers[place, 1] = due
-        traffic.numbers[place, 0], traffic.numbers[place, 2] = key, exchange.mpdus
-    traffic.repeats_unseen = (exchange.retry == 1 or exchange.flags & x.PREPARES != 0) and not is_seen
+    is_seen = exchange.flags & x.SEEN_BEFORE if exchange.sequence != NONE else _seen_failures(exchange, traffic)
+    is_telling = not is_faint(exchange) and not exchange.flags & x.MANAGEMENT
+    traffic.repeats_unseen = (exchange.retry == 1 or exchange.flags & x.PREPARES != 0) and is_telling and not is_seen
+    skips = is_telling and exchange.recorded == 1 and exchange.retry == 0 and 0 < skipped <= _MOST_SKIPPED
     traffic.skips += 0.0 if exchange.flags & (x.BEACON | x.FRAMELESS) else (skips - traffic.skips) / _MEMORY
 
 
@@ -183,9 +182,9 @@ def _remember_opening(opening: int, timing: Record, traffic: Record, openings: n
     difference = abs(opening - previous) * (traffic.seen > 0)
     traffic.opening += weight * (opening - traffic.opening)
     traffic.longer_opening += weight * (max(opening, previous) - traffic.longer_opening)
-    traffic.longest_opening = max(traffic.longest_opening * (1 - 1 / _LONG_MEMORY), opening)
+    traffic.longest_opening = max(traffic.longest_opening * (1 - 1 / LONG_MEMORY), opening)
     traffic.spread += (difference - traffic.spread) / _MEMORY
-    traffic.overlap += (min(difference, timing.colliders_wait - timing.difs) - traffic.overlap) / _LONG_MEMORY
+    traffic.overlap += (min(difference, timing.colliders_wait - timing.difs) - traffic.overlap) / LONG_MEMORY
     openings[traffic.seen % len(openings)] = opening
 
 
@@ -210,6 +209,22 @@ def contenders(traffic: Record) -> int:
 
 
 @statistical
+def has_rival(exchange: Record, traffic: Record) -> bool:
+    """Whether two senders have lately been near enough to collide, or the trace cannot say."""
+    if traffic.nameless > _SOME_NAMELESS or traffic.seen < _FEW_EXCHANGES:
+        return True
+    is_another = exchange.sender != NONE and exchange.sender != traffic.last_sender
+    other = traffic.last_time if is_another else traffic.rival_time
+    return other > 0 and exchange.time - other < max(_RIVAL_TIME, _SENDER_MEMORY * traffic.opening)
+
+
+@statistical
+def expected_collisions(traffic: Record) -> float:
+    """Their share among the busy slots under contention, by the idle runs and the number of senders."""
+    return traffic.crowded * (1 - 1 / contenders(traffic))
+
+
+@statistical
 def _crowded_collisions(traffic: Record) -> float:
     """The share of collisions among busy slots, if a great many stations leave idle runs like the recent ones."""
     busy = 1 / (1 + traffic.extra)
@@ -220,7 +235,8 @@ def _crowded_collisions(traffic: Record) -> float:
 def collision_chance(exchange: Record, traffic: Record) -> float:
     """The chance that the next busy slot is an unseen collision. Sets `surplus`."""
     lately = traffic.unseen / (1 + traffic.unseen)
-    if exchange.flags & x.COMPLETE or traffic.recorded > max(_RECORDED, _RECORDED_ODDS * lately):
+    shows_all = exchange.flags & x.COMPLETE or traffic.recorded > max(_RECORDED, _RECORDED_ODDS * lately)
+    if shows_all or not has_rival(exchange, traffic):
         traffic.surplus = 0.0
         return 0.0
     # Any silence can pass for collisions, so they must show in other ways too: as short idle runs, as several
@@ -228,7 +244,9 @@ def collision_chance(exchange: Record, traffic: Record) -> float:
     by_runs = _LEAST_CHANCE + _BY_IDLE_RUNS * traffic.crowded
     ceiling = _MOST_CHANCE if contenders(traffic) >= _CROWD else _BY_SENDERS[contenders(traffic)]
     chance = min(max(lately, _LEAST_CHANCE), by_runs)
-    chance *= 1.0 if traffic.crowded > _DENSE else (1 - traffic.lull_share) ** 2
+    if traffic.crowded <= _DENSE:
+        both_waiting = (1 - traffic.lull_share) ** 2  # the chance that neither of two senders is in a lull
+        chance *= both_waiting
     bound = min(ceiling, by_runs)
     if traffic.retries_known > 0.5:
         retries = silent_failures(traffic) + max(traffic.skips - _MISSED_EXCHANGES * traffic.orphans, 0.0)

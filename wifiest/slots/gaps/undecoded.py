@@ -14,7 +14,7 @@ from wifiest.dcf.categories import BEST_EFFORT
 from wifiest.dcf.phy import DCF_AIFSN
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.exchanges.identities import LATE_BY
-from wifiest.slots.gaps.traffic import BEFORE_AGGREGATE, NEAR_FAILURE, PLAIN, lull_density
+from wifiest.slots.gaps.traffic import BEFORE_AGGREGATE, NEAR_FAILURE, PLAIN, has_rival, lull_density
 from wifiest.slots.timing import off_grid
 
 _MEMORY = 24  # gaps of one kind
@@ -91,7 +91,7 @@ def undecoded(
 
     # After a frame without a response, the first is the rest of a longer frame with which that one collided.
     count -= traffic.after_silence
-    collided = chance * min(failures / max(share, full / whole, _LEAST_SHARE), 1.0)
+    collided = chance * min(failures / max(share, full / whole, _LEAST_SHARE), 1.0) * has_rival(exchange, traffic)
     chance = max(chance, _by_beacons(exchange, lull, traffic, tally))
     if not near_failure:
         tally.unheard += lull * max((chance - collided) * room, is_shifted * min(room, cycle))

@@ -5,6 +5,7 @@ import numpy as np
 from wifiest._support.compiled import kernel
 from wifiest._support.records import Record, Records
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 
 _PACKETS = 4096  # that may be on their way at once
 
@@ -22,7 +23,7 @@ class Forwarding:
 def _add(frames: Records, last_hop: np.ndarray, counts: np.ndarray) -> None:
     for index in range(len(frames)):
         frame: Record = frames[index]
-        if frame.kind == f.DATA and frame.sequence > 0 and frame.receiver != f.BROADCAST and not frame.flags & f.ECHO:
+        if frame.kind == k.DATA and frame.sequence > 0 and frame.receiver != f.BROADCAST and not frame.flags & f.ECHO:
             place = frame.sequence % _PACKETS
             known = last_hop[place, 0] == frame.sequence
             counts[0] += known and last_hop[place, 1] == frame.sender

@@ -18,7 +18,6 @@ _UNSATURATED = 1.4  # times as much is asked of such a trace
 _FEW_ORPHANS = 0.1  # of the exchanges
 _TOO_MANY_FAILURES = 1.35
 _BELOW_FAILURES = 0.82  # with capture a frame fails where no collision is seen; without, the two fall short alike
-_SAME_WINDOW = 1.45  # windows differ by factors of two
 
 
 def warnings(counter: SlotCounter) -> list[str | None]:
@@ -28,7 +27,7 @@ def warnings(counter: SlotCounter) -> list[str | None]:
 
 
 def mixes_categories(counter: SlotCounter) -> bool:
-    counts = counter.tally.counts["categories"][0]
+    counts = counter.tally.each("categories")
     return bool(counts.sum() - counts.max() > _MIXED * counter.tally["exchanges"])
 
 
@@ -51,11 +50,11 @@ def _domains(counter: SlotCounter) -> str | None:
             f"several collision domains. All senders are counted together; {remedy}."
         )
     # Without a backlog, idle runs predict less well, and missed frames pass for collisions.
-    saturated = counter.tabulator.window_check.cw_min is not None
+    saturated = counter.tabulator.gaps.backlog_window is not None
     slack, is_whole = 1.0 if saturated else _UNSATURATED, saturated or tally.share("orphans") < _FEW_ORPHANS
     is_telling = tally["contended"] > slack * _FEWEST_CONTENDED and tally["expected_collisions"] > _FEWEST_EXPECTED
     collisions = tally.share("contended_collisions", "expected_collisions")
-    colliding = is_telling and is_whole and not counter.triggers and collisions > slack * _TOO_MANY_COLLISIONS
+    colliding = is_telling and is_whole and not tally["triggers"] and collisions > slack * _TOO_MANY_COLLISIONS
     unexplained = tally["silent_failures"] - _TOO_MANY_FAILURES * tally["expected_failures"]
     if colliding or unexplained > max(_UNEXPLAINED * tally["exchanges"], _FEWEST_UNEXPLAINED):
         return (
@@ -72,7 +71,7 @@ def _capture(counter: SlotCounter) -> str | None:
         sign = f"{tally.share('survivors', 'collisions'):.0%} of the collisions were answered all the same"
     elif (
         not counter.calibration.complete
-        and counter.tabulator.window_check.cw_min == counter.calibration.phy.cw_min
+        and counter.tabulator.gaps.backlog_window == counter.tabulator.gaps.phy.cw_min
         and tally["expected_collisions"] >= _FEWEST_PREDICTED
         and tally["expected_failures"] >= _FEWEST_FAILURES
         # Short idle runs alone can also come from frames that arrive to an empty queue, as TCP's do. Those do not fail.
@@ -98,18 +97,18 @@ def _crowd(counter: SlotCounter) -> str | None:
 
 
 def _window(counter: SlotCounter) -> str | None:
-    used, assumed = counter.tabulator.window_check.cw_min, counter.calibration.phy.cw_min
-    if used is None or 1 / _SAME_WINDOW < (used + 1) / (assumed + 1) < _SAME_WINDOW:
+    used, given = counter.tabulator.gaps.backlog_window, counter.tabulator.gaps.phy.cw_min
+    if used is None or used == given or counter.options.cw_min is None:
         return None
-    effect = "far too low" if used > assumed else "slow, and too high with the papers' methods"
+    effect = "far too low" if used > given else "slow, and too high with the papers' methods"
     return (
-        f"The stations use a contention window of CWmin {used}, not the {assumed} assumed, so the estimate is "
-        f"{effect}. Run again with --cw-min {used}."
+        f"The stations use a contention window of CWmin {used}, not the {given} given, so the estimate is {effect}. "
+        "Try without --cw-min."
     )
 
 
 def _broadcast(counter: SlotCounter) -> str | None:
-    phy = counter.calibration.phy
+    phy = counter.tabulator.gaps.phy
     if counter.tally.share("one_way") > 0.5 and phy.cw_max > phy.cw_min:
         return (
             "Most frames are broadcast, so their senders' windows never double. The papers' methods read far too high "

@@ -1,6 +1,9 @@
 """Warnings about what the recording missed or got wrong."""
 
+import numpy as np
+
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.slots.counter import SlotCounter
 
 _NOTICEABLE = 0.01  # of the time; less changes no mean
@@ -28,22 +31,25 @@ def misses_exchanges(counter: SlotCounter) -> bool:
 
 def _channels(counter: SlotCounter, unobserved: float) -> str | None:
     channels = counter.channels
-    followed = " and then ".join(map(str, channels.followed))
+    frames, followed = channels.frames, " and then ".join(map(str, channels.followed))
+    is_chosen = counter.options.channel is not None
     if channels.hops > _ONE_SCAN and unobserved > 0.5:
+        others = "" if is_chosen else " --by channel gives them all, and --channel another."
         return (
-            f"The sniffer hops between {len(channels.frames)} channels. The result is for {followed} MHz, which was "
-            f"observed {1 - unobserved:.0%} of the time; the rest is left out. Stay on one channel if you can."
-            + " --by channel gives them all, and --channel another."
-            * (counter.options.channel is None)
+            f"The sniffer hops between {len(frames)} channels. The result is for {followed} MHz, which was observed "
+            f"{1 - unobserved:.0%} of the time; the rest is left out. Stay on one channel if you can.{others}"
         )
     if channels.hops and unobserved >= _NOTICEABLE:
         return (
             f"The sniffer left {followed} MHz for other channels, as in a scan. "
             f"That time, {unobserved:.0%} of all, is left out."
         )
-    if len(channels.frames) > 1 and not channels.hops and counter.options.channel is None:
-        heard = ", ".join(map(str, sorted(channels.frames)))
-        return f"The capture has several channels ({heard} MHz). The result is for {followed} MHz; see --by channel."
+    heard = sorted(frequency for frequency, count in frames.items() if count >= _NOTICEABLE * frames.total())
+    if len(heard) > 1 and not channels.hops and not is_chosen and channels.has_left_out:
+        return (
+            f"The capture has frames of different channels ({', '.join(map(str, heard))} MHz). "
+            f"The result is for {followed} MHz; see --by channel."
+        )
     return None
 
 
@@ -86,11 +92,11 @@ def _clock(counter: SlotCounter) -> str | None:
         )
         if counter.format.prints_rounded:
             return f"ns-3 prints times with six digits, too coarse for slots after 10 s. {effect} Give the run's pcap."
-        if counter.has_radio_clock:
+        if counter.calibrator.has_radio_clock:
             return (
                 f"The radio's clock (TSFT) is too irregular for slots. {effect} Another driver or card may do better."
             )
-        if not tally["answered"] and tally.share("one_way") < 0.5:
+        if not tally["answered"] and not tally["beacons"] and tally.share("one_way") < 0.5:
             return (
                 "The capture has no ACK or CTS and no radio clock, as from a card that is not in monitor mode. "
                 f"{effect} Record in monitor mode, with no capture filter."
@@ -110,7 +116,9 @@ def _false_rate(counter: SlotCounter) -> str | None:
 def _missed_responses(counter: SlotCounter) -> str | None:
     """On a coarse clock, `_clock` says so."""
     is_fine = counter.format.is_capture and counter.tally.share("untimed") <= _COARSE
-    if counter.tally["answered"] or counter.recent_requests < _FEWEST_REQUESTS or not is_fine:
+    frames = counter.calibrator.sample
+    asks = (frames["kind"] == k.DATA) & (frames["flags"] & f.NO_ACK == 0) & ~f.is_group(frames["receiver"])
+    if counter.tally["answered"] or np.count_nonzero(asks) < _FEWEST_REQUESTS or not is_fine:
         return None
     return (
         "The capture has no ACK or CTS, as with a filter for data frames. The airtime reads low, and with RTS/CTS "
@@ -137,7 +145,7 @@ def _missed_exchanges(counter: SlotCounter) -> str | None:
     tally = counter.tally
     many = max(_TRIGGERED * tally["exchanges"], _FEWEST_MISSED)
     are_late = tally["late_beacons"] >= max(_LATE_BEACONS * tally["awaited_beacons"], _FEWEST_LATE)
-    if counter.triggers > many and not counter.multi_user_frames and counter.format.is_capture:
+    if tally["triggers"] > many and not tally["multi_user_frames"] and counter.format.is_capture:
         sign = "The access point sends triggers, but the sniffer decodes no multi-user frame"
     elif are_late or tally.share("unheard", "time") > _UNHEARD:
         sign = (
@@ -146,13 +154,15 @@ def _missed_exchanges(counter: SlotCounter) -> str | None:
         )
     else:
         return None
-    remedy = "" if counter.is_access_point else " Capture at the access point."
+    frames = counter.calibrator.sample
+    is_access_point = (frames["flags"][frames["kind"] == k.BEACON] & f.SENT).any()
+    remedy = "" if is_access_point else " Capture at the access point."
     effect = "Their time is guessed, so the airtime is rough and more often low than high, and the count may read low."
     return f"{sign}. {effect}{remedy}"
 
 
 def _airtime(counter: SlotCounter) -> str | None:
-    unknown = counter.tally.counts["unknown_airtime"][0]
+    unknown = counter.tally.each("unknown_airtime")
     if unknown.sum() <= _UNTIMED * counter.transmissions:
         return None
     if (family := int(unknown.argmax())) == f.LATER_PHY:
@@ -171,7 +181,7 @@ def _airtime(counter: SlotCounter) -> str | None:
 def _names(counter: SlotCounter) -> str | None:
     if (anonymous := counter.tally.share("anonymous")) <= _ANONYMOUS:
         return None
-    cause, remedy = "the frames are cut or damaged before it", "Capture at least 128 bytes of each packet"
+    cause, remedy = "the frames are cut or damaged before it", "Capture 512 bytes of each packet"
     if counter.format.prints_rounded:
         cause, remedy = "ns-3 before 3.44 prints none for QoS data", "Give the run's pcap instead"
     return (

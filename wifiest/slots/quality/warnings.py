@@ -29,7 +29,7 @@ def reading_warnings(log: ReadLog) -> Iterator[str]:
         yield (
             f"The capture lost {log.dropped:,} packets, {log.dropped / (log.dropped + log.records):.0%} of all. Their "
             "time is left out where it can be found; elsewhere the channel reads too quiet. Capture with a larger "
-            "buffer and shorter packets: tcpdump -B 65536 -s 256"
+            "buffer and shorter packets: tcpdump -B 65536 -s 512"
         )
     if log.detail == NO_WINDOW:
         yield f"The table gives no contention window, so CWmin is taken as {DEFAULT_PHY.cw_min}. Set --phy or --cw-min."
@@ -39,7 +39,7 @@ def channel_warnings(counter: SlotCounter, log: ReadLog, unobserved: float) -> I
     """`unobserved` is that share of the trace's time."""
     if (exchanges := counter.tally["exchanges"]) < _FEW_EXCHANGES:
         yield f"The exchanges recorded ({exchanges}) are too few for more than a rough estimate. Record for longer."
-    if counter.contradicts_flags():
+    if counter.calibrator.contradicts_flags():
         flags = " and ".join(f"--{name} {value}" for name in _OVERRIDES if (value := getattr(counter.options, name)))
         yield f"The trace does not fit {flags}, so the result is unreliable. Try without."
     elif exchanges:

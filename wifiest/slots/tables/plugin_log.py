@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wifiest._support.errors import InputError, SettingError
-from wifiest._support.records import Records
+from wifiest._support.records import NONE, Records
 from wifiest._support.stream import ByteStream
 from wifiest._support.tables import MOST_BARREN_LINES
 from wifiest.readers.frames import ReadLog
@@ -192,7 +192,7 @@ class LogReader:
         exchanges, phy = np.zeros(len(parts), x.EXCHANGE), self._rules.phy
         for name in SHARED:
             exchanges[name] = parts[name]
-        exchanges["opening"] = parts["busy"]
+        exchanges["opening"], exchanges["bssid"], exchanges["recorded"] = parts["busy"], NONE, parts["mpdus"]
         exchanges["own_aifsn"], exchanges["own_cw_min"], exchanges["own_cw_max"] = self._rules.of_senders(parts).T
         exchanges["slot"], exchanges["cw_min"], exchanges["cw_max"] = phy.slot, phy.cw_min, phy.cw_max
         exchanges["flags"] |= x.EDCA * phy.edca

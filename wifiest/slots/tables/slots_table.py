@@ -9,7 +9,7 @@ import numpy as np
 
 from wifiest._support.deferred import pd
 from wifiest._support.errors import InputError, SettingError
-from wifiest._support.records import Records
+from wifiest._support.records import NONE, Records
 from wifiest._support.stream import ByteStream
 from wifiest._support.tables import read_table_chunks
 from wifiest.dcf.phy import MAX_CW, PHYS, phy_named
@@ -18,9 +18,9 @@ from wifiest.slots.options import TraceOptions
 from wifiest.slots.tables.windows import BY_SLOTS, EVIDENCE, WINDOW
 
 REQUIRED = ("time", "slots", "busy")
-_COUNTS = ("slots", "busy", "collisions", "idle", "successes", "inferred", "checked", "retries", "senders")
+_COUNTS = ("slots", "busy", "collisions", "idle", "successes", "inferred", "losses", "checked", "retries", "senders")
 _OWN = ("own_successes", "own_collisions")
-_TIMES = ("duration", "busy_time", "airtime", "unobserved")
+_TIMES = ("duration", "busy_time", "airtime", "decoded", "unobserved")
 _RULES = ("cw_min", "cw_max", "edca", "handicap")
 _OPTIONAL = (*_COUNTS[2:], *_OWN, *_TIMES, *_RULES, "evidence")
 _LARGEST_COUNT = 1 << 40
@@ -34,6 +34,7 @@ def windows_to_table(windows: Records, *, observer: bool) -> pd.DataFrame:
     columns |= {name: windows[name] for name in (*_COUNTS, *(_OWN if observer else ()))}
     columns["idle"] = pd.arrays.IntegerArray(windows["idle"].copy(), windows["evidence"] != BY_SLOTS)
     columns |= {name: windows[name] / 1e9 for name in _TIMES}
+    columns["decoded"][windows["decoded"] == NONE] = np.nan
     columns["evidence"] = pd.Categorical.from_codes(windows["evidence"], list(EVIDENCE))
     columns |= {name: windows[name] for name in _RULES}
     return pd.DataFrame(columns)
@@ -95,6 +96,7 @@ def table_to_windows(table: pd.DataFrame, options: TraceOptions, place: str = "R
     for name in ("time", *_TIMES):
         windows[name] = np.round(np.clip(np.nan_to_num(numbers.get(name, 0.0)), -(2**32), 2**32) * 1e9)
     windows["airtime"] = windows["airtime" if "airtime" in numbers else "busy_time"]
+    windows["decoded"][np.isnan(numbers.get("decoded", np.nan))] = NONE
     _set_rules(windows, numbers, options)
     refuse(
         (windows["cw_min"] < 1) | (windows["cw_min"] > windows["cw_max"]) | (windows["cw_max"] > MAX_CW),

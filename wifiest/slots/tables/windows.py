@@ -8,11 +8,12 @@ from wifiest._support.records import NONE, Record, Records
 from wifiest.dcf.phy import Phy
 from wifiest.slots.exchanges import record as x
 
-COUNTS = ("slots", "busy", "collisions", "idle", "successes", "inferred", "own_successes", "own_collisions")
+COUNTS = ("slots", "busy", "collisions", "idle", "successes", "inferred", "losses", "own_successes", "own_collisions")
 _TIMES = (
     "duration",  # ns that were observed
     "busy_time",  # of those, in recorded exchanges
     "airtime",  # of those, with something on the air: decoded, undecoded or colliding
+    "decoded",  # of those, in frames that the trace holds; NONE if that is not known
     "unobserved",  # ns besides `duration`
 )
 _RULES = ("cw_min", "cw_max", "edca", "handicap")
@@ -88,7 +89,10 @@ def _count(
     for index in range(len(exchanges)):
         exchange: Record = exchanges[index]
         if x.follows(exchange.outcome):
-            _add_follower(exchange, state, window, out, senders)
+            if exchange.outcome == x.JOINED and not exchange.flags & (x.MULTI_USER | x.FOREIGN):
+                _add_busy(exchange, state, window, senders)  # it took a backoff of its own
+            else:
+                _add_follower(exchange, state, window, out, senders)
             continue
         if exchange.outcome == x.UNOBSERVED:
             _add_hole(exchange, settings, state, windows, out)
@@ -116,6 +120,7 @@ def _count(
         window.duration += exchange.busy
         window.busy_time += exchange.busy
         window.airtime += exchange.airtime
+        window.decoded += exchange.airtime - exchange.inferred_airtime
         state.all += 1
         if not exchange.flags & (x.FOREIGN | x.MISSING):
             state.ours += 1
@@ -153,7 +158,7 @@ def _add_gap(exchange: Record, settings: Record, state: Record, windows: Records
         run = idle // (remaining + 1)
         idle -= run
         while run:
-            room = settings.size - window.slots
+            room = max(settings.size - window.slots, 0)
             taken = run if window.slots == 0 and run > LONG_SILENCE + room else min(run, room)
             window.slots, window.idle, run = window.slots + taken, window.idle + taken, run - taken
             if window.slots >= settings.size:
@@ -179,6 +184,7 @@ def _add_busy(exchange: Record, state: Record, window: Record, senders: np.ndarr
     window.collisions += collided
     window.successes += not collided
     window.inferred += exchange.flags & x.GUESSED != 0
+    window.losses += exchange.flags & x.LOST != 0
     window.own_successes += own and exchange.outcome == x.DELIVERED
     window.own_collisions += own and exchange.outcome != x.DELIVERED
     if exchange.retry != NONE and not collided:
@@ -227,4 +233,4 @@ def _emit(settings: Record, state: Record, windows: Records, out: Records) -> No
     state.serial += 1
     window.slots = window.busy = window.collisions = window.idle = window.successes = window.inferred = 0
     window.own_successes = window.own_collisions = window.checked = window.retries = window.senders = 0
-    window.busy_time = window.duration = window.airtime = window.unobserved = 0
+    window.losses = window.decoded = window.busy_time = window.duration = window.airtime = window.unobserved = 0

@@ -3,11 +3,11 @@
 import numpy as np
 
 from wifiest._support.compiled import copy_record, inner, kernel
-from wifiest._support.records import Record, Records
+from wifiest._support.records import NONE, Record, Records
 from wifiest.readers import frames as f
 from wifiest.readers.frames import FRAME
-from wifiest.slots.exchanges.pauses import CHANNELS, Pauses
 
+_SOURCES = 1021  # places for interfaces and channels, by hash
 _DEPTH = 32  # records that a late one may overtake
 _DISORDER = 50_000_000  # ns; a record further back than this comes from a clock that was set back
 _LARGEST_SHIFT = 1 << 61  # ns; shifted times still fit their 64 bits
@@ -19,9 +19,8 @@ class Ordering:
 
     def __init__(self) -> None:
         self._held = np.empty(0, FRAME)
-        self._pauses = Pauses()
         self._clock = np.zeros(2, np.int64)  # the shift, the steps back
-        self._latest = np.zeros(CHANNELS, np.int64)  # by channel, since interfaces may be written in turns
+        self._latest = np.zeros(_SOURCES, np.int64)  # by source, since they may be written in turns
 
     @property
     def shift(self) -> int:
@@ -48,7 +47,6 @@ class Ordering:
         """The first `ready` of the held records and these."""
         out = np.empty(len(self._held) + len(frames), FRAME)
         _order(self._held, frames, ready, self._clock, self._latest, out)
-        self._pauses.mark(out, ready)
         self._held = out[ready:].copy()
         return out[:ready]
 
@@ -81,9 +79,10 @@ def _make_way(time: int, out: Records, count: int) -> int:
 
 @inner
 def _shift(frame: Record, clock: np.ndarray, latest: np.ndarray) -> None:
-    channel = frame.frequency % CHANNELS
-    if frame.time + clock[0] < latest[channel] - _DISORDER:
-        clock[0], clock[1] = min(latest[channel] - frame.time + _DISORDER, _LARGEST_SHIFT), clock[1] + 1
+    has_own_clock = frame.tsft != NONE and frame.tsft != frame.time  # unlike the nodes of a simulator
+    source = (frame.tuned + 31 * frame.node * has_own_clock) % _SOURCES
+    if frame.time + clock[0] < latest[source] - _DISORDER:
+        clock[0], clock[1] = min(latest[source] - frame.time + _DISORDER, _LARGEST_SHIFT), clock[1] + 1
         frame.flags |= f.AFTER_LOSS
     frame.time += clock[0]
-    latest[channel] = frame.time
+    latest[source] = frame.time

@@ -5,6 +5,7 @@ import numpy as np
 from wifiest._support.compiled import inner
 from wifiest._support.records import NONE, Record
 from wifiest.readers import frames as f
+from wifiest.readers import kinds as k
 from wifiest.slots.timing import ANSWER_TIME, HOST_JITTER
 
 _ADDRESS_PLACES = 4093  # places for addresses, a prime
@@ -22,6 +23,7 @@ TRUST = np.dtype(
         ("false_addresses", "f8"),  # lately
         ("offset", "i8"),  # of TSFT from the file's clock, at the last reading
         ("reading", "i8"),
+        ("odd_sender", "i8"),  # one more than the last address that no station should have
         ("addresses", "i8", _ADDRESS_PLACES),  # the addresses seen, by hash
     ],
     align=True,
@@ -32,11 +34,11 @@ TRUST = np.dtype(
 def judge_checks(frame: Record, trust: Record) -> None:
     """Leave FLAGGED_BAD set only if the driver's verdict or the CRC speaks against the frame and can be believed."""
     flagged = frame.flags & f.FLAGGED_BAD != 0
-    if frame.kind == f.ACK or frame.kind == f.BLOCK_ACK or frame.kind == f.BEACON:  # slow, and so seldom damaged
+    if frame.kind == k.ACK or frame.kind == k.BLOCK_ACK or frame.kind == k.BEACON:  # slow, and so seldom damaged
         trust.flagged += (flagged - trust.flagged) / _MEMORY
     if not frame.flags & (f.FLAGGED_BAD | f.RIGHT_CRC | f.WRONG_CRC):
         return
-    group, right = np.int64(f.carries(frame.kind)), frame.flags & f.RIGHT_CRC != 0
+    group, right = np.int64(k.carries(frame.kind)), frame.flags & f.RIGHT_CRC != 0
     if frame.flags & (f.RIGHT_CRC | f.WRONG_CRC):
         trust.right_crc[group] += (right - trust.right_crc[group]) / (2 if right else _MEMORY)
     wrong = frame.flags & f.WRONG_CRC != 0 and trust.right_crc[group] > _CRC_TRUSTED
@@ -47,7 +49,7 @@ def judge_checks(frame: Record, trust: Record) -> None:
 @inner
 def vet_addresses(frame: Record, following: Record, follows: bool, trust: Record) -> None:
     """A response proves the address that it names. `following` is the next record, if one `follows`."""
-    responds = follows and f.is_response(following.kind) and abs(following.time - frame.time) < ANSWER_TIME
+    responds = follows and k.is_response(following.kind) and abs(following.time - frame.time) < ANSWER_TIME
     if responds and following.receiver == frame.sender != NONE:
         frame.flags &= ~f.FLAGGED_BAD
         following.flags &= ~f.FLAGGED_BAD
@@ -56,11 +58,17 @@ def vet_addresses(frame: Record, following: Record, follows: bool, trust: Record
         return
     if frame.flags & f.FLAGGED_BAD:
         f.garble(frame)
-    named = frame.receiver if f.is_response(frame.kind) else frame.sender
-    if named == NONE or f.is_group(named):
+    named = frame.receiver if k.is_response(frame.kind) else frame.sender
+    if named == NONE or (f.is_group(named) and k.is_response(frame.kind)):
         return
     is_known = trust.addresses[named % _ADDRESS_PLACES] == named
-    asks = f.is_request(frame.kind) and not f.is_group(frame.receiver) and not frame.flags & f.MULTI_USER
+    if (f.is_group(named) or named == f.NAMELESS) and not frame.flags & f.RIGHT_CRC:
+        # Injected frames have such senders, and come in streams. A single one is damaged.
+        is_known, trust.odd_sender = trust.odd_sender == named + 1, named + 1
+        if not is_known:
+            f.garble(frame)
+        return
+    asks = k.is_request(frame.kind) and not f.is_group(frame.receiver) and not frame.flags & f.MULTI_USER
     if asks and responds and not following.flags & f.FLAGGED_BAD and not f.is_group(following.receiver):
         if not is_known:
             frame.sender, trust.false_addresses = following.receiver, trust.false_addresses + 1
