@@ -84,7 +84,8 @@ def read_radiotap(data: Bytes, start: int, end: int, frame: Record) -> tuple[int
         elif field == _SIGNAL:
             frame.signal = u8(data, at)
         elif field == _RX_FLAGS:
-            flags |= BAD_PREAMBLE if le16(data, at) & _BAD_PLCP else 0
+            # Old drivers keep the FCS here, and so set bits that are reserved.
+            flags |= BAD_PREAMBLE if le16(data, at) == _BAD_PLCP else 0
         elif field == _XCHANNEL:
             frame.frequency, channel_flags = le16(data, at + 4), le16(data, at)
         elif field == _LSIG:

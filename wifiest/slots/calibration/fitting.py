@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from wifiest._support.records import Records
-from wifiest.dcf.phy import NARROW_PHYS, Phy
+from wifiest.dcf.phy import NARROW_PHYS
 from wifiest.readers import frames as f
 from wifiest.readers import kinds as k
 from wifiest.slots.calibration.choosing import clear_best
@@ -21,14 +21,15 @@ from wifiest.slots.calibration.placement import Calibration, place
 from wifiest.slots.calibration.rules import newest_family, phy_choices, with_rules
 from wifiest.slots.calibration.sample import Sample
 from wifiest.slots.options import TraceOptions
-from wifiest.slots.timing import TOLERANCE
+from wifiest.slots.timing import TOLERANCE, off_grid
 
 _ALL_SENT = 0.98  # of the frames, in a trace of all nodes; the rest are from nodes without a trace
 _FEWEST_ACCESSES = 8  # that can tell slot times apart
 _FEWEST_FRAMES = 32  # that can speak against the user's flags or the standard
-_COVERAGE_CLASSES, _COVERAGE_STEP = 32, 3000  # each class lengthens the slot by so many ns, for long links
-_LONGEST_ROOM = 500_000  # ns: four of the longest slots; if no access comes sooner, nobody is contending
-_FEWEST_SLOTS = 4  # in use, or else equal gaps would fit any slot
+_COVERAGES = range(0, 32 * 3000, 3000)  # ns by which each coverage class lengthens the slot
+_NEAR_SLOTS = 4.5  # on either side of the commonest gap; longer gaps may hold collisions, which shift the grid
+_ON_GRID = 0.75  # of those gaps; at most half fit a grid that is too wide
+_FEWEST_SLOTS = 3  # in use beside the commonest, or else a few fixed gaps would pass for a grid
 
 
 def calibrate(frames: Records, options: TraceOptions, previous: Calibration) -> Calibration:
@@ -74,24 +75,31 @@ def _with_width_and_clock(sample: Sample, found: Calibration, options: TraceOpti
 def _with_slot(sample: Sample, found: Calibration, options: TraceOptions, previous: Calibration) -> Calibration:
     """The slot that was found before, or else the standard's, unless the accesses clearly keep to another."""
     phys = phy_choices(sample, found, options)
-    if previous.timed and previous.phy.slot not in (phy.slot for phy in phys):
-        phys += [replace(phy, slot=previous.phy.slot) for phy in phys if previous.phy.slot in _longer_slots(phy)][:1]
     if previous.timed:
-        phys.sort(key=lambda phy: phy.slot != previous.phy.slot)
-    fits = [replace(found, phy=phy) for phy in phys]
-    if not found.timed or (accesses := np.count_nonzero(sample.accesses)) < _FEWEST_ACCESSES:
+        phys.sort(key=lambda phy: phy.slot != previous.phy.slot - previous.coverage)
+    fits = [replace(found, phy=phy, coverage=0, delay=0) for phy in phys]
+    if not found.timed:
         return fits[0]
-    shortest = min(fits, key=lambda fit: fit.phy.slot)
-    room = sample.shortest_wait(shortest) + shortest.phy.difs - shortest.phy.sifs + TOLERANCE
-    if accesses >= _FEWEST_FRAMES and np.median(sample.step) < TOLERANCE and room < _LONGEST_ROOM:
-        longer = (replace(shortest.phy, slot=slot) for slot in _longer_slots(shortest.phy) if 2 * slot <= room)
-        fits += [fit for phy in longer if sample.slots_used(fit := replace(found, phy=phy)) >= _FEWEST_SLOTS]
-    scores = [sample.grid_fit(fit) + sample.sifs_fit(fit) for fit in fits]
-    return clear_best(fits, scores, margin=1 / accesses**0.5)
+    best = fits[0]
+    if (accesses := np.count_nonzero(sample.accesses)) >= _FEWEST_ACCESSES:
+        scores = [sample.grid_fit(fit) + sample.sifs_fit(fit) for fit in fits]
+        best = clear_best(fits, scores, margin=1 / accesses**0.5)
+    return _with_coverage(sample, best, previous)
 
 
-def _longer_slots(phy: Phy) -> range:
-    return range(phy.slot + _COVERAGE_STEP, phy.slot + _COVERAGE_CLASSES * _COVERAGE_STEP, _COVERAGE_STEP)
+def _with_coverage(sample: Sample, found: Calibration, previous: Calibration) -> Calibration:
+    """On long links a coverage class lengthens the slots, and the signal's travel shifts their grid."""
+    phy, (commonest, others) = found.phy, sample.around_commonest_gap(found)
+    coverage, delay = previous.coverage, previous.delay
+    for tried in _COVERAGES:
+        near = others[np.abs(others) < _NEAR_SLOTS * (phy.slot + tried)]
+        on_grid = near[off_grid(near, phy.slot + tried) <= TOLERANCE]
+        used = len(np.unique(np.round(on_grid / (phy.slot + tried))))
+        if len(on_grid) >= max(_FEWEST_FRAMES, _ON_GRID * len(near)) and used >= _FEWEST_SLOTS:
+            coverage, delay = tried, (commonest - phy.sifs + TOLERANCE) % (phy.slot + tried) - TOLERANCE
+    if not coverage:
+        return found
+    return replace(found, phy=replace(phy, slot=phy.slot + coverage), coverage=coverage, delay=delay)
 
 
 def goodness(frames: Records, calibration: Calibration) -> float:

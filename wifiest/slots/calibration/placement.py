@@ -57,6 +57,8 @@ class Calibration:
     aggregates: bool = False  # whether the network has shown 802.11n or later
     newest: int = f.UNSTATED  # the newest family that its frames have had or its beacons offered
     stretch: int = 1  # 2 or 4 where channels of 10 or 5 MHz are labelled with the rates of 20
+    coverage: int = 0  # ns by which a coverage class has lengthened the slots of `phy`
+    delay: int = 0  # ns by which accesses then reach the sniffer later than their slots begin
     ack: int = 0  # the usual airtime of an ACK
     device: int = NONE  # the capturing station, if the frames do not say which are its own
     modes: dict[int, tuple[int, Mode]] = field(default_factory=dict)  # class: (family, mode)

@@ -11,6 +11,7 @@ from wifiest._support.records import NONE, Records
 from wifiest.readers import frames as f
 from wifiest.readers import kinds as k
 from wifiest.slots.calibration import placement as p
+from wifiest.slots.calibration.choosing import commonest
 from wifiest.slots.calibration.placement import Calibration, place
 from wifiest.slots.timing import ANSWER_TIME, TOLERANCE, off_grid
 
@@ -107,11 +108,12 @@ class Sample:
         wait = self._waits(calibration)[0]
         return float(np.quantile(wait, _QUICKEST)) if len(wait) else np.inf
 
-    def slots_used(self, calibration: Calibration) -> int:
-        """On how many different early slots accesses start."""
-        wait, _, early, on_grid = self._waits(calibration)
-        slots = np.round(wait[on_grid & ~early] / calibration.phy.slot)
-        return len(np.unique(slots[slots < _EARLY_SLOTS]))
+    def around_commonest_gap(self, calibration: Calibration) -> tuple[int, NDArray[np.int64]]:
+        """The commonest gap before an access, and by how much each of the others differs from it."""
+        wait, tolerance, _, _ = self._waits(calibration)
+        gaps = wait[tolerance < 2 * TOLERANCE] + calibration.phy.difs
+        usual = 1000 * commonest((gaps + 500) // 1000) if len(gaps) else 0
+        return usual, gaps[np.abs(gaps - usual) > TOLERANCE] - usual
 
     def grid_fit(self, calibration: Calibration) -> float:
         """The mean log odds that accesses start on early slot boundaries rather than at random. About 0.6 is good."""

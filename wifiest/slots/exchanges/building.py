@@ -323,6 +323,10 @@ def _take_response(frame: Record, missed: int, memory: Record, tally: Record) ->
     state.answered = True
     if not k.acknowledges(frame.kind) or exchange.flags & x.MULTI_USER:
         return missed
+    if state.last_kind == k.RTS and missed:  # the CTS was missed too, and is nearly as long as the RTS
+        cleared = state.end - state.last_start
+        missed = max(missed - memory.settings[0].sifs - cleared, 0)
+        exchange.airtime, state.last_kind = exchange.airtime + cleared, k.CTS
     if k.is_response(state.last_kind) and (missed or not span.timed):
         tally.orphans += 1
         if not span.timed:

@@ -86,7 +86,7 @@ class Gaps:
         longest = PHYS["b"].eifs - PHYS["b"].difs + phy.difs if phy.signal_extension else phy.eifs + phy.difs
         settings["eifs"], settings["aifsn"] = phy.eifs, phy.aifsn
         settings["aggregates"] = calibration.aggregates
-        settings["slot"], settings["difs"], settings["window"] = phy.slot, phy.difs, phy.cw_min + 1
+        settings["slot"], settings["difs"], settings["window"] = phy.slot, phy.difs + calibration.delay, phy.cw_min + 1
         settings["least_run"] = 0 if phy.edca else 1
         settings["waits"] = phy.difs, phy.sifs + calibration.ack + phy.difs, phy.eifs, longest
         settings["colliders_wait"] = longest if waits_alike else phy.ack_timeout + phy.difs

@@ -47,7 +47,7 @@ def _channels(counter: SlotCounter, unobserved: float) -> str | None:
     heard = sorted(frequency for frequency, count in frames.items() if count >= _NOTICEABLE * frames.total())
     if len(heard) > 1 and not channels.hops and not is_chosen and channels.has_left_out:
         return (
-            f"The capture has frames of different channels ({', '.join(map(str, heard))} MHz). "
+            f"The capture has frames of several channels ({', '.join(map(str, heard))} MHz). "
             f"The result is for {followed} MHz; see --by channel."
         )
     return None
