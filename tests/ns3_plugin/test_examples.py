@@ -11,6 +11,7 @@ import pytest
 import wifiest
 from ns3_bindings.installing import MODULE
 from scenes.plugin import built, require
+from tests.rounding import assert_same_but_for_rounding
 
 # After the example, in the same interpreter, since ns-3's bindings take long to load.
 MORE_FROM_PYTHON = """
@@ -97,7 +98,7 @@ def test_estimators_run_inside_a_python_simulation(tmp_path, monkeypatch):
     shown = [float(line.split()[2]) for line in out.splitlines() if line.endswith(" stations")]
     assert (shown[0], shown[-1]) == pytest.approx((2, 6), rel=0.05)
     log = tmp_path / "wifiest.csv"
-    np.testing.assert_allclose(pd.read_csv(tmp_path / "estimates.csv"), wifiest.estimate(log), rtol=1e-9)
+    assert_same_but_for_rounding(pd.read_csv(tmp_path / "estimates.csv"), wifiest.estimate(log))
     own, slots = pd.read_csv(tmp_path / "busy.csv"), wifiest.count_slots(log, observer=3)
     assert (own["stations"].tolist(), set(own["cw_min"])) == (slots["busy"].tolist(), {63})
     assert "It is only a toy." in out

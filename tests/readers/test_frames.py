@@ -127,11 +127,16 @@ def test_nothing_is_taken_from_a_frame_with_a_bad_preamble():
     assert read(m.data(1), rx_flags=2)[["kind", "sender", "length"]].tolist() == [(k.GARBLED, NONE, 0)]
 
 
-@pytest.mark.parametrize(
-    "frame", [b"\x09" + m.data(1)[1:], m.data(m.ALL), m.ack(1) + bytes(50)], ids=["version", "group sender", "long ACK"]
-)
-def test_an_impossible_header_is_garbled(frame):
-    assert read(frame)[["kind", "sender", "receiver"]].tolist() == [(k.GARBLED, NONE, NONE)]
+def test_rx_flags_with_reserved_bits_are_an_old_drivers_fcs():
+    assert read(m.data(1), rx_flags=0x3A0B)["kind"].tolist() == [k.DATA]
+
+
+def test_a_header_of_another_version_is_garbled():
+    assert read(b"\x09" + m.data(1)[1:])[["kind", "sender", "receiver"]].tolist() == [(k.GARBLED, NONE, NONE)]
+
+
+def test_a_control_frame_of_impossible_length_is_injected_data():
+    assert read(m.ack(1) + bytes(50))[["kind", "sender", "length"]].tolist() == [(k.DATA, f.NAMELESS, 64)]
 
 
 @pytest.mark.parametrize("address", [m.number(7), f.node_address(3), f.aid_address(m.number(7), 12)])

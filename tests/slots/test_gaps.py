@@ -21,7 +21,8 @@ def contended(wait=EIFS, *, expiring=False):
         hidden = (DATA + wait + SLOT) * (turn % 4 == 0)
         if expiring and turn % 2 == 0:
             air.data(1 + turn % 6)
-        air.exchange(1 + turn % 6, 1 + turn % 3, wait=DIFS + hidden, retry=turn % 2 == 0 and not expiring)
+        idle = 0 if turn % 16 == 7 else 1 + turn % 3  # one backoff in 16 is 0
+        air.exchange(1 + turn % 6, idle, wait=DIFS + hidden, retry=turn % 2 == 0 and not expiring)
     return air
 
 

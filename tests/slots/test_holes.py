@@ -118,7 +118,7 @@ def test_the_commands_leave_it_out(paused, cli, tmp_path):
     table = c.quietly(wifiest.estimate, paused.read_bytes(), method="ekf")
     mean = observed_mean(table["time"].to_numpy(), table["stations"].to_numpy())
     assert mean == pytest.approx(6, rel=0.15)
-    assert "s were not observed" in cli("inspect", paused).out
+    assert "s were not observed" in " ".join(cli("inspect", paused).out.split())
     summary = cli(
         "estimate", paused, "--method", "ekf", "-o", tmp_path / "n.csv", "--plot", tmp_path / "n.png", "--summary"
     )

@@ -31,8 +31,6 @@ def warnings_of(**fields):
         ({"sniffer": Sniffer(channels=3)}, "hops between 3 channels"),
         ({"sniffer": Sniffer(tsft=False, resolution=1e-3)}, "too coarse"),
         ({"sniffer": Sniffer(tsft=False, jitter=2e-4)}, "too coarse"),
-        ({"cw_min": 63}, "--cw-min 63"),
-        ({"cw_min": 7}, "--cw-min 7"),
         ({"stations": 500, "duration": 6}, "lower bound"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -62,13 +60,6 @@ def test_each_broken_assumption_is_named_and_nothing_else(fields, words):
 )
 def test_clean_runs_raise_no_warning(fields, seed):
     assert warnings_of(seed=seed, **fields) == ()
-
-
-def test_the_right_window_silences_its_warning_and_mends_the_estimate():
-    capture = c.simulated(cw_min=63, duration=2)[1]
-    analysis = c.quietly(wifiest.analyse, capture, cw_min=64)
-    assert analysis.inspection.warnings == ()
-    assert analysis.estimates["stations"].median() == pytest.approx(10, abs=0.1)
 
 
 def test_an_observer_sees_its_own_collision_domain(tmp_path):
@@ -126,15 +117,6 @@ def test_periodic_traffic_is_no_contention_window():
     assert warnings_of(stations=Packets(np.arange(0.001, 3, 533e-6))) == ()
 
 
-@pytest.mark.parametrize(("counts", "found"), [([100] * 32, 31), ([*range(50, 210, 10), *range(210, 50, -10)], None)])
-def test_a_window_is_flat_with_an_edge_and_a_hump_is_none(counts, found):
-    air = Air(opening=0)
-    for idle in np.random.default_rng(1).permutation(np.repeat(range(32), counts))[:1500]:
-        air.exchange(1, int(idle))
-    messages = c.quietly(wifiest.inspect, air.capture()).warnings
-    assert [f"--cw-min {found}" in message for message in messages] == [True] * bool(found)
-
-
 def test_the_papers_methods_say_that_they_assume_saturation():
     with pytest.warns(wifiest.WifiestWarning, match="assumes saturated stations"):
         wifiest.estimate(io.BytesIO(c.simulated(stations=Poisson(5, rates=50), duration=2)[1]), method="ekf")
@@ -184,12 +166,12 @@ def test_the_advice_on_broadcasts_mends_the_papers_methods():
     assert advised.inspection.warnings == ()
 
 
-@pytest.mark.parametrize(("cw_min", "words", "sign"), [(63, "too low", -1), (7, "too high", 1)])
-def test_a_wrong_window_errs_as_its_warning_says(cw_min, words, sign):
-    capture = c.simulated(cw_min=cw_min, duration=2)[1]
-    plain, advised = (c.quietly(wifiest.analyse, capture, method="ekf", cw_min=low) for low in (None, cw_min))
-    assert words in plain.inspection.warnings[0]
-    assert sign * (plain.estimates["stations"].median() - 10) > 3
+@pytest.mark.parametrize(("used", "given", "words", "sign"), [(63, 15, "too low", -1), (7, 15, "too high", 1)])
+def test_a_wrong_window_errs_as_its_warning_says(used, given, words, sign):
+    capture = c.simulated(cw_min=used, duration=2)[1]
+    wrong, advised = (c.quietly(wifiest.analyse, capture, method="ekf", cw_min=low) for low in (given, None))
+    assert words in wrong.inspection.warnings[0]
+    assert sign * (wrong.estimates["stations"].median() - 10) > 3
     assert advised.estimates["stations"].median() == pytest.approx(10, rel=0.15)
 
 

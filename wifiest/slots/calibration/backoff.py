@@ -129,6 +129,7 @@ def measure_rules(exchange: Record, key: int, is_clear: bool, timing: Record, me
     # A frame that finds the channel idle goes at once, and so off the slot grid.
     is_off_grid = is_plain and off_grid(after_sifs, timing.slot) > TOLERANCE + exchange.uncertainty
     if is_plain and not is_off_grid and start > 0 and not x.follows(exchange.outcome):
+        start += 2 * exchange.uncertainty > timing.slot and start < exchange.own_aifsn  # rounded stamps prove no haste
         _note_start(start, edca, exchange.own_cw_min + 1, key % _AIFSNS, pool)
         _note_start(start, edca, exchange.own_cw_min + 1, pool.aifsn or key % _AIFSNS, own)
     now = memory.clocks[exchange.own_aifsn]

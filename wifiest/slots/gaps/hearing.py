@@ -8,16 +8,19 @@ import numpy as np
 from wifiest._support.compiled import statistical
 from wifiest._support.records import NONE, Record
 from wifiest.readers.frames import is_weak
+from wifiest.slots.exchanges import record as x
 
 _PLACES = 2039  # for senders, by hash
 _MEMORY = 64  # exchanges
 _MOST_MISSED = 64  # frames before one that was caught; a sender that skips more has been away
+_UNANSWERED = 2  # missed frames whose answer was missed too, for each whose answer was caught, at most
 _MOSTLY_MISSED = 0.5
 
 _SENDER = np.dtype(
     [
         ("address", "i8"),
         ("answered", "i8"),  # frames known from their answers alone, which its next number will show again
+        ("credible", "i8"),  # further frames that may have been missed together with their answers
         ("caught", "f8"),
         ("missed", "f8"),
         ("signal", "i8"),
@@ -33,13 +36,20 @@ def note_hearing(exchange: Record, memory: Record) -> None:
         return
     own: Record = memory.senders[exchange.sender % _PLACES]
     if own.address != exchange.sender:
-        own.address, own.answered, own.caught, own.missed, own.signal = exchange.sender, 0, 0.0, 0.0, 0
+        own.address, own.caught, own.missed = exchange.sender, 0.0, 0.0
+        own.answered = own.credible = own.signal = 0
     if exchange.recorded:
         known = min(own.answered, exchange.missed)
         exchange.missed = min(exchange.missed - known, max(_MOST_MISSED, exchange.mpdus))
         own.answered = own.answered - known if exchange.sequence == NONE else 0
+        # Frames that expire in their queue leave out numbers too. Those that were sent would have left some answers.
+        if exchange.outcome == x.DELIVERED and not exchange.flags & x.ONE_WAY and not is_weak(exchange.signal):
+            inside = exchange.mpdus - exchange.recorded
+            before = min(exchange.missed - inside, own.credible)
+            exchange.missed, own.credible = inside + before, own.credible - max(before, 0)
     else:
         own.answered += exchange.missed
+        own.credible = min(own.credible + _UNANSWERED * exchange.missed, _MOST_MISSED)
     own.caught += exchange.recorded - own.caught / _MEMORY
     own.missed += exchange.missed - own.missed / _MEMORY
     own.signal = exchange.signal = exchange.signal or own.signal
