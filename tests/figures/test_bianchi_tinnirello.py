@@ -4,7 +4,7 @@ from wifiest import SettingError
 from wifiest.figures import Verdict, compute
 from wifiest.figures.bianchi_tinnirello.tracks import by_choice, first
 
-YES, NO, OPEN = Verdict.REPRODUCED, Verdict.DIFFERS, Verdict.NOT_COMPARABLE
+YES, MAYBE, NO, OPEN = Verdict.REPRODUCED, Verdict.DEPENDS, Verdict.DIFFERS, Verdict.NOT_COMPARABLE
 
 
 def made(name, **settings):
@@ -26,7 +26,7 @@ def test_equation_3_holds_when_counters_tick_and_hangs_on_the_counting_when_they
     for rules in ("model", "rts"):
         assert list(means.loc[rules].p) == pytest.approx(list(means.loc[rules].model_p), rel=0.02)
     assert means.model_stations["frozen", 16, 25] < 10
-    assert [verdicts(item)[place] for place in (0, 2, 3, 4)] == [YES, YES, YES, OPEN]
+    assert [verdicts(item)[place] for place in (0, 2, 3, 4)] == [YES, YES, MAYBE, OPEN]
     assert "holds with backoff steps. It fails with separate slots; merged slots." in item.claims[3].reason
     assert len(item.figure().axes[0].lines) == 10
 
@@ -40,7 +40,7 @@ def test_arma_trades_accuracy_for_speed():
 
 def test_the_arma_estimate_of_n_is_skewed_and_biased():
     item = made("fig5", repeats=2, seconds=600)
-    assert verdicts(item) == [YES] * 4
+    assert verdicts(item) == [YES, MAYBE, YES, YES]
     areas = 2 * item.data.groupby(["cw_min", "repeat", "filter", "quantity"]).density.sum()
     assert list(areas) == pytest.approx([1] * 16, abs=0.005)
     assert len(item.figure().axes) == 2
@@ -48,7 +48,7 @@ def test_the_arma_estimate_of_n_is_skewed_and_biased():
 
 def test_a_constant_state_noise_is_either_slow_or_noisy():
     item = made("fig6", window=10, windows=[100])
-    assert verdicts(item) == [YES, NO, YES, YES, NO]
+    assert verdicts(item) == [YES, NO, MAYBE, YES, NO]
     assert "the start at n = 1 is the cause" in item.claims[2].reason
     assert steady(item, 300, 400).mean()["Q = 0.1"] == pytest.approx(20, rel=0.08)
     assert not item.data.alarms.any()
@@ -60,7 +60,7 @@ def test_the_kalman_filter_follows_the_steps_but_on_real_dcf_needs_its_model_or_
     means = steady(item, 400, 449).mean()
     assert [means["Kalman"], means["Kalman, frozen, dcf"]] == pytest.approx([25, 25], rel=0.12)
     assert means["Kalman, frozen"] < 13
-    assert [verdicts(item)[place] for place in (0, 4, 5)] == [YES] * 3
+    assert [verdicts(item)[place] for place in (0, 4, 5)] == [MAYBE, YES, MAYBE]
     assert "It fails with separate slots" in item.claims[5].reason
     assert len(item.figure().axes[0].lines) == 5
 

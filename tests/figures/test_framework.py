@@ -72,7 +72,7 @@ def test_rows_are_labelled_and_one_repeat_shares_its_random_numbers():
 
 
 def test_verdicts_follow_the_data():
-    assert [claim.verdict for claim in compute("toy-fig1").claims] == list(Verdict)
+    assert [claim.verdict for claim in compute("toy-fig1").claims] == [v for v in Verdict if v != Verdict.DEPENDS]
     assert compute("toy-fig1", settings={"scales": [100]}).claims[0].reason == "It is large."
 
 
@@ -91,7 +91,7 @@ def test_a_verdict_that_hangs_on_an_open_setting_says_so():
     def judged(*holds):
         return Claim.check_over("It works.", "", dict(zip(["B = 10", "B = 100"], holds, strict=True)), otherwise="No.")
 
-    assert judged(np.True_, np.False_).verdict == Verdict.REPRODUCED
+    assert judged(np.True_, np.False_).verdict == Verdict.DEPENDS
     assert "It holds with B = 10. It fails with B = 100." in judged(np.True_, np.False_).reason
     assert (judged(True, True).reason, judged(False, False).verdict) == ("", Verdict.DIFFERS)
 
@@ -100,11 +100,11 @@ def test_renewing_one_item_leaves_the_rest_of_the_page(tmp_path):
     regenerate(output=tmp_path / "all", workers=1)
     write_page(tmp_path / "all", tmp_path / "page.md")
     whole = (tmp_path / "page.md").read_text()
-    assert "| all | | 2 | 2 | 2 |" in whole
+    assert "| all | | 2 | 0 | 2 | 2 |" in whole
     regenerate(["toy-fig1"], output=tmp_path / "one", workers=1, settings={"scales": [100]})
     write_page(tmp_path / "one", tmp_path / "page.md")
     renewed = (tmp_path / "page.md").read_text()
-    assert "| all | | 1 | 3 | 2 |" in renewed
+    assert "| all | | 1 | 0 | 3 | 2 |" in renewed
     assert renewed.partition("### toy-table2")[2] == whole.partition("### toy-table2")[2]
 
 

@@ -91,5 +91,5 @@ def test_every_reproduced_claim_has_a_control_that_fails(made):
 def test_relays_give_diversity(made):
     rates = means(made["fig4"])["alongside", "pmcmc"]
     assert rates[4, 10] < rates[1, 10] / 3
-    assert verdicts(made["fig4"], "diversity") == {Verdict.REPRODUCED}
+    assert verdicts(made["fig4"], "diversity") == {Verdict.DEPENDS}
     assert verdicts(made["fig4"], "of the Gibbs") == {Verdict.DIFFERS}

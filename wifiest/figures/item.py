@@ -15,9 +15,10 @@ Settings = TypeVar("Settings")
 
 
 class Verdict(StrEnum):
-    """Whether a paper's claim is reproduced, differs, or is not comparable because the paper leaves too much open."""
+    """Whether a paper's claim is reproduced, depends on a setting that it leaves open, differs or is not comparable."""
 
     REPRODUCED = "reproduced"
+    DEPENDS = "depends"
     DIFFERS = "differs"
     NOT_COMPARABLE = "not comparable"
 
@@ -88,16 +89,16 @@ class Claim:
     ) -> "Claim":
         """Like `check`, for each choice of a setting that the paper leaves open. `holds` is like {"B = 10": True}.
 
-        The claim is reproduced if it holds with some choice. If it does not hold with all, the reason says so, and
-        `otherwise` says why. `stated`, `measured`, `rule` and `control` are as for `check`.
+        The claim is reproduced if it holds with every choice. If it holds with only some, it depends, and `otherwise`
+        says why. `stated`, `measured`, `rule` and `control` are as for `check`.
         """
         claim = cls.check(stated, measured, any(holds.values()), otherwise=otherwise, rule=rule, control=control)
         good, bad = ([choice for choice in holds if holds[choice] == wanted] for wanted in (True, False))
         if not (good and bad):
             return claim
         choices = f"It holds with {'; '.join(good)}. It fails with {'; '.join(bad)}."
-        sentences = "This depends on a choice that the paper leaves open.", choices, otherwise, claim.reason
-        return replace(claim, reason=" ".join(filter(None, sentences)))
+        verdict = Verdict.DEPENDS if claim.verdict == Verdict.REPRODUCED else claim.verdict
+        return replace(claim, verdict=verdict, reason=" ".join(filter(None, (choices, otherwise, claim.reason))))
 
     @classmethod
     def not_comparable(cls, stated: str, measured: str, *, because: str) -> "Claim":
