@@ -8,9 +8,11 @@ import pandas as pd
 import wifiest
 from wifiest.dcf.simulator import (
     AccessPoint,
+    Interferer,
     Periodic,
     Poisson,
     Probes,
+    Reservations,
     Saturated,
     Scenario,
     Tcp,
@@ -52,13 +54,35 @@ CASES = {
         {"busy"},
         "broadcast",
     ),
+    "long reservations": (
+        Scenario(stations=[Poisson(4, rates=100), Reservations(1, interval=0.04, length=0.02)], **_ONE_CELL),
+        {"busy", "congested"},
+        "reservations",
+    ),
+    "interference": (
+        Scenario(stations=Poisson(4, rates=100), interferers=[Interferer(burst=0.01, gap=0.01, harm=0)], **_ONE_CELL),
+        {"busy", "congested", "unknown"},
+        "unexplained",
+    ),
     "neighbouring cell": (
         Scenario(stations=[Saturated(2), Saturated(2, cell=2)], access_points=2, duration=3),
         {"congested"},
         "neighbours",
     ),
 }
-_FAULTS = {"slow", "retries", "management", "broadcast", "neighbours"}
+_FAULTS = {"slow", "retries", "management", "broadcast", "neighbours", "reservations", "unexplained"}
+
+# What the remedy for each of those causes changes.
+REMEDIED = {
+    "saturated crowd": {"stations": 2},
+    "slow sender": {"stations": 4},
+    "hidden stations": {"rts_threshold": 0},
+    "beacons and probes": {"access_points": [AccessPoint()] * 4, "basic_rate": 11},
+    "multicast": {"basic_rate": 24},
+    "long reservations": {"stations": Poisson(4, rates=100)},
+    "interference": {"interferers": None},
+    "neighbouring cell": {"stations": Saturated(2), "access_points": 1},
+}
 
 
 def analysed(scenario: Scenario, seed: int) -> tuple[wifiest.Simulation, wifiest.Analysis]:

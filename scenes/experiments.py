@@ -78,11 +78,18 @@ def starving(seed: int, topics: tuple[str, ...] = ("hidden", "hidden", "categori
     most = int(draw.random.integers(2, 25 if topic == "broadcast" else 10))
     counts, interval = draw.stepping_counts(most, steps), draw.log_uniform(2e-4, 4e-3)
     shared = {"step": step, "payload": draw.whole(200, 1499), "power_spread": draw.one_of(0.0, 10.0)}
+    if topic == "overload" and draw.chance(0.6):  # in bursts, so that a long silence may be either backoff or a pause
+        on = draw.log_uniform(0.05, 1)
+        shared |= {"on": on, "off": on * draw.log_uniform(0.5, 4)}
+        counts = [2 * count for count in counts]
     load = []
     for group, category in enumerate(draw.random.permutation(CATEGORIES)[:groups].tolist()):
         own = {"hidden": {"zone": group}, "categories": {"category": category}, "broadcast": {"broadcast": True}}
         pace = {"interval": interval * (30 if topic == "broadcast" else 1), "jitter": draw.one_of(0.0, 0.2, 1.0)}
         load.append(Periodic(counts=counts, **pace, **shared, **own.get(topic, {})))
+    if topic != "broadcast" and draw.chance(0.5):  # others only say hello, and must not be taken for starved
+        visit = {"on": draw.log_uniform(0.03, 0.3), "off": 2 * step, "interval": draw.log_uniform(0.005, 0.05)}
+        load.append(Periodic(draw.whole(1, 4), payload=64, direction=draw.one_of("up", "down", "both"), **visit))
     if topic == "overload":
         fields |= {
             "rate_control": draw.one_of("fixed", "minstrel", "minstrel", "arf"),

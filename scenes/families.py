@@ -19,14 +19,18 @@ _DURATION, _SLOW_DURATION = 4.0, 12.0  # s simulated; the second for 802.11b
 _NS3_STATIONS, _NS3_PATIENCE = 30, 120  # at most; s of wall time
 
 
-def _random_scenario(seed: int) -> Scenario:
-    scenario = random_scenario(seed, duration=_DURATION)
-    return random_scenario(seed, duration=_SLOW_DURATION) if scenario.phy == "b" else scenario
+def _random_scenario(seed: int, **choices: str | bool) -> Scenario:
+    scenario = random_scenario(seed, duration=_DURATION, **choices)
+    return random_scenario(seed, duration=_SLOW_DURATION, **choices) if scenario.phy == "b" else scenario
 
 
 # Each family's offset to the seed, and how a network is drawn.
 _FAMILIES = {
     "builtin": (0, _random_scenario),
+    "busy": (12_000, partial(_random_scenario, profile="busy")),
+    "home": (13_000, partial(random_scenario, duration=_SLOW_DURATION, profile="quiet")),
+    "lone": (14_000, partial(_random_scenario, profile="lone")),
+    "faulty": (15_000, partial(_random_scenario, faulty=True)),
     "saturated": (1000, partial(experiments.classic, saturated=True)),
     "crowded": (9000, partial(experiments.classic, saturated=True, crowded=True)),
     "unsaturated": (5000, partial(experiments.classic, saturated=False)),

@@ -15,7 +15,7 @@ _MCS_RATES = (6.5, 13, 19.5, 26, 39, 52, 58.5, 65)  # Mb/s in 20 MHz; ns-3's tim
 def starving(seed: int) -> Network:
     """Queues that starve, or that send only when they are asked."""
     draw = Choices(np.random.default_rng(seed))
-    topic = draw.one_of(*["hidden"] * 4, *["triggered"] * 2, *["categories"] * 2, "far")
+    topic = draw.one_of(*["hidden"] * 4, *["triggered"] * 2, *["categories"] * 3, *["bursts"] * 2, "far")
     standard = "ax" if topic == "triggered" else draw.one_of("a", "g", "n", "n", "n", "ac", "ax")
     mcs = int(draw.random.integers(1, len(_MCS_RATES)))
     network = Network(
@@ -47,7 +47,20 @@ def starving(seed: int) -> Network:
         Station(round(place.real, 2), round(place.imag, 2), group=groups and 1 + index % groups)
         for index, place in enumerate(places.tolist())
     ]
-    return replace(network, stations=stations, flows=_flows(draw, network, most, capacity, topic == "categories"))
+    flows = _flows(draw, network, most, capacity, topic == "categories")
+    if topic == "bursts":
+        on = round(draw.log_uniform(0.05, 1), 3)
+        bursts = {"on": on, "off": round(on * draw.log_uniform(0.5, 4), 3), "rate": round(capacity * 3 / most, 3)}
+        flows = [replace(flow, kind="on-off", **bursts) for flow in flows]
+    if topic == "categories":
+        flows += [_greeting(draw, station) for station in range(min(most, draw.whole(0, 4)))]
+    return replace(network, stations=stations, flows=flows)
+
+
+def _greeting(draw: Choices, station: int) -> Flow:
+    """A few short frames, after which the queue is empty and must not be taken for starved."""
+    start, way = round(draw.random.uniform(0, _DURATION / 2), 3), draw.one_of("up", "down")
+    return Flow("udp", station, way, start=start, stop=start + 0.2, rate=0.02, payload=64)
 
 
 def _flows(draw: Choices, network: Network, most: int, capacity: float, mixed: bool) -> list[Flow]:

@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the work is shared out among processes
+os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
 
 from training.recipe import trained
 from wifiest.estimators.auto.weights import WEIGHTS_FILE, save_weights

@@ -9,6 +9,7 @@ from scenes.truth import count_steps, step_means
 from training.labels import labels
 from training.scenes import Scene
 from wifiest._support.records import Records
+from wifiest.estimators.auto.estimator import heard_categories
 from wifiest.estimators.auto.evidence import as_matrix
 from wifiest.estimators.auto.hindsight import TwoSidedObserver
 from wifiest.estimators.auto.observing import Evidence, Observer
@@ -27,11 +28,9 @@ class Examples(NamedTuple):
     level: NDArray[np.float32]  # the mean count of its scene
     total: NDArray[np.float32]  # the true COUNTS, as means over its time
     unheard: NDArray[np.float32]  # the part of them that belongs to no followed queue
-    count: NDArray[
-        np.float32
-    ]  # the true count at one moment of that time, spread evenly over ± 0.5 so that it has quantiles
+    count: NDArray[np.float32]  # the truth at one moment of that time, spread over ± 0.5 so that it has quantiles
     # For each queue.
-    devices: NDArray[np.int64]
+    entries: Records
     queues: NDArray[np.int16]
     chances: NDArray[np.float32]  # the share of the time that a frame waited in it, and one of each category
 
@@ -43,6 +42,16 @@ class Examples(NamedTuple):
         lines = lines_of(starts[rows], self.sizes[rows])
         return Examples(*(part[rows] for part in self[:7]), *(part[lines] for part in self[7:]))
 
+    def filled_up(self, rows: int, queues: int) -> "Examples":
+        """With rows of zeros, of which the last has all the added queues."""
+        sizes = [rows] * 7 + [queues] * 3
+        parts = (np.zeros((size, *part.shape[1:]), part.dtype) for size, part in zip(sizes, self, strict=True))
+        filled = Examples(*parts)
+        for whole, part in zip(filled, self, strict=True):
+            whole[: len(part)] = part
+        filled.sizes[-1] = queues - self.sizes.sum()
+        return filled
+
 
 def lines_of(starts: NDArray[np.int64], sizes: NDArray[np.int64]) -> NDArray[np.int64]:
     return np.repeat(starts - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
@@ -53,22 +62,33 @@ def examples_of(scene: Scene, random: np.random.Generator, *, smooth: bool, more
     evidence = Evidence.collected(observer.observe(scene.exchanges, final=True))
     sizes, starts = evidence.rows["queues"], evidence.rows["time"] / 1e9
     ends = _ends(starts, scene)
-    stood = (ends - starts) * (starts >= scene.start) * (sizes > 0) * ~evidence.rows["anonymous"]
+    stood = (ends - starts) * (starts >= scene.start) * ~evidence.rows["anonymous"]
     if not (stood > 0).any():
         return None
     counts = count_steps(scene.changes)
     means = step_means(*counts, starts, ends)
-    number = int(more * np.clip(_QUEUES_FOR_SCENE / sizes.mean(), _LEAST_ROWS, _MOST_ROWS))
+    number = int(more * np.clip(_QUEUES_FOR_SCENE / (sizes.mean() + 1), _LEAST_ROWS, _MOST_ROWS))
     rows, chance = _drawn(stood, means, number, random)
     lines = lines_of((np.cumsum(sizes) - sizes)[rows], sizes[rows])
     total, unheard, chances = labels(scene.changes, starts[rows], ends[rows], evidence.entries[lines], sizes[rows])
     count = counts[1][np.searchsorted(counts[0], random.uniform(starts[rows], ends[rows]), "right") - 1]
+    starved = _unhearable(unheard, evidence.rows[rows])
+    total, unheard = total - starved, unheard - starved
+    count = count - starved[:, 0].round() * evidence.rows["starving"][rows]
     count = count + random.uniform(-0.5, 0.5, len(count))
     level = step_means(*counts, np.array([scene.start]), np.array([scene.end]))
     weight = stood[rows] / chance / (scene.end - scene.start)
     values = (np.asarray(part, np.float32) for part in (weight, np.repeat(level, len(rows)), total, unheard, count))
-    of_queues = evidence.entries["address"][lines], _fixed(evidence.queues[lines]), chances.astype(np.float32)
+    of_queues = evidence.entries[lines], _fixed(evidence.queues[lines]), chances.astype(np.float32)
     return Examples(_fixed(evidence.channel[rows]), sizes[rows], *values, *of_queues)
+
+
+def _unhearable(unheard: np.ndarray, rows: Records) -> np.ndarray:
+    """The part that no estimate is meant to hold: that of starved queues, and of categories that were never heard."""
+    is_new = (heard_categories(rows) == 0) & (rows["categories"] != 0)[:, None]
+    parts = unheard[:, 1:] * (is_new | rows["starving"][:, None])
+    share = parts.sum(axis=1) / np.maximum(unheard[:, 1:].sum(axis=1), 1e-9)
+    return np.column_stack([share * unheard[:, 0], parts])
 
 
 def _fixed(evidence: Records) -> NDArray[np.int16]:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from scenes.truth import count_steps, step_means
 from wifiest._support.records import Records
 from wifiest.dcf.categories import CATEGORIES
 from wifiest.estimators.auto.evidence import QUEUES, UNKNOWN_CATEGORY
@@ -19,11 +18,10 @@ def labels(
     """
     addresses = np.union1d(changes["address"], entries["address"])
     truth = np.zeros((len(starts), len(addresses), COUNTS))
-    for device, address in enumerate(addresses):
-        own = changes[changes["address"] == address]
-        truth[:, device, 0] = step_means(*count_steps(own), starts, ends)
-        for category in np.unique(own["category"]):
-            truth[:, device, 1 + category] = step_means(*count_steps(own[own["category"] == category]), starts, ends)
+    devices = np.searchsorted(addresses, changes["address"])
+    truth[..., 0] = _shares(changes, devices, len(addresses), starts, ends)
+    queues = devices * len(CATEGORIES) + changes["category"]
+    truth[..., 1:] = _shares(changes, queues, truth[0, :, 1:].size, starts, ends).reshape(truth[..., 1:].shape)
     lines = np.full((len(starts), len(addresses), QUEUES), -1)
     where = np.repeat(np.arange(len(sizes)), sizes), np.searchsorted(addresses, entries["address"])
     lines[(*where, entries["category"])] = np.arange(len(entries))
@@ -34,3 +32,13 @@ def labels(
         np.add.at(chances[:, 1 + category], line, truth[..., 1 + category])
     chances[:-1, 0] = np.minimum(chances[:-1, 1:].sum(axis=1), truth[..., 0][where])
     return truth.sum(axis=1), (truth * (fallback < 0)[..., None]).sum(axis=1), np.clip(chances[:-1], 0, 1)
+
+
+def _shares(changes: Records, owners: np.ndarray, number: int, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """For each row and each of `number` owners, the share of the time in which any of its queues competed."""
+    shares, order = np.zeros((len(starts), number)), np.argsort(owners, kind="stable")
+    for own in np.split(order, np.flatnonzero(np.diff(owners[order])) + 1) if len(order) else ():
+        times = np.append(changes["time"][own], max(changes["time"][own[-1]], ends.max()))
+        area = np.append(0, np.cumsum(np.diff(times) * (np.cumsum(2 * changes["competing"][own] - 1) > 0)))
+        shares[:, owners[own[0]]] = np.interp(ends, times, area) - np.interp(starts, times, area)
+    return shares / np.maximum(ends - starts, 1e-9)[:, None]

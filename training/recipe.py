@@ -15,26 +15,30 @@ from training.sniffers import dimmed
 from wifiest.estimators.auto.network import Weights
 
 SCENES = {
-    "builtin": 5000,
+    "busy": 4000,
+    "home": 1500,
+    "lone": 600,
     "saturated": 1200,
     "crowded": 100,
     "unsaturated": 800,
-    "starving": 500,
-    "overload": 300,
+    "starving": 600,
+    "overload": 600,
     "mixed": 300,
     "broadcast": 700,
-    "quiet": 400,
+    "quiet": 200,
     "ns-3": 420,
-    "ns-3-starving": 200,
+    "ns-3-starving": 260,
     "ns-3-mixed": 80,
+    "ns-3-reuse": 40,
 }
 _WIDTHS = {False: (80, 32), True: (80, 48)}  # of the layers, online and with hindsight
-_STEPS = {False: 70_000, True: 36_000}
+_STEPS = {False: 60_000, True: 40_000}
 _WEIGHTS = {
     "ns-3": 2.5,  # its scenes are few, and the only ones that this project did not model
     "saturated": 6.0,  # they can be counted almost exactly, so small errors there would otherwise not be felt
     "crowded": 6.0,
     "unsaturated": 2.0,  # under light load each row is mostly luck, so it takes more of them to show a bias
+    "lone": 3.0,  # the one kind of network whose true count is known on real hardware
     "broadcast": 2.0,
 }
 

@@ -195,9 +195,9 @@ def test_rows_do_not_depend_on_how_the_trace_is_cut_up(smooth):
 
 
 def test_a_network_unlike_any_in_training_gets_a_warning():
-    capture = c.simulated(stations=5, cw_min=511, duration=3)[1]
+    capture = c.simulated(stations=5, cw_min=4095, cw_max=4095, duration=3)[1]
     with pytest.warns(wifiest.WifiestWarning, match="a larger contention window than any network"):
-        wifiest.estimate(io.BytesIO(capture), cw_min=511)
+        wifiest.estimate(io.BytesIO(capture), cw_min=4095, cw_max=4095)
 
 
 def test_only_the_papers_methods_warn_of_mixed_categories():

@@ -251,7 +251,7 @@ def run_auto(records, chunk):
 def test_rows_that_repeat_count_in_the_table_of_senders_and_in_warnings():
     records = slow_turns([1, 2, 3] * 90)
     records["flags"][0] |= x.MISSING
-    records["cw_min"] = records["own_cw_min"] = 1023
+    records["cw_min"] = records["own_cw_min"] = 4095
     (auto, rows), (chunked, _) = run_auto(records, len(records)), run_auto(records, 7)
     assert rows["stations"].iloc[-1] == rows["stations"].iloc[-2]
     assert auto.stations["airtime"].sum() == pytest.approx(1, abs=0.01)

@@ -1,11 +1,15 @@
 """The learned map against its equations, and the training that makes it."""
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
 from scenes.truth import CHANGE, binned_error
 from training import fitting, recipe
+from training.examples import Examples
 from training.labels import labels
+from training.loss import loss_of
 from wifiest.estimators.auto import network
 from wifiest.estimators.auto.observing import ENTRY
 from wifiest.estimators.auto.weights import WEIGHTS_FILE, save_weights, trained_weights
@@ -16,11 +20,13 @@ SIZES, DEVICES = np.array([3, 0, 40]), np.array([7, 7, 9, 9, *range(10, 49)])
 @pytest.fixture
 def small():
     random = np.random.default_rng(1)
-    weights = fitting.initial_weights(5, 6, (8, 4), random)
-    return weights, random.normal(size=(3, 5)).astype("f4"), random.normal(size=(43, 6)).astype("f4")
+    weights, entries = fitting.initial_weights(5, 6, (8, 4), random), np.zeros(43, ENTRY)
+    entries["address"], entries["limit"], entries["proven"] = DEVICES, random.uniform(0.1, 1, 43), -1
+    channel, queues = random.normal(size=(3, 5)).astype("f4"), random.normal(size=(43, 6)).astype("f4")
+    return weights, channel, queues, network.Layout.of(entries, SIZES)
 
 
-def by_the_equations(weights, channel, queues, devices):
+def by_the_equations(weights, channel, queues, devices, limits):
     """One row, as docs/auto.md has it. Returns the chances and the count of the heard."""
 
     def linear(name, values):
@@ -28,61 +34,62 @@ def by_the_equations(weights, channel, queues, devices):
 
     own = np.maximum(linear("channel", channel), 0)
     first = np.maximum(linear("first", queues) + linear("to_first", own), 0)
-    context = np.maximum(linear("context", np.append(own, first.mean(axis=0))), 0)
+    context = np.maximum(linear("context", np.append(own, (limits * first).sum(axis=0) / (limits.sum() + 0.25))), 0)
     second = np.maximum(linear("second", first) + linear("to_second", context), 0)
-    chances = 1 / (1 + np.exp(-linear("chances", second)))
+    chances = limits / (1 + np.exp(-linear("chances", second)))
     return chances, sum(1 - np.prod(1 - chances[devices == device], axis=0) for device in set(devices))
 
 
-def test_the_network_follows_its_equations(small):
-    weights, channel, queues = small
-    layers = network.evaluate(weights, channel, queues, DEVICES, SIZES)
+@pytest.mark.parametrize("library", [(), (jnp, jax.ops.segment_sum)], ids=["NumPy", "JAX"])
+def test_the_network_follows_its_equations(small, library):
+    weights, channel, queues, layout = small
+    answer = network.evaluate(*small, *library)
     for row, lines in ((0, slice(0, 3)), (2, slice(3, None))):
-        chances, heard = by_the_equations(weights, channel[row], queues[lines], DEVICES[lines])
-        np.testing.assert_allclose(layers.chances[lines], chances, rtol=1e-5)
-        np.testing.assert_allclose(layers.heard[row], heard, rtol=1e-5)
-    assert not layers.heard[1].any()
+        chances, heard = by_the_equations(weights, channel[row], queues[lines], DEVICES[lines], layout.limits[lines])
+        np.testing.assert_allclose(answer.chances[lines], chances, rtol=1e-5)
+        np.testing.assert_allclose(answer.heard[row], heard, rtol=1e-5)
+    assert not answer.heard[1].any()
 
 
 def test_leaving_out_the_categories_changes_nothing_else(small):
     weights, *evidence = small
-    whole, part = (
-        network.evaluate(w, *evidence, DEVICES, SIZES) for w in (weights, network.without_categories(weights))
-    )
+    whole, part = (network.evaluate(w, *evidence) for w in (weights, network.without_categories(weights)))
     np.testing.assert_allclose(part.heard, whole.heard[:, :1], rtol=1e-6)
     np.testing.assert_allclose(part.extras, whole.extras, rtol=1e-6)
 
 
 def test_what_is_proven_overrules_it(small):
-    proven = np.array([0, 1, *[-1] * 41], "f4")
-    chances = network.evaluate(*small, DEVICES, SIZES, proven).chances
+    proven = small[3]._replace(proven=np.array([0, 1, *[-1] * 41], "f4")[:, None])
+    chances = network.evaluate(*small[:3], proven).chances
     np.testing.assert_allclose(chances[:2, 0], [0, 1], atol=1e-6)
-    np.testing.assert_array_equal(chances[2:], network.evaluate(*small, DEVICES, SIZES).chances[2:])
+    np.testing.assert_array_equal(chances[2:], network.evaluate(*small).chances[2:])
 
 
-def test_gradients_match_differences(small):
-    weights, channel, queues = small
-    weights["crowd"][-2:] = 0  # the sums that the crowd is told are taken as given
-    random = np.random.default_rng(2)
-    by_chances, by_extras = random.normal(size=(43, 5)).astype("f4"), random.normal(size=(3, 7)).astype("f4")
+def test_the_loss_is_least_at_the_truths_means_and_quantiles():
+    """Each of many rows has one queue, which waits 30% of the time, beside 2 unheard stations on average."""
+    random, rows = np.random.default_rng(3), 20_000
+    waiting, unheard = (np.tile(part[:, None], 5) for part in (random.random(rows) < 0.3, random.poisson(2, rows)))
+    total = waiting + unheard + 0.0
+    count = total[:, 0] + random.uniform(-0.5, 0.5, rows)
+    truth = Examples(*[None] * 4, total, unheard, count, None, None, waiting + 0.0)
 
-    def loss(changed):
-        layers = network.evaluate(weights | changed, channel, queues, DEVICES, SIZES)
-        logits = np.log(layers.chances.astype(float) / (1 - layers.chances))
-        return np.sum(by_chances * logits) + np.sum(by_extras * np.log(np.expm1(layers.extras.astype(float))))
+    def loss(values):
+        chances, extras = jnp.full((rows, 5), values[0]), jnp.tile(values[np.array([1] * 5 + [2, 3])], (rows, 1))
+        return loss_of(
+            network.Answer(chances, chances, chances, extras), truth, network.Layout(np.arange(rows), *[0] * 4)
+        ).mean()
 
-    layers = network.evaluate(weights, channel, queues, DEVICES, SIZES)
-    gradients = fitting.gradients_of(weights, channel, queues, SIZES, layers, by_chances, by_extras)
-    for name, value in weights.items():
-        step = 3e-4 * np.sign(gradients[name])
-        difference = (loss({name: value + step}) - loss({name: value - step})) / 2
-        assert difference == pytest.approx(np.sum(step * gradients[name]), rel=0.05), name
+    low, high = np.quantile(count, [0.04, 0.96])
+    best = np.array([waiting.mean(), unheard.mean(), total.mean() - low, high - total.mean()])
+    np.testing.assert_allclose(jax.grad(loss)(best), 0, atol=1e-3)
+    for place, step in enumerate(0.1 * np.diag(best)):
+        assert jax.grad(loss)(best + step)[place] > 0.005 and jax.grad(loss)(best - step)[place] < -0.005
 
 
 def test_labels_share_the_truth_among_the_followed_queues():
     # Device 1 waits in best effort for 0.6 s and in voice for 0.4 s, of which 0.2 s at once. Device 2 is never heard.
     changes = np.array([(0, 1, 1, 1), (0.4, 1, 3, 1), (0.5, 2, 1, 1), (0.6, 1, 1, 0), (0.8, 1, 3, 0)], CHANGE)
-    total, unheard, chances = labels(changes, np.zeros(1), np.ones(1), np.array([(1, 1, -1)], ENTRY), np.array([1]))
+    total, unheard, chances = labels(changes, np.zeros(1), np.ones(1), np.array([(1, 1, 1, -1)], ENTRY), np.array([1]))
     np.testing.assert_allclose(total, [[1.3, 0, 1.1, 0, 0.4]], atol=1e-9)
     np.testing.assert_allclose(unheard, [[0.5, 0, 0.5, 0, 0]], atol=1e-9)
     np.testing.assert_allclose(chances, [[0.8, 0, 0.6, 0, 0.4]], atol=1e-9)
@@ -90,7 +97,7 @@ def test_labels_share_the_truth_among_the_followed_queues():
 
 
 def test_a_short_training_learns_and_repeats(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(recipe, "SCENES", dict.fromkeys(recipe.SCENES, 0) | {"builtin": 3, "saturated": 1, "quiet": 1})
+    monkeypatch.setattr(recipe, "SCENES", dict.fromkeys(recipe.SCENES, 0) | {"busy": 3, "saturated": 1, "quiet": 1})
     found = recipe.gathered(3, tmp_path, smooth=False)
     weights, again = (recipe.fitted(found, 3, smooth=False, steps=150) for _ in range(2))
     errors = [float(line.split()[-1].rstrip("%")) for line in capsys.readouterr().out.splitlines()]

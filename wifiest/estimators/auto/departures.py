@@ -54,18 +54,18 @@ def weigh_departures(memory: Record, idle: float, of_channel: Record, of_queues:
         queue: Record = memory.devices[memory.active[index] // QUEUES].queues[memory.active[index] % QUEUES]
         ticks = channel.ticks[queue.clock] + idle - queue.ticks
         nats, queue.leaving = surprise(ticks, queue.window, failures)
-        if queue.is_steady:
+        if queue.is_steady and not queue.is_stray:
             _add_queue(queue, ticks, channel.window, odds)
         of_queues[index].surprise = nats / 4
     group_odds = _accumulate(odds) + math.log(_PRIOR)
-    group, left = 1 / (1 + math.exp(-group_odds)), 0.0
+    group, left, crowd = 1 / (1 + math.exp(-group_odds)), 0.0, 0
     for index in range(channel.active):
         queue = memory.devices[memory.active[index] // QUEUES].queues[memory.active[index] % QUEUES]
-        chance = _has_stopped(queue, odds) if queue.is_steady else 0.0
+        chance = _has_stopped(queue, odds) if queue.is_steady and not queue.is_stray else 0.0
         of_queues[index].left = _log_odds(group * chance)
-        left += chance
+        left, crowd = left + chance, crowd + (not queue.is_stray)
     of_channel.group = _log_odds(group)
-    of_channel.failures, of_channel.left = failures, left / max(channel.active, 1)
+    of_channel.failures, of_channel.left = failures, left / max(crowd, 1)
 
 
 @statistical

@@ -15,7 +15,8 @@ from wifiest.dcf.categories import BEST_EFFORT, CATEGORIES
 from wifiest.estimators.auto.evidence import UNKNOWN_CATEGORY, as_matrix
 from wifiest.estimators.auto.familiarity import Familiarity
 from wifiest.estimators.auto.hindsight import TwoSidedObserver
-from wifiest.estimators.auto.network import ABOVE, BELOW, evaluate, without_categories
+from wifiest.estimators.auto.memory import MAX_ACTIVE
+from wifiest.estimators.auto.network import ABOVE, BELOW, Layout, evaluate, one_blas_thread, without_categories
 from wifiest.estimators.auto.observing import Evidence, Observer
 from wifiest.estimators.auto.stations import StationTotals
 from wifiest.estimators.auto.weights import trained_weights
@@ -26,7 +27,6 @@ from wifiest.slots.tabulator import Counts
 if TYPE_CHECKING:
     from wifiest.estimators.auto.nameless import NamelessFilter
 
-_UNHEARD_FOR_ACCESS = 2  # stations at most; a frame or two are no evidence of a crowd
 _COLUMNS = ("stations", "low", "high")
 
 
@@ -83,19 +83,24 @@ class Auto(CountsEstimator):
 
     def _values(self, evidence: Evidence) -> NDArray[np.float64]:
         """A line of the table's columns for each row."""
-        rows, addresses, sizes = evidence.rows, evidence.entries["address"].copy(), evidence.rows["queues"].copy()
-        channel, queues = as_matrix(evidence.channel), as_matrix(evidence.queues)
-        layers = evaluate(self._weights, channel, queues, addresses, sizes, evidence.entries["proven"])
-        extras = layers.extras * (sizes > 0)[:, None]  # where nobody has sent lately, nobody waits
-        most_unheard = _UNHEARD_FOR_ACCESS * np.maximum(rows["accesses"] - 1, 0) * ~rows["complete"]
-        unheard = np.minimum(extras[:, : layers.heard.shape[1]], most_unheard[:, None])
-        self._totals.add(rows["observed"], sizes, addresses, layers.shares[:, 0], unheard[:, 0])
-        counts = (layers.heard + unheard).astype(float)
+        rows, layout = evidence.rows, Layout.of(evidence.entries, evidence.rows["queues"])
+        with one_blas_thread():
+            _, shares, heard, extras = evaluate(
+                self._weights, *map(as_matrix, (evidence.channel, evidence.queues)), layout
+            )
+        unheard = np.minimum(extras[:, : heard.shape[1]], rows["most_unheard"][:, None])
+        addresses = np.empty(len(shares), np.int64)
+        addresses[layout.devices] = evidence.entries["address"]
+        devices = np.bincount(layout.device_rows, minlength=len(rows))
+        self._totals.add(rows["observed"], devices, addresses, shares[:, 0], unheard[:, 0])
+        self._totals.is_crowded |= bool(rows["queues"].max() >= MAX_ACTIVE)
+        counts = (heard + unheard).astype(float)
         stations = counts[:, 0]
         # Stations are whole, so the interval's ends are too, unless that would leave out the estimate.
         low, high = np.ceil(np.maximum(stations - extras[:, BELOW], 0)), np.floor(stations + extras[:, ABOVE])
         nearest = np.round(stations)
         low, high = np.minimum(np.minimum(low, nearest), stations), np.maximum(np.maximum(high, nearest), stations)
+        high[rows["starving"]] = np.inf  # any number of queues may be waiting unheard
         return np.column_stack([stations, low, high, *(_by_category(counts, rows).T if self.extra_columns else ())])
 
     def _as_best_effort(self, parts: list[Rows]) -> Iterator[Rows]:
@@ -109,10 +114,15 @@ class Auto(CountsEstimator):
         return self._nameless
 
 
+def heard_categories(rows: Records) -> np.ndarray:
+    """1 or 0 for each row and category. Frames that show none are taken for best effort."""
+    bits = rows["categories"] | (rows["categories"] >> UNKNOWN_CATEGORY) << BEST_EFFORT
+    return bits[:, None] >> np.arange(len(CATEGORIES)) & 1
+
+
 def _by_category(counts: np.ndarray, rows: Records) -> np.ndarray:
     """A category that was never heard is empty, and each station counts in at least one and once at most in each."""
-    bits = rows["categories"] | (rows["categories"] >> UNKNOWN_CATEGORY) << BEST_EFFORT
-    stations, parts = counts[:, :1], counts[:, 1:] * (bits[:, None] >> np.arange(len(CATEGORIES)) & 1)
+    stations, parts = counts[:, :1], counts[:, 1:] * heard_categories(rows)
     total = parts.sum(axis=1, keepdims=True)
     return np.minimum(parts / np.where(total, total, 1) * np.maximum(total, stations), stations)
 

@@ -4,13 +4,16 @@ A queue is one access category of one device. Its silence is measured on three c
 accesses, and in ticks, the slots in which its backoff counter would run. W is its CWmin + 1. "Scaled" is
 `scaled`, about log2(1 + x) / 4, and "scaled by 4" multiplies x by 4 first. Running means are over the given number of
 accesses, or over the given time.
+
+A stray is an access by a faint sender, or with a management frame. Real air is full of them, so they are kept out of
+the evidence of the crowd.
 """
 
 import numpy as np
 
 from wifiest._support.compiled import inner
 
-UNKNOWN_CATEGORY, QUEUES = 4, 5  # a device's frames that show no category form a fifth queue
+UNKNOWN_CATEGORY, QUEUES = 4, 5  # a device whose data shows no category has a fifth queue
 
 _CHANNEL = (
     # The idle runs between accesses.
@@ -24,6 +27,12 @@ _CHANNEL = (
     "cycle",  # scaled mean length of an exchange, in units of 0.1 ms
     "busy_5ms",  # the share of the time that was not idle
     "busy_200ms",
+    "reserved",  # the shares of the last 200 ms that a lone CTS kept free, and that were inferred to be busy
+    "inferred",
+    "late_beacons",  # the share of the last 8 that were not faint
+    "urgent",  # the share of the last 64 accesses in video and voice
+    "turns",  # scaled accesses other than beacons since the channel was last still, up to 1024
+    "room_below",  # the share of the last 256 gaps that reached the AIFS of background, scaled by 256
     # Failures.
     "collisions_16",  # for each access, scaled by 8
     "collisions_128",
@@ -31,6 +40,8 @@ _CHANNEL = (
     "starving",  # the share of their silences that lasted over 32 W ticks, scaled by 256
     "retries",  # shares of the last 64 accesses
     "unanswered",
+    "losses",
+    "damaged",
     "block_ack_requests",
     "triggered",
     # First attempts. One that comes later than 2 W ticks is tardy, and shows that its queue had been empty.
@@ -55,12 +66,20 @@ _CHANNEL = (
     "group",  # see departures.py: an eighth of the log odds that a group of saturated queues has stopped
     "left",  # the share that has stopped if so
     "age",  # scaled accesses since the channel was last at rest
+    # Strays.
+    "strays_16",  # scaled number of their queues among so many accesses
+    "strays_256",
+    "strays",  # their share of the last 64 accesses, scaled by 64
+    "new_strays",  # the same of those by queues that had not sent lately
+    "newcomers_waits",  # see limits.py: the share of the last second in which any newcomer can have waited, by 1000
+    "beacons",  # their share of the last 64 accesses
     # The sniffer and the network.
     "timed",  # 1 if the clock resolves slots
     "off_grid",  # the share of the last 64 gaps that are no whole number of slots, as with hidden stations
     "orphans",  # the share of the last 64 accesses whose frames were not recorded, as when only the response was
     "nameless",  # that name no sender
     "uncertain",  # whose gap is in doubt by more than a slot
+    "signals",  # whose sender's signal is known
     "edca",  # 1 or 0
     "window",  # scaled W
 )
@@ -74,6 +93,13 @@ _QUEUE = (
     "window",  # scaled W
     "access_point",  # 1 if its device sends beacons
     "run",  # scaled accesses since it began to send, up to 256
+    # How well the sniffer hears it.
+    "faint",  # 0 from -70 dBm up or if that is unknown, rising to 1 at -90
+    "unheard",  # the share of its frames that have been missing lately
+    # What the protocol allows; see limits.py.
+    "overdue",  # 1 if a frame that was waiting at its last access would have been sent by now
+    "waits_in_burst",  # the share of the last 30 ms in which its frames can have waited, scaled by 1000
+    "waits_lately",  # and of the last second
     # Its present silence, all scaled.
     "silent_ticks",  # over W, scaled by 4
     "silent_accesses",
@@ -105,10 +131,13 @@ _QUEUE = (
     "airtime_300ms",
     # Its last access.
     "failed",  # 1 or 0
+    "failures",  # scaled number in a row
+    "lost",  # it failed without a collision
     "retry",
     "first_attempt",  # known to be no retry
     "requested_block_ack",
     "management",
+    "empty",  # a Null frame or a PS-Poll
     "protected",  # opened by an RTS or a CTS
     "one_way",
     "triggers",  # it sent no data, and asked others for theirs

@@ -20,7 +20,7 @@ class TwoSidedObserver:
     """Like `Observer`. Each evidence record is followed by its twin from the future, and rows come a block late."""
 
     def __init__(self) -> None:
-        self._forward = Observer()
+        self._forward = Observer(foresight=True)
         self.memory = self._forward.memory
         self._held = np.empty(0, x.EXCHANGE)
 
@@ -85,8 +85,13 @@ def _paired(past: Evidence, future: Evidence) -> Evidence:
         size = evidence.queues.itemsize
         queues.view(f"V{size}").reshape(-1, 2)[own, side] = evidence.queues.view(f"V{size}")
     channel["past"], channel["future"] = past.channel, future.channel[::-1]
-    past.rows["accesses"] += future.rows["accesses"][::-1]
+    # A newcomer that either side awaits is followed from the other, so it takes both to suspect more.
+    past.rows["most_unheard"] = np.minimum(past.rows["most_unheard"], future.rows["most_unheard"][::-1])
+    past.rows["starving"] |= future.rows["starving"][::-1]
     past.rows["categories"] |= future.rows["categories"][::-1]
     past.rows["queues"] = np.bincount(rows[first], minlength=count)
     entries["proven"][len(past.entries) :] = NONE  # backwards, a failure is not followed by its backoff
-    return Evidence(past.rows, channel, entries[first], queues)
+    paired = entries[first]
+    later = places[len(past.entries) :]
+    paired["limit"][later] = np.maximum(paired["limit"][later], future.entries["limit"])
+    return Evidence(past.rows, channel, paired, queues)

@@ -19,7 +19,12 @@ QUEUE = np.dtype(
         ("time", "i8"),
         ("accesses", "f8"),
         ("ticks", "f8"),
-        # Its usual silence on each.
+        # For limits.py.
+        ("hiding", "i8"),  # the channel's count at its last access
+        ("failures", "i8"),  # in a row, at least
+        ("waits_in_burst", "f8"),  # shares of the time up to its last access
+        ("waits_lately", "f8"),
+        # Its usual silence on each clock.
         ("usual_time", "f8"),
         ("usual_accesses", "f8"),
         ("usual_ticks", "f8"),
@@ -44,6 +49,7 @@ QUEUE = np.dtype(
         ("retry", "i8"),  # its Retry bit
         ("received", "i8"),  # by its device, at its last access
         ("active", "?"),
+        ("is_stray", "?"),  # its last access was
         ("is_steady", "?"),  # it looks saturated, as far as first attempts tell
         ("evidence", QUEUE_EVIDENCE, (1,)),
     ],
@@ -71,7 +77,8 @@ DEVICE = np.dtype(
         ("received_at", "f8"),
         ("received_small", "f8"),
         ("access_point", "?"),
-        ("category", "i8"),  # of its last access
+        ("category", "i8"),  # of its last access, and of the last that carried data
+        ("data_category", "i8"),
         # In a trace that shows who collided: its failures in a row, and the channel's ticks at its last attempt.
         ("failures", "i8"),
         ("attempt_ticks", "f8", 3),
@@ -92,6 +99,16 @@ CHANNEL = np.dtype(
         ("lull_at", "f8"),
         ("long_lull_time", "i8"),
         ("long_lull_at", "f8"),
+        ("still_time", "i8"),  # the end of the last silence that nobody can have waited through
+        ("turns", "f8"),  # the accesses since then, other than beacons
+        ("turn_time", "i8"),  # the end of the last of those
+        ("hiding", "i8"),  # the places so far in which an attempt can have gone unrecorded
+        ("newcomer_time", "i8"),  # when the last was heard, and the share of the time then that they can have waited
+        ("newcomers_waits", "f8"),
+        ("recent_newcomers", "f8"),  # their number in the last few rounds, without strays
+        ("backoff", "f8"),  # the mean ticks between accesses, as far as contention can explain them
+        ("room_below", "f8"),  # as in the evidence
+        ("strays", "f8", 2),  # likewise, with `new_strays`
         ("rest_at", "f8"),  # the accesses before the channel was last at rest
         ("tardy_at", "f8"),
         ("newcomer_at", "f8"),
@@ -115,8 +132,10 @@ CHANNEL = np.dtype(
         ("stopped", "i8"),  # queues that were proven to have stopped at the last row, and when that number changed
         ("stopped_at", "f8"),
         ("news", "?"),  # a newcomer has sent since then, or a queue has shown that it is running empty
+        ("was_silent", "?"),  # that row was inside a silence
         ("calm", "?"),  # at that row, nothing had changed for a while
         ("sparing", "?"),  # rows may repeat the last
+        ("foresight", "?"),  # rows may depend on what comes next
         ("backwards", "?"),  # the trace is being played backwards
         ("complete", "?"),  # the trace shows every attempt
         ("anonymous", "?"),  # the trace names no senders at present
@@ -175,7 +194,7 @@ def enrol(address: int, memory: Record) -> int:
     memory.channel[0].forgotten += memory.devices[place].totals[0].exchanges > 0
     device: Record = memory.devices[place]
     memory.addresses[place], device.address = address + 1, address
-    device.received = device.failures = 0
+    device.received, device.failures, device.data_category = 0, 0, UNKNOWN_CATEGORY
     device.access_point, device.category, device.time = False, UNKNOWN_CATEGORY, memory.channel[0].time
     totals: Record = device.totals[0]
     totals.exchanges = totals.frames = totals.airtime = totals.with_retry_bit = totals.retries = totals.competed = 0

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from wifiest._support.compiled import copy_record, kernel, statistical
 from wifiest._support.records import NONE, Record, Records, join
-from wifiest.estimators.auto.channel import LONG_LULL, describe_channel, pass_gap
+from wifiest.estimators.auto.channel import LONG_LULL, describe_channel, is_starving, pass_gap
 from wifiest.estimators.auto.departures import weigh_departures
 from wifiest.estimators.auto.evidence import CHANNEL_EVIDENCE, QUEUE_EVIDENCE, QUEUES, scaled
+from wifiest.estimators.auto.limits import limit_of, most_unheard
 from wifiest.estimators.auto.memory import MAX_ACTIVE, fresh_memory
-from wifiest.estimators.auto.queues import describe_queue, proven_chance, take_record
+from wifiest.estimators.auto.queues import describe_queue, has_missed_turn, proven_chance, take_record
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.tables.windows import LONG_HOLE
 
@@ -39,15 +40,18 @@ ROW = np.dtype(
         ("time", "i8"),
         ("observed", "i8"),  # the same on the clock that stands still while the channel is not observed
         ("queues", "i8"),
-        ("accesses", "f4"),  # since the channel was last at rest
+        ("most_unheard", "f4"),  # see limits.py
         ("categories", "i8"),  # as in CHANNEL
         ("anonymous", "?"),
-        ("complete", "?"),
+        ("starving", "?"),  # see `is_starving`
         ("repeats", "?"),  # it has no evidence, and the count of the last row stands
     ],
     align=True,
 )
-ENTRY = np.dtype([("address", "i8"), ("category", "i4"), ("proven", "f4")])  # see `proven_chance`
+ENTRY = np.dtype(
+    [("address", "i8"), ("category", "i4"), ("limit", "f4"), ("proven", "f4")],  # see `limit_of` and `proven_chance`
+    align=True,
+)
 
 
 class Evidence(NamedTuple):
@@ -65,16 +69,20 @@ class Evidence(NamedTuple):
 
     @classmethod
     def collected(cls, blocks: Iterator["Evidence"]) -> "Evidence":
-        parts = [[part.copy() for part in block] for block in blocks] or [list(cls.empty())]
+        parts = [[join(part) for part in block] for block in blocks] or [list(cls.empty())]
         return cls(*(join(*columns) for columns in zip(*parts, strict=True)))
 
 
 class Observer:
-    """If it is `sparing`, it leaves out the evidence of rows at which the trace shows that nothing has changed."""
+    """If it is `sparing`, it leaves out the evidence of rows at which the trace shows that nothing has changed.
 
-    def __init__(self, *, backwards: bool = False, sparing: bool = False) -> None:
+    With `foresight` there is also a row just before each turn that ends a long silence.
+    """
+
+    def __init__(self, *, backwards: bool = False, sparing: bool = False, foresight: bool = False) -> None:
         self.memory = fresh_memory()
-        self.memory["channel"]["backwards"], self.memory["channel"]["sparing"] = backwards, sparing
+        channel = self.memory["channel"]
+        channel["backwards"], channel["sparing"], channel["foresight"] = backwards, sparing, foresight
         self._buffer = Evidence.empty(_BLOCK_ROWS, _BLOCK_QUEUES)
 
     def observe(
@@ -128,10 +136,9 @@ def _observe(
             rows[row].repeats, rows[row].queues = channel.sparing and _count_stands(time, memory), 0
             if not rows[row].repeats:
                 copy_record(channels[row], channel.evidence[0])
-                rows[row].queues = _describe(time, slot, memory, channels[row], entries[filled:], queues[filled:])
+                _describe(time, slot, memory, rows[row], channels[row], entries[filled:], queues[filled:])
             channel.row_time, channel.since_row = time, 0
             rows[row].time, rows[row].observed = time, time - channel.skipped
-            rows[row].accesses, rows[row].complete = channel.accesses - channel.rest_at, channel.complete
             rows[row].anonymous, rows[row].categories = channel.anonymous, channel.categories
             filled, row = filled + rows[row].queues, row + 1
         elif at_end:
@@ -152,9 +159,9 @@ def _take(exchange: Record, memory: Record) -> None:
     if not x.follows(exchange.outcome):
         pass_gap(exchange, channel)
         channel.since_row += 1
-    if exchange.outcome == x.QUIET:
-        channel.news = True
-    elif exchange.sender != NONE:
+    is_turn = x.is_access(exchange.outcome) and not exchange.flags & x.BEACON
+    channel.news |= exchange.outcome == x.QUIET or (is_turn and channel.was_silent)
+    if exchange.sender != NONE:
         take_record(exchange, memory)
 
 
@@ -165,7 +172,8 @@ def _rest(memory: Record) -> None:
     for index in range(channel.active):
         device: Record = memory.devices[memory.active[index] // QUEUES]
         device.queues[memory.active[index] % QUEUES].active, device.failures = False, 0
-    channel.first_attempts = channel.sends = channel.silences = 0.0
+    channel.first_attempts = channel.sends = channel.silences = channel.turns = channel.recent_newcomers = 0.0
+    channel.still_time = channel.time
     channel.active, channel.rest_at, channel.crowd = 0, channel.accesses, 0.0
 
 
@@ -173,9 +181,16 @@ def _rest(memory: Record) -> None:
 def _is_due(channel: Record) -> bool:
     spacing = _NEWS_SPACING if channel.news else _CALM_SPACING if channel.calm else _USUAL_SPACING
     elapsed = channel.time + channel.skipped - channel.row_time
+    spacing = max(spacing, _ageing(channel) * (not channel.news))
     may_wait = spacing == _CALM_SPACING and elapsed < _LONGEST_SPACING
     exchanges = max(channel.active // _QUEUES_FOR_EXCHANGE, _CALM_EXCHANGES * may_wait)
     return (elapsed >= spacing or not channel.row_time) and channel.since_row > exchanges
+
+
+@statistical
+def _ageing(channel: Record) -> int:
+    """While there are only beacons, a row stands until the time since the last turn has tripled."""
+    return min(2 * (channel.row_time - channel.skipped - channel.turn_time), x.TICK)
 
 
 @statistical
@@ -187,15 +202,19 @@ def _next_row(following: Record, channel: Record) -> int:
     ends_view = following.outcome == x.UNOBSERVED and following.gap >= LONG_HOLE
     if channel.since_row and now > channel.row_time and (ends_view or _is_due(channel)):
         return now
-    if following.flags & x.MISSING or not channel.active:
+    if following.flags & x.MISSING:
         return NONE
     # What was true of a burst must not stand through the silence after it.
     long_lull = LONG_LULL * channel.window * following.slot
     was_burst = channel.time - channel.lull_time > long_lull
-    silence = int(max(3 * (channel.row_time - now), long_lull, 0 if was_burst else _FIRST_SILENCE))
+    silence = int(max(channel.row_time + _ageing(channel) - now, long_lull, 0 if was_burst else _FIRST_SILENCE))
     # Stamps that come in batches show pauses that never were, so the silence must be known to be idle too.
     known = min(following.time - following.busy - now, following.idle * following.slot, x.TICK)
-    return now + silence if silence < known else NONE
+    if silence < known and channel.row_time - now < silence and channel.turn_time:
+        return now + silence
+    start = following.time - following.busy - int(channel.window) * following.slot
+    is_turn = channel.foresight and x.shows_backlog(following.outcome, following.flags, following.sender)
+    return start if is_turn and known > _FIRST_SILENCE and start > max(channel.row_time, now) else NONE
 
 
 @statistical
@@ -216,8 +235,10 @@ def _count_stands(time: int, memory: Record) -> bool:
 
 
 @statistical
-def _describe(time: int, slot: int, memory: Record, out: Record, entries: Records, queues: Records) -> int:
-    """Write the evidence at `time`, drop the queues that have long been silent, and return how many remain."""
+def _describe(
+    time: int, slot: int, memory: Record, row: Record, out: Record, entries: Records, queues: Records
+) -> None:
+    """Write the evidence at `time`, and drop the queues that have long been silent."""
     channel: Record = memory.channel[0]
     silence = min(max(time - channel.skipped - channel.time, 0), x.TICK)
     describe_channel(channel, silence, out)
@@ -230,16 +251,20 @@ def _describe(time: int, slot: int, memory: Record, out: Record, entries: Record
         entries[index].proven = proven_chance(device, category, channel, idle)
         copy_record(queues[index], device.queues[category].evidence[0])
         describe_queue(device, category, channel, silence, idle, queues[index])
+        is_late = has_missed_turn(device, category, channel, idle)
+        entries[index].limit = limit_of(device.queues[category], channel, silence, idle, is_late, queues[index])
+    row.queues, row.starving = channel.active, is_starving(channel) and not silence
+    row.most_unheard = most_unheard(channel, silence, idle, out)
     weigh_departures(memory, idle, out, queues)
     channel.calm = out.newcomers_64 < _CALM_NEWCOMERS and out.lulls_32 < _CALM_LULLS and out.group < _CALM_GROUP
-    channel.described_at, channel.news = channel.accesses, silence > 0
-    return channel.active
+    channel.described_at, channel.news = channel.accesses, False
+    channel.was_silent = silence > 0 or channel.turn_time < channel.time - _FIRST_SILENCE
 
 
 @statistical
 def _survey(memory: Record, out: Record) -> None:
     channel: Record = memory.channel[0]
-    kept = among_4 = among_16 = among_64 = among_256 = 0
+    kept = crowd = among_4 = among_16 = among_64 = among_256 = strays_16 = strays_256 = 0
     settled = lateness = very_late = late_in_ticks = 0.0
     for index in range(channel.active):
         queue: Record = memory.devices[memory.active[index] // QUEUES].queues[memory.active[index] % QUEUES]
@@ -249,8 +274,11 @@ def _survey(memory: Record, out: Record) -> None:
         if (is_stale and is_overdue) or silent > _FORGOTTEN_ANYWAY or queue.run == 0:
             queue.active = False
             continue
-        memory.active[kept] = memory.active[index]
-        kept, among_4, among_16 = kept + 1, among_4 + (silent < 4), among_16 + (silent < 16)
+        memory.active[kept], kept = memory.active[index], kept + 1
+        if queue.is_stray:
+            strays_16, strays_256 = strays_16 + (silent < 16), strays_256 + (silent < 256)
+            continue
+        crowd, among_4, among_16 = crowd + 1, among_4 + (silent < 4), among_16 + (silent < 16)
         among_64, among_256 = among_64 + (silent < 64), among_256 + (silent < 256)
         if queue.run >= _SETTLED:
             turns = silent / (queue.usual_accesses + 0.5)
@@ -259,7 +287,8 @@ def _survey(memory: Record, out: Record) -> None:
             late_in_ticks += channel.ticks[queue.clock] - queue.ticks > 2 * queue.usual_ticks + queue.window
     channel.active, channel.crowd, settled = kept, float(among_256), max(settled, 1.0)
     out.senders_4, out.senders_16, out.senders_64 = scaled(among_4), scaled(among_16), scaled(among_64)
-    out.senders_256, out.senders_all = scaled(among_256), scaled(kept)
+    out.senders_256, out.senders_all = scaled(among_256), scaled(crowd)
+    out.strays_16, out.strays_256 = scaled(strays_16), scaled(strays_256)
     out.lateness = lateness / settled
     out.very_late, out.late_in_ticks = very_late / settled, late_in_ticks / settled
     if not kept:

@@ -10,13 +10,16 @@ from wifiest.estimators.auto.channel import (
     WIDEST_WINDOW,
     fade,
     is_orphan,
+    is_stray,
     note_first_attempt,
     note_sender,
     note_steady_silence,
 )
-from wifiest.estimators.auto.evidence import QUEUE_EVIDENCE, QUEUES, UNKNOWN_CATEGORY, scaled
+from wifiest.estimators.auto.evidence import QUEUE_EVIDENCE, QUEUES, scaled
+from wifiest.estimators.auto.limits import note_wait
 from wifiest.estimators.auto.memory import LAST_ACCESSES, MAX_ACTIVE, enrol, find
 from wifiest.readers.bodies import SEQUENCES
+from wifiest.readers.frames import CLEAR_SIGNAL
 from wifiest.slots.exchanges import record as x
 
 _AWAY = 3  # usual silences
@@ -28,6 +31,7 @@ _TIMED_SLACK, _UNTIMED_SLACK = 1.1, 2.0  # by which ticks may be overcounted
 _NEARLY_FULL = 0.9
 _LARGEST_MEMORY = 0.99  # for each access, of the largest aggregate and the longest silence
 _SMALL, _NOT_SMALL = 150, 600  # bytes: a TCP acknowledgement with all its headers, and well above any voice frame
+_FAINTEST = -90  # dBm, at which hardly the slowest frames are decoded
 _NO_EVIDENCE = np.zeros(1, QUEUE_EVIDENCE)
 
 
@@ -42,7 +46,11 @@ def take_record(exchange: Record, memory: Record) -> None:
     device: Record = memory.devices[place]
     channel: Record = memory.channel[0]
     collided = exchange.outcome == x.PARTNER or (exchange.outcome == x.COLLIDED and not exchange.flags & x.GUESSED)
-    category = exchange.category if exchange.category != NONE else device.category if collided else UNKNOWN_CATEGORY
+    category = exchange.category
+    if category == NONE:  # as when only its RTS or the response was recorded
+        category = device.category if collided else device.data_category
+    elif not exchange.flags & (x.MANAGEMENT | x.EMPTY):
+        device.data_category = category
     queue: Record = device.queues[category]
     if exchange.outcome == x.INVITED:
         if exchange.queued != NONE:
@@ -71,7 +79,7 @@ def _add_to_totals(exchange: Record, device: Record) -> None:
     if complete and exchange.outcome not in (x.DELIVERED, x.JOINED) and not exchange.flags & (x.SURVIVED | x.ONE_WAY):
         return  # frames and retries are counted as a capture would show them
     implied = exchange.retry == NONE and complete and not exchange.flags & x.ONE_WAY
-    totals.frames += max(exchange.mpdus, exchange.flags & x.ORPHAN != 0)
+    totals.frames += exchange.recorded
     totals.with_retry_bit += exchange.retry != NONE or implied
     totals.retries += exchange.retry == 1 or (implied and device.failures > 0)
 
@@ -95,7 +103,8 @@ def _take_access(exchange: Record, category: int, device: Record, channel: Recor
     has_failed = exchange.outcome in (x.UNANSWERED, x.COLLIDED)
     is_triggered = exchange.outcome == x.JOINED and exchange.flags & x.MULTI_USER != 0
     was_away = queue.run > 1 and channel.accesses - queue.accesses > _AWAY * queue.usual_accesses
-    note_sender(queue.run == 0, was_away, retry, is_triggered, channel)
+    queue.is_stray = is_stray(exchange)
+    note_sender(queue.run == 0, was_away, retry, is_triggered, queue.is_stray, channel)
     if queue.run == 0:
         _begin(exchange, category, device, channel)
     else:
@@ -104,7 +113,12 @@ def _take_access(exchange: Record, category: int, device: Record, channel: Recor
         is_first = not failed and (bit == 0 or (bit == NONE and channel.complete and not device.failures))
         _end_silence(exchange, is_first and not _skipped(exchange, queue), queue, channel)
         evidence.answers += ((device.received > queue.received) - evidence.answers) / min(queue.run, 8)
+    note_wait(exchange, queue, channel)
     queue.run += 1
+    queue.hiding, queue.failures = channel.hiding, max(queue.failures, retry) + 1 if has_failed else 0
+    evidence.failures, evidence.lost = scaled(queue.failures), exchange.flags & x.LOST != 0
+    evidence.faint = min(max((CLEAR_SIGNAL - exchange.signal) / (CLEAR_SIGNAL - _FAINTEST), 0.0), 1.0)
+    evidence.unheard, evidence.empty = exchange.unheard, exchange.flags & x.EMPTY != 0
     weight = 1 / min(queue.run, 12)
     evidence.run, evidence.retries = scaled(min(queue.run, 256)), evidence.retries + weight * (retry - evidence.retries)
     evidence.failed, evidence.retry, queue.retry = has_failed, retry, exchange.retry
@@ -139,7 +153,7 @@ def _begin(exchange: Record, category: int, device: Record, channel: Record) -> 
     queue.usual_accesses, queue.usual_ticks = 1 + channel.crowd, queue.window
     queue.usual_time = queue.usual_accesses * max(channel.cycle, 1.0)
     queue.most_frames = queue.longest = queue.last_silence = queue.mean_silence = queue.mean_wait = 0.0
-    queue.receiver = queue.sequence = NONE
+    queue.receiver, queue.sequence, queue.failures = NONE, NONE, 0
     queue.usual_frames, queue.is_steady, queue.prompt_run, queue.tardy_run, queue.full_run = 1.0, False, 0, 0, 0
 
 
@@ -171,10 +185,11 @@ def _end_silence(exchange: Record, is_first_attempt: bool, queue: Record, channe
         is_tardy = ticks > _TARDY * queue.window
         queue.prompt_run, queue.tardy_run = (0, queue.run) if is_tardy else (queue.prompt_run + 1, queue.tardy_run)
         evidence.prompt_run = scaled(min(queue.prompt_run, 256))
-        note_first_attempt(evidence.ticks_1, is_tardy, channel)
+        if not queue.is_stray:
+            note_first_attempt(evidence.ticks_1, is_tardy, channel)
         evidence.prompt_6 += (prompt - evidence.prompt_6) / min(queue.run + 1, 6)
     queue.is_steady = evidence.steady = queue.run >= queue.tardy_run + _STEADY
-    if queue.is_steady:
+    if queue.is_steady and not queue.is_stray:
         note_steady_silence(ticks / queue.window, channel)
     queue.mean_silence += (time - queue.mean_silence) / 24
     queue.mean_wait += (waited - queue.mean_wait) / 24
@@ -263,13 +278,20 @@ def describe_queue(device: Record, category: int, channel: Record, silence: int,
 
 
 @statistical
-def proven_chance(device: Record, category: int, channel: Record, idle: float) -> float:
-    """Where every attempt shows: 1 while a failed frame backs off, 0 once a steady queue is overdue, and else NONE."""
+def has_missed_turn(device: Record, category: int, channel: Record, idle: float) -> bool:
+    """Whether a trace that shows every attempt has none by this queue within its backoff."""
     queue: Record = device.queues[category]
-    if not channel.complete or category != device.category:
-        return NONE
     window = min(queue.window * (1 << min(device.failures, _MOST_DOUBLINGS)), WIDEST_WINDOW)
     slack = _TIMED_SLACK if channel.evidence[0].timed else _UNTIMED_SLACK
-    if channel.ticks[queue.clock] + idle - device.attempt_ticks[queue.clock] > slack * (window + queue.window):
-        return 0 if queue.is_steady else NONE
+    is_late = channel.ticks[queue.clock] + idle - device.attempt_ticks[queue.clock] > slack * (window + queue.window)
+    return channel.complete and is_late
+
+
+@statistical
+def proven_chance(device: Record, category: int, channel: Record, idle: float) -> float:
+    """Where every attempt shows: 1 while a failed frame backs off, 0 once a steady queue is overdue, and else NONE."""
+    if not channel.complete or category != device.category:
+        return NONE
+    if has_missed_turn(device, category, channel, idle):
+        return 0 if device.queues[category].is_steady else NONE
     return 1 if device.failures else NONE

@@ -32,17 +32,16 @@ class StationTotals:
         self.until = NONE  # the same of a later row that repeats it
         self._addresses, self._shares = np.empty(0, np.int64), np.empty(0, np.float32)
         self._unheard = self._unheard_time = 0.0
-        self._is_crowded = False
+        self.is_crowded = False
 
     def warnings(self, *, has_counts: bool) -> list[str]:
         found = [_ONLY_COUNTS] if has_counts and self._time == NONE else []
-        if self._is_crowded or self._memory["channel"]["forgotten"].any():
+        if self.is_crowded or self._memory["channel"]["forgotten"].any():
             found.append(TOO_MANY_SENDERS)
         return found
 
     def add(self, times: NDArray[np.int64], sizes: Sizes, addresses: Sizes, shares: Matrix, unheard: Matrix) -> None:
-        """`addresses` and `shares` have a value for each queue, and the others for each row."""
-        self._is_crowded |= bool(sizes.max() >= MAX_ACTIVE)
+        """`addresses` and `shares` have a value for each device in each row, and the others for each row."""
         stood = np.diff(times, prepend=times[0] if self._time == NONE else self._time).astype(float)
         self._unheard_time += float(stood @ np.append(self._unheard, unheard[:-1]))
         sizes, last = np.append(len(self._addresses), sizes[:-1]), len(addresses) - sizes[-1]
@@ -55,7 +54,7 @@ class StationTotals:
         known = np.flatnonzero(devices["totals"]["exchanges"][:, 0])
         addresses, totals = devices["address"][known], devices["totals"][known, 0]
         span, stood = max(self._time, self.until, 1), max(self.until - self._time, 0)
-        shares = pd.Series(self._shares, dtype=float).groupby(self._addresses).sum()
+        shares = pd.Series(self._shares, self._addresses, dtype=float)
         now = shares.reindex(addresses, fill_value=0.0).to_numpy()
         unheard_time = self._unheard_time + self._unheard * stood
         # Stations that were counted before they were heard are most likely those that compete some of the time.
