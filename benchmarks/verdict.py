@@ -5,7 +5,7 @@ import pandas as pd
 
 import wifiest
 from scenes.causes import CASES, analysed, judged, waits
-from wifiest.analysis.survey.levels import BUSY_UTILISATION, CROWD, LEAST_SECONDS
+from wifiest.analysis.levels import BUSY_UTILISATION, CROWD, LEAST_SECONDS
 from wifiest.analysis.survey.verdict import LASTING
 from wifiest.dcf.simulator import (
     Scenario,

@@ -40,7 +40,7 @@ def run_examples(page, folder):
     """Returns each output block as the page shows it, paired with what was printed now."""
     shutil.copytree(ROOT / "traces", Path(folder, "traces"))
     namespace, printed, outputs = {}, "", []
-    with chdir(folder), mock.patch.dict(os.environ, COLUMNS=_COLUMNS):
+    with chdir(folder), mock.patch.dict(os.environ, COLUMNS=_COLUMNS, TZ="UTC"):
         for language, text in blocks(page):
             if named := re.match(r"# file: (\S+)\n", text):
                 Path(named[1]).write_text(text[named.end() :])

@@ -27,10 +27,12 @@ def opening_words(output):
 
 @pytest.mark.filterwarnings("ignore::wifiest.WifiestWarning")
 @pytest.mark.parametrize("page", [page for page in PAGES if {"sh", "python"} & dict(blocks(page)).keys()], ids=name_of)
-def test_examples(page, tmp_path, monkeypatch):
+def test_examples(page, tmp_path, monkeypatch, program):
     monkeypatch.setattr("wifiest._support.parallel.available_cores", lambda: 1)  # workers take seconds to start
     if any(language == "sh" and "wifiest ns3 build" in text for language, text in blocks(page)):
         require("system")
+    if any(language == "sh" and "tshark" in text for language, text in blocks(page)):
+        program("tshark")
     for shown, printed in run_examples(page, tmp_path):
         assert opening_words(printed) == opening_words(shown), "Renew the page with python -m tests.manual."
     if page in ILLUSTRATED:

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from wifiest.analysis.comparison import Comparison, compare
     from wifiest.analysis.estimation import Analysis, analyse, count_slots, estimate, inspect
     from wifiest.analysis.plots import plot_comparison, plot_estimate
+    from wifiest.analysis.survey.incidents import Incident
     from wifiest.analysis.survey.verdict import Verdict
     from wifiest.analysis.trace import Inspection
     from wifiest.analysis.truth import Accuracy, accuracy, read_truth
@@ -28,6 +29,7 @@ __all__ = [
     "Comparison",
     "Contention",
     "Estimator",
+    "Incident",
     "InputError",
     "Inspection",
     "Report",
@@ -62,6 +64,7 @@ _HOMES = {
     "analysis.comparison": ("Comparison", "compare"),
     "analysis.estimation": ("Analysis", "analyse", "count_slots", "estimate", "inspect"),
     "analysis.plots": ("plot_comparison", "plot_estimate"),
+    "analysis.survey.incidents": ("Incident",),
     "analysis.survey.verdict": ("Verdict",),
     "analysis.trace": ("Inspection",),
     "analysis.truth": ("Accuracy", "accuracy", "read_truth"),

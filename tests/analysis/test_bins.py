@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from wifiest.analysis.bins import MAX_SENDERS, ChannelBins, SenderBins
+from wifiest.analysis.bins import MAX_KEYS, ChannelBins, KeyedBins
 from wifiest.slots.exchanges.record import EXCHANGE
 from wifiest.slots.tables.windows import WINDOW
 
@@ -25,11 +25,12 @@ def test_busy_senders_keep_exact_rows_among_ever_new_addresses(order):
     exchanges["time"] = np.sort(random.integers(10**9, 10**12, size))[::order]
     exchanges["sender"] = np.where(random.random(size) < 0.3, random.integers(1, 4, size), 10 + np.arange(size))
     exchanges["busy"] = random.integers(100_000, 900_000, size)
-    bins = SenderBins()
+    bins = KeyedBins()
     for part in np.split(exchanges, 10):
-        bins.add(part)
-        assert len(bins._sums) <= MAX_SENDERS + 1
-    edges, airtime = bins.airtime([3, 1, 7], 40)
+        bins.add(part["time"], part["sender"], part["busy"])
+        assert len(bins._sums) <= MAX_KEYS + 1
+    edges = bins._coarse(40)[0]
+    airtime = bins.airtime([3, 1, 7], edges)
     groups = [exchanges["sender"] == address for address in (3, 1, 7)]
     for row, chosen in zip(airtime, [*groups, ~np.any(groups, axis=0)], strict=True):
         expected = np.histogram(exchanges["time"][chosen] / 1e9, edges, weights=exchanges["busy"][chosen] / 1e9)[0]

@@ -33,7 +33,7 @@ def held(rows, name, start, end):
 def test_each_row_is_the_mean_over_the_time_from_its_label(steps, settings):
     rows, grid = (c.quietly(wifiest.estimate, steps[1], **settings, every=every) for every in (None, "500ms"))
     assert grid["time"].tolist() == [0, 0.5, 1, 1.5]
-    assert list(grid) == [*rows, "active", "utilisation", "retry_rate", "observed", "decoded"]
+    assert list(grid) == [*rows, "active", "utilisation", "retry_rate", "observed", "decoded", "reserved", "level"]
     for name in rows.select_dtypes(float).columns[1:]:
         expected = [held(rows, name, start, start + 0.5) for start in (0, 0.5, 1)]
         assert grid[name][:3].tolist() == pytest.approx(expected, rel=5e-3, abs=1e-3)

@@ -61,7 +61,7 @@ def test_the_worst_moments_can_be_typed_again(cli, tmp_path):
     assert (verdict.level, verdict.worst) == ("quiet", ((EPOCH + 20, EPOCH + 21), (EPOCH + 5, EPOCH + 6)))
     shown = " ".join(cli("estimate", trace, "--summary").out.split())
     assert re.match(r"Verdict +Quiet, but congested at times\.", shown)
-    assert re.search(r"Peak +2023-11-14T22:13:40Z to 2023-11-14T22:13:41Z: [89]\.\d stations", shown)
+    assert re.search(r"Peak +2023-11-1. ..:..:40 to ..:..:41 \S+: [89]\.\d stations", shown)
     closer = cli(
         "estimate", trace, "--summary", *shlex.split(re.search(r"add (--start \S+ --end \S+)\.", shown)[1])
     ).out
@@ -96,7 +96,7 @@ def test_it_is_on_the_channel_whatever_the_method_and_the_network():
 )
 def test_a_trace_that_cannot_tell_says_so(source, words):
     verdict = wifiest.analyse(source()).verdict
-    assert (verdict.level, verdict.worst, verdict.causes) == ("unknown", (), {})
+    assert (verdict.level, set(verdict.causes) - {"unexplained"}) == ("unknown", set())
     assert verdict.describe()["Verdict"].startswith("Cannot tell. ")
     assert words in str(verdict) and "Next: " in str(verdict)
 

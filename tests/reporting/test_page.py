@@ -97,7 +97,7 @@ def test_a_coarse_clock_gives_no_slot_shares():
 def test_a_crowd_is_cut_short_and_says_so():
     simulate(Scenario(stations=Saturated(130), duration=2, cw_min=255), seed=1, capture=(capture := io.BytesIO()))
     html = report(io.BytesIO(capture.getvalue()), cw_min=255).html
-    assert len(Page(html).table("stations")) == 100
+    assert [len(Page(html).table(name)) for name in ("stations", "further-stations")] == [25, 75]
     assert html.count('class="lane"') == 41
     assert "100 that compete most, of 130" in html
 

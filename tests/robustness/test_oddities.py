@@ -72,7 +72,7 @@ def test_any_chunk_size_with_each_fault_of_a_sniffer(fault):
         with open_trace(io.BytesIO(data), TraceOptions(), block_bytes=block_bytes) as (summary, counts):
             parts = list(counts)
             rows = Study(Request.of("ekf", {}), summary)
-            exchanges = [exchange for part in parts for exchange in part.exchanges.tolist()]
+            exchanges = [repr(exchange) for part in parts for exchange in part.exchanges.tolist()]  # NaN equals itself
             return exchanges, rows.table(rows.rows(parts)).to_csv(), summary.inspection()
 
     data = spoilt(fault, 1400) if fault else with_bodies()

@@ -102,8 +102,11 @@ def open_in_place(path: PathLike, *, recording: bool = False) -> io.FileIO:
 
 
 @contextmanager
-def replacing(path: PathLike, *, recording: bool = False) -> Iterator[Path]:
-    """Yield a scratch path, which takes the place and the permissions of `path` only if the block succeeds."""
+def replacing(path: PathLike, *, recording: bool = False, private: bool = False) -> Iterator[Path]:
+    """Yield a scratch path, which takes the place and the permissions of `path` only if the block succeeds.
+
+    A `private` file is open to its owner alone.
+    """
     if is_stream(Path(path)):
         yield Path(path)
         return
@@ -111,7 +114,9 @@ def replacing(path: PathLike, *, recording: bool = False) -> Iterator[Path]:
     target = Path(os.path.realpath(path))
     with scratch_in(target.parent) as scratch:
         try:
-            if target.exists():
+            if private:
+                scratch.touch(0o600)
+            elif target.exists():
                 _create_like(scratch, target)
             yield scratch
             scratch.replace(target)
@@ -133,9 +138,12 @@ def _create_like(scratch: Path, target: Path) -> None:
 
 
 @contextmanager
-def binary_output(path: PathLike, *, recording: bool = False) -> Iterator[IO[bytes]]:
+def binary_output(path: PathLike, *, recording: bool = False, private: bool = False) -> Iterator[IO[bytes]]:
     """Yield a file that appears only if the block succeeds, or else the stream that `path` names."""
-    with replacing(path, recording=recording) as place, io.BufferedWriter(open_in_place(place)) as file:
+    with (
+        replacing(path, recording=recording, private=private) as place,
+        io.BufferedWriter(open_in_place(place)) as file,
+    ):
         yield file
 
 

@@ -29,16 +29,16 @@ def format_of(path: PathLike) -> str:
     return _FORMATS.get((name.with_suffix("") if name.suffix in PACKINGS else name).suffix, CSV)
 
 
-def save_table(table: pd.DataFrame, path: PathLike) -> None:
-    with table_file(path) as append:
+def save_table(table: pd.DataFrame, path: PathLike, *, private: bool = False) -> None:
+    with table_file(path, private=private) as append:
         append(table)
 
 
 @contextmanager
-def table_file(path: PathLike) -> Iterator[Append]:
+def table_file(path: PathLike, *, private: bool = False) -> Iterator[Append]:
     """Yield a function that appends rows. The file appears whole, and only if the block succeeds."""
     kind = format_of(path)
-    with binary_output(path) as file, packing(file, Path(path).suffix) as packed:
+    with binary_output(path, private=private) as file, packing(file, Path(path).suffix) as packed:
         if kind not in (CSV, JSON, JSON_LINES):
             yield from _parquet(packed)
             return

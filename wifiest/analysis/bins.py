@@ -4,12 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wifiest._support.records import NONE, Records
-from wifiest.slots.exchanges import record as x
 from wifiest.slots.tables.windows import BY_COLLISIONS, BY_SLOTS
 
 Floats = NDArray[np.float64]
 
-MAX_SENDERS = 1000  # with a row of their own; the quietest are lumped together
+MAX_KEYS = 1000  # with a row of their own; the quietest are lumped together
 
 _BINS = 1024
 _FIRST_WIDTH = 1000  # ns
@@ -98,42 +97,40 @@ class ChannelBins(_Bins):
         return edges, np.minimum(sums["airtime"] / np.where(is_enough, observed, np.nan), 1)
 
 
-class SenderBins(_Bins):
-    """Each sender's time on the air. Row 0 is for everyone without a row."""
+class KeyedBins(_Bins):
+    """Airtime by a whole number, such as an address. Row 0 is for NONE, and for every key without a row."""
 
     def __init__(self) -> None:
         super().__init__(1)
-        self._addresses = np.array([NONE])  # sorted
+        self._keys = np.array([NONE])  # sorted
 
-    def add(self, exchanges: Records) -> None:
-        exchanges = exchanges[x.sends(exchanges["outcome"]) & (exchanges["flags"] & x.FOREIGN == 0)]
-        for start in range(0, len(exchanges), 1 << 16):
-            self._add(exchanges[start : start + (1 << 16)])
-
-    def _add(self, exchanges: Records) -> None:
-        time, senders, airtime = exchanges["time"], exchanges["sender"], np.maximum(exchanges["busy"], 1)
-        self._cover(int(time.min()), int(time.max()))
-        if not np.isin(senders, self._addresses).all():
-            self._admit(senders, airtime)
-        cells = self._rows_of(senders) * _BINS + (time - self._origin) // self._width
+    def add(self, times: NDArray[np.int64], keys: NDArray[np.int64] | int, airtime: np.ndarray) -> None:
+        if not len(times):
+            return
+        keys = np.broadcast_to(keys, len(times))
+        self._cover(int(times.min()), int(times.max()))
+        if not np.isin(keys, self._keys).all():
+            self._admit(keys, airtime)
+        cells = self._rows_of(keys) * _BINS + (times - self._origin) // self._width
         np.add.at(self._sums.reshape(-1), cells, airtime.astype(float))
 
-    def _rows_of(self, addresses: NDArray[np.int64]) -> NDArray[np.int64]:
-        rows = np.searchsorted(self._addresses, addresses).clip(max=len(self._addresses) - 1)
-        return np.where(self._addresses[rows] == addresses, rows, 0)
+    def _rows_of(self, keys: NDArray[np.int64]) -> NDArray[np.int64]:
+        rows = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
+        return np.where(self._keys[rows] == keys, rows, 0)
 
-    def _admit(self, senders: NDArray[np.int64], airtime: NDArray[np.int32]) -> None:
-        known, sums = self._addresses, self._sums
-        everyone, index = np.unique(np.append(known, senders), return_inverse=True)
+    def _admit(self, keys: NDArray[np.int64], airtime: np.ndarray) -> None:
+        known, sums = self._keys, self._sums
+        everyone, index = np.unique(np.append(known, keys), return_inverse=True)
         totals = np.bincount(index, np.append(sums.sum(axis=1), airtime))
-        self._addresses = np.union1d([NONE], everyone[np.argsort(-totals, kind="stable")[:MAX_SENDERS]])
-        self._sums, rows = np.zeros((len(self._addresses), _BINS)), self._rows_of(known)
+        self._keys = np.union1d([NONE], everyone[np.argsort(-totals, kind="stable")[:MAX_KEYS]])
+        self._sums, rows = np.zeros((len(self._keys), _BINS)), self._rows_of(known)
         self._sums[rows[rows > 0]] = sums[rows > 0]
         self._sums[0] = sums[rows == 0].sum(axis=0)
 
-    def airtime(self, addresses: list[int], most: int) -> tuple[Floats, Floats]:
-        """Edges and seconds on the air: a row for each address, and a last one for all other senders."""
-        edges, sums = self._coarse(most)
-        rows = self._rows_of(np.array(addresses, np.int64))
-        own = sums[rows] * (rows > 0)[:, None]
-        return edges, np.vstack([own, np.delete(sums, rows[rows > 0], axis=0).sum(axis=0)]) / 1e9
+    def airtime(self, keys: list[int], edges: Floats) -> Floats:
+        """The seconds on the air between `edges`: a row for each key, and a last one for all others."""
+        rows = self._rows_of(np.array(keys, np.int64))
+        sums = np.vstack([self._sums[rows] * (rows > 0)[:, None], np.delete(self._sums, rows[rows > 0], 0).sum(axis=0)])
+        own_edges = (self._origin + np.arange(_BINS + 1) * self._width).clip(self._first - 1, self._last) / 1e9
+        totals = np.pad(np.cumsum(sums, axis=1), ((0, 0), (1, 0)))
+        return np.diff([np.interp(edges, own_edges, total) for total in totals]) / 1e9

@@ -37,6 +37,7 @@ class Analysis:
         verdict: Whether the channel is congested, when, and why.
         channels: With by="channel", a row that sums up each channel.
         mean: The mean count over time. A plain mean of the estimates would mislead, since they are unevenly spaced.
+        airtime: Where the airtime of each second went, by network, sender, kind of frame and rate.
     """
 
     estimates: pd.DataFrame = field(repr=False)
@@ -48,6 +49,7 @@ class Analysis:
     verdict: Verdict | None = None
     channels: pd.DataFrame | None = field(default=None, repr=False)
     mean: float = float("nan")
+    airtime: pd.DataFrame | None = field(default=None, repr=False)
 
 
 class _KeptStudy(Study):
@@ -78,7 +80,7 @@ def estimate(
 
     Args:
         source: A capture, an ns-2 or ns-3 trace, a plugin log or a slots table. Give a path, "-" for standard input, a
-            binary stream, or a DataFrame of slot counts.
+            binary stream, or a DataFrame of slot counts. A list of paths, a folder or a pattern is one capture.
         method: One of `METHODS`, or an `Estimator` of your own.
         progress: A function that is called with the bytes read and the total, which is None if it is not known.
         **settings: Any of the keywords below, and the method's own, which docs/methods.md lists.
@@ -90,7 +92,8 @@ def estimate(
         seed: A whole number or a NumPy Generator, for the methods that draw random numbers.
 
     Which part of the trace:
-        start, end: Seconds on the trace's clock, a `datetime`, or a `timedelta` from its start.
+        start, end: Seconds on the trace's clock, a `datetime`, a time of day such as "13:38", or a `timedelta` from
+            its start.
         channel: A channel number or MHz. By default it is the channel with the most frames.
         ssid, bssid: Count only the stations of this network.
         observer: See the channel as this node number or MAC address does.
@@ -124,7 +127,8 @@ def analyse(
     """
     from wifiest.analysis.survey.display import channel_table
 
-    reading = Reading(Request.of(method, settings).surveyed(), _KeptStudy)
+    airtime: list[pd.DataFrame] = []
+    reading = Reading(replace(Request.of(method, settings).surveyed(), airtime=airtime.append), _KeptStudy)
     parts = list(reading.rows(source, progress))
     main = reading.main
     return Analysis(
@@ -137,6 +141,7 @@ def analyse(
         main.survey.verdict(),
         channel_table(reading.studies) if reading.request.by_channel else None,
         main.mean,
+        pd.concat(airtime, ignore_index=True),
     )
 
 

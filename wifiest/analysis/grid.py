@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from wifiest._support.errors import SettingError
 from wifiest._support.records import NONE, Records
+from wifiest.analysis.levels import LEVELS, levels_of
 from wifiest.analysis.totals import Totals
 from wifiest.estimators.base import Rows, join_rows
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.tabulator import Counts
 
-COLUMNS = ("active", "utilisation", "retry_rate", "observed", "decoded")
+COLUMNS = ("active", "utilisation", "retry_rate", "observed", "decoded", "reserved", "level")
 SHORTEST_STEP = 0.001  # s; an exchange lasts about as long
 
 Times = NDArray[np.int64]
@@ -32,13 +33,38 @@ def carries_data(exchanges: Records) -> NDArray[np.bool_]:
     return x.shows_backlog(exchanges["outcome"], flags, exchanges["sender"]) & is_data & has_body
 
 
-def retries_of(exchanges: Records) -> dict[str, NDArray[np.bool_]]:
+def retries_of(exchanges: Records, *, foreign: bool = False) -> dict[str, NDArray[np.bool_]]:
     """The exchanges that can show a retry, and those that do. Where every attempt shows, the failures stand in."""
     flags, outcome, retry = exchanges["flags"], exchanges["outcome"], exchanges["retry"]
     complete, failed = flags & x.COMPLETE != 0, (outcome != x.DELIVERED) & (outcome != x.JOINED)
     checked = np.where(complete, flags & (x.ONE_WAY | x.BEACON) == 0, (retry != NONE) & (outcome != x.COLLIDED))
-    checked &= x.sends(outcome) & (flags & x.FOREIGN == 0)
+    checked &= x.sends(outcome) & (foreign | (flags & x.FOREIGN == 0))
     return {"checked": checked, "retries": checked & np.where(complete, failed & (flags & x.SURVIVED == 0), retry == 1)}
+
+
+def reserved_time(exchanges: Records) -> NDArray[np.int32]:
+    """The time for which a lone CTS kept the others quiet."""
+    return (exchanges["busy"] - exchanges["airtime"]) * (exchanges["flags"] & x.FRAMELESS != 0)
+
+
+def spread(starts: Times, ends: Times, step: int, longest: int = _LONGEST_RUN) -> tuple[Times, Times, np.ndarray]:
+    """Cut stretches of time at the steps. Returns each piece's stretch, its step, and its share of that stretch."""
+    first, last = starts // step, np.maximum(ends - 1, starts) // step
+    is_long = last - first >= longest
+    first, sizes = np.where(is_long, (first + last) // 2, first), np.where(is_long, 1, last - first + 1)
+    if sizes.sum() > _MOST_STEPS + len(sizes):
+        raise SettingError(f"every makes over {_MOST_STEPS:,} rows of this trace. Choose a longer step.")
+    which = np.repeat(np.arange(len(sizes)), sizes)
+    steps = first[which] + np.arange(len(which)) - (np.cumsum(sizes) - sizes)[which]
+    inside = np.minimum(ends[which], (steps + 1) * step) - np.maximum(starts[which], steps * step)
+    return which, steps, np.where(sizes[which] == 1, 1, inside / np.maximum(ends - starts, 1)[which])
+
+
+def stretches(exchanges: Records, since: int | None) -> tuple[Times, Times, Times]:
+    """When each record's gap begins, when its exchange does, and when that ends. The one before ended at `since`."""
+    edges = np.append(exchanges["time"][0] - exchanges["busy"][0] if since is None else since, exchanges["time"])
+    edges = np.maximum.accumulate(edges)
+    return edges[:-1], np.maximum(edges[1:] - exchanges["busy"], edges[:-1]), edges[1:]
 
 
 class Grid:
@@ -73,25 +99,22 @@ class Grid:
         self._add_rows(self._last | {"time": np.maximum(self._last["time"], self._counted or 0)})
         return self._give(math.inf)
 
-    def _edges(self, ends: Times, first_length: int) -> tuple[Times, Times]:
-        start = ends[0] - first_length if self._counted is None else self._counted
-        edges = np.maximum.accumulate(np.append(start, ends))
-        self._counted = int(edges[-1])
-        return edges[:-1], edges[1:]
-
     def _add_exchanges(self, exchanges: Records) -> None:
-        starts, ends = self._edges(exchanges["time"], exchanges["busy"][0])
-        opens, is_observed = np.maximum(ends - exchanges["busy"], starts), exchanges["outcome"] != x.UNOBSERVED
+        starts, opens, ends = stretches(exchanges, self._counted)
+        self._counted, is_observed = int(ends[-1]), exchanges["outcome"] != x.UNOBSERVED
         own_time = ~x.follows(exchanges["outcome"])
         self._spread(starts, ends, observed=(ends - starts) * is_observed)
         self._spread(starts, opens, airtime=exchanges["unseen_airtime"] * own_time)
         decoded = exchanges["airtime"] - exchanges["inferred_airtime"]
-        self._spread(opens, ends, airtime=exchanges["airtime"], decoded=decoded, **retries_of(exchanges))
+        times = {"airtime": exchanges["airtime"], "decoded": decoded, "reserved": reserved_time(exchanges) * own_time}
+        self._spread(opens, ends, **times, **retries_of(exchanges))
         sent = carries_data(exchanges)
         self._senders.add(step=ends[sent] // self.step, sender=exchanges["sender"][sent])
 
     def _add_windows(self, windows: Records) -> None:
-        starts, ends = self._edges(windows["time"], max(windows["duration"][0], 0))
+        start = windows["time"][0] - max(windows["duration"][0], 0) if self._counted is None else self._counted
+        edges = np.maximum.accumulate(np.append(start, windows["time"]))
+        starts, ends, self._counted = edges[:-1], edges[1:], int(edges[-1])
         amounts = {name: windows[name] for name in ("airtime", "checked", "retries")}
         amounts["decoded"] = np.where(windows["decoded"] == NONE, np.nan, windows["decoded"])
         self._spread(starts, ends, observed=windows["duration"], **amounts)
@@ -106,6 +129,8 @@ class Grid:
         for name in rows.keys() - {"time"}:
             values = rows[name][:-1].astype(float)
             amounts[f"time of {name}"] = np.diff(times) * np.isfinite(values)
+            if np.isinf(values).any():
+                amounts[f"unbounded {name}"] = np.diff(times) * np.isinf(values)
             amounts[f"area of {name}"] = np.diff(times) * np.where(np.isfinite(values), values, 0)
         self._spread(times[:-1], times[1:], **amounts)
 
@@ -113,15 +138,7 @@ class Grid:
         """Share each amount among the steps that its stretch of time touches."""
         if not len(starts):
             return
-        first, last = starts // self.step, np.maximum(ends - 1, starts) // self.step
-        is_long = last - first >= self._longest
-        first, sizes = np.where(is_long, (first + last) // 2, first), np.where(is_long, 1, last - first + 1)
-        if sizes.sum() > _MOST_STEPS + len(sizes):
-            raise SettingError(f"every makes over {_MOST_STEPS:,} rows of this trace. Choose a longer step.")
-        which = np.repeat(np.arange(len(sizes)), sizes)
-        steps = first[which] + np.arange(len(which)) - (np.cumsum(sizes) - sizes)[which]
-        inside = np.minimum(ends[which], (steps + 1) * self.step) - np.maximum(starts[which], steps * self.step)
-        shares = np.where(sizes[which] == 1, 1, inside / np.maximum(ends - starts, 1)[which])
+        which, steps, shares = spread(starts, ends, self.step, self._longest)
         changes = np.flatnonzero(np.diff(steps, prepend=steps[0] - 1))
         sums = {name: np.add.reduceat(amount[which] * shares, changes) for name, amount in amounts.items()}
         self._sums.add(step=steps[changes], **sums)
@@ -135,6 +152,7 @@ class Grid:
         rows = {"time": steps * self.step}
         for name in (name for name in self._last if name != "time"):
             mean = _ratio(sums[f"area of {name}"], sums[f"time of {name}"])
+            mean[sums[f"unbounded {name}"] > 0] = np.inf
             rows[name] = mean > 0 if self._last[name].dtype == bool else mean
         active = np.searchsorted(senders, steps, "right") - np.searchsorted(senders, steps)
         rows |= {
@@ -143,7 +161,9 @@ class Grid:
             "retry_rate": _ratio(sums["retries"], sums["checked"]),
             "observed": sums["observed"].round(-3) / 1e9,
             "decoded": np.minimum(_ratio(np.minimum(sums["decoded"], sums["airtime"]), sums["observed"]), 1),
+            "reserved": np.minimum(_ratio(sums["reserved"], sums["observed"] * self._names_senders), 1),
         }
+        rows["level"] = np.array(LEVELS, object)[levels_of(rows)]
         # A trace that ends just where a step does has nothing of the next.
         is_void = math.isinf(before) and len(steps) > 1 and not (sums["observed"][-1] or sums["time of stations"][-1])
         return {name: column[: len(steps) - is_void] for name, column in rows.items()}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import re
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -16,9 +17,11 @@ from wifiest._support.errors import InputError, SettingError, warn
 from wifiest._support.times import length_of
 from wifiest._support.wording import plural
 from wifiest.analysis import grid
+from wifiest.analysis.airtime import AirtimeTable
 from wifiest.analysis.bins import ChannelBins
 from wifiest.analysis.channels import MOST_CHANNELS, NO_CHANNEL, Splitter, channel_number
 from wifiest.analysis.holes import observed_mean
+from wifiest.analysis.levels import CONGESTED, STEP
 from wifiest.analysis.outline import Outline
 from wifiest.analysis.run import EstimatorRun
 from wifiest.analysis.trace import Progress, TraceSource, TraceSummary, open_trace, split_options
@@ -34,7 +37,7 @@ if TYPE_CHECKING:
 
 _LEAST_WINDOW = 10  # slots; fewer may hold no idle one, and those are the trials of the model dcf
 _FEW_FRAMES = 100  # on a channel; its other warnings then say little
-_ROUNDED = ("stations", "low", "high", *CATEGORIES, "utilisation", "retry_rate", "decoded")
+_ROUNDED = ("stations", "low", "high", *CATEGORIES, "utilisation", "retry_rate", "decoded", "reserved")
 DECIMALS = dict.fromkeys(_ROUNDED, 4)  # in a file of estimates
 
 
@@ -48,6 +51,7 @@ class Request:
     every: float | None = None
     by_channel: bool = False
     outlined: bool = False  # whether to keep the estimate in an `Outline`
+    airtime: Callable[[pd.DataFrame], None] | None = None  # takes the rows of the table of airtime as they come
 
     @classmethod
     def of(cls, method: Method, settings: dict[str, Any]) -> Request:
@@ -99,6 +103,7 @@ class Study:
         self._grid = None if request.every is None else grid.Grid(request.every)
         self.newest: Rows = {}  # the estimator's own rows from the last counts
         self._survey: Survey | None = None
+        self._request, self._airtime = request, AirtimeTable(request.every or STEP, summary)
         if request.options.detailed:
             from wifiest.analysis import survey
 
@@ -127,6 +132,8 @@ class Study:
         rows = self._keep(self.run.take(counts))
         if self._survey:
             self._survey.take(counts, rows)
+        if self._request.airtime and (airtime := self._airtime.take(counts.exchanges)) is not None:
+            self._pass_on(airtime)
         if self._survey and self.outline:
             self.channel_bins.add(counts.windows)
         return self._grid.take(counts, rows) if self._grid else rows
@@ -135,6 +142,8 @@ class Study:
         rows = self._keep(self.run.finish())
         if self._survey:
             self._survey.finish(rows)
+        if self._request.airtime:
+            self._pass_on(self._airtime.finish())
         self.summary.later_warnings = self._own_warnings()
         return self._grid.finish(rows) if self._grid else rows
 
@@ -161,6 +170,10 @@ class Study:
             return table
         empty = {name: np.nan for name in grid.COLUMNS if name not in table}
         return table.assign(**empty).astype({"active": "Int64"})
+
+    def _pass_on(self, airtime: pd.DataFrame) -> None:
+        assert self._request.airtime
+        self._request.airtime(airtime.assign(**_place(self)) if self._request.by_channel else airtime)
 
     def _own_warnings(self) -> list[str]:
         return list(dict.fromkeys([*self.run.warnings(), *(self._survey.warnings() if self._survey else ())]))
@@ -203,6 +216,7 @@ class Reading(Generic[AnyStudy]):
                 self._check_named(summary)
                 self.studies = [study := self._kind(self.request, summary)]
                 yield from ((study, rows) for rows in study.rows(counts))
+                self._survey_others(study)
         for message in self.warnings():
             warn(message)
 
@@ -273,6 +287,20 @@ class Reading(Generic[AnyStudy]):
             raise failures[0]
         if splitter.left_out:
             self._notes.append(f"Only the first {MOST_CHANNELS} channels are counted; see --channel.")
+
+    def _survey_others(self, study: Study) -> None:
+        """A verdict names any other channel that is worse, so a file that has others is read again."""
+        summary, stream = study.summary, study.summary.stream
+        has_others = summary.counter and summary.counter.channels.has_left_out and summary.options.channel is None
+        if not (summary.options.detailed and has_others and stream and stream.size) or study.survey.level == CONGESTED:
+            return
+        stream.rewind()
+        options = replace(summary.options, ssid=None, bssid=None, observer=None)
+        again = Reading(Request(options, "auto", {}, by_channel=True), Study)
+        with open_trace(stream, options) as (whole, _):
+            deque(again._of_channels(whole, None), 0)
+        study.survey.others = {other.frequency: other.survey.level for other in again.studies}
+        study.survey.others.pop(summary.inspection().frequency or NO_CHANNEL, None)
 
     def _check_named(self, summary: TraceSummary) -> None:
         if self.request.by_channel and not self._any_trace:

@@ -12,12 +12,13 @@ from wifiest._support.deferred import pd
 from wifiest._support.errors import InputError, SettingError
 from wifiest._support.prefetch import prefetched
 from wifiest._support.records import NONE, Records
-from wifiest._support.stream import ByteStream, Source, open_stream
+from wifiest._support.stream import ByteStream
 from wifiest._support.times import moment_text, span_text
 from wifiest.analysis.loads import Loads, announced_text
 from wifiest.dcf.phy import Phy
 from wifiest.readers.capture import busiest_frequency
 from wifiest.readers.detect import BLOCK_BYTES, PLUGIN_LOG, SLOTS_TABLE, detect_format, read_frames
+from wifiest.readers.files import Sources, open_source
 from wifiest.readers.format import Format
 from wifiest.readers.frames import ReadLog, address_text
 from wifiest.readers.ssids import Ssids
@@ -30,7 +31,7 @@ from wifiest.slots.tables.windows import LONG_SILENCE
 from wifiest.slots.tabulator import Counts
 
 Progress = Callable[[float, float | None], None]
-TraceSource: TypeAlias = "Source | pd.DataFrame"
+TraceSource: TypeAlias = "Sources | ByteStream | pd.DataFrame"
 
 _STAMP_WORDS = {
     "start": "start of frame",
@@ -294,7 +295,7 @@ def open_trace(
             _noted(map(Counts.of_windows, slots_table.windows_of([source], summary.log, options, "Row")), summary),
         )
         return
-    with open_stream(source) as stream:
+    with open_source(source) as stream:
         summary = TraceSummary(stream.name, options, ReadLog(detect_format(stream)))
         summary.stream, summary.compression = stream, stream.compression
         report = (lambda: progress(stream.position, stream.size)) if progress else None
@@ -312,13 +313,19 @@ def read_counts(stream: ByteStream, summary: TraceSummary, block_bytes: int) -> 
         yield from LogReader(stream.name, log, options).read(stream, block_bytes)
         return
     may_choose = log.format.is_capture and stream.size is not None and options.channel is None
-    counter = summary.start_counting(busiest=busiest_frequency(stream) if may_choose and not options.is_cut else None)
+    counter = summary.start_counting(busiest=_busiest(stream) if may_choose and not options.is_cut else None)
     frames = frames_of(stream, summary, block_bytes)
     if stream.size is None:
         yield from map(counter.feed, frames)
     else:  # one thread reads and groups the frames, one counts slots, and the caller's estimates
         yield from prefetched(_tabulated(counter, frames))
     yield counter.finish()
+
+
+def _busiest(stream: ByteStream) -> int | None:
+    """Found in a thread, like all that may have to be compiled, so that Ctrl-C need not wait."""
+    (frequency,) = prefetched(map(busiest_frequency, [stream]))
+    return frequency
 
 
 def _tabulated(counter: SlotCounter, frames: Iterator[Records]) -> Iterator[Counts]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,7 @@ from wifiest.slots.tabulator import Counts
 def prepare(settings: dict[str, Any]) -> Request:
     try:
         others = {name: value for name, value in settings.items() if name != "method"}
-        return replace(Request.of(settings["method"], others).one_channel("A run of a batch"), outlined=True)
+        return Request.of(settings["method"], others).one_channel("A run of a batch").surveyed()
     except InputError:
         raise
     except (TypeError, ValueError, AttributeError, OverflowError):  # unlike flags, varied values come in any type
@@ -45,10 +45,15 @@ def measure(
             if append:
                 append(study.table([rows]).round(DECIMALS))
     estimates, found = study.estimates, summary.inspection()
-    senders = getattr(study.estimator, "stations", ())
+    senders, verdict = study.survey.stations(), study.survey.verdict()
     row = {
         "estimate": study.mean,
         "final": float(estimates["stations"].iloc[-1]),
+        "verdict": verdict.level,
+        "causes": " ".join(verdict.causes) or None,
+        "utilisation": found.utilisation,
+        "decoded": found.decoded,
+        "wait": float(senders["wait"].median()) if senders["wait"].notna().any() else None,
         "senders": len(senders) or None,
         "format": found.format,
         "phy": found.phy,

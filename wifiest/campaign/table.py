@@ -10,6 +10,8 @@ _ACCURACY = ("truth", "mse", "bias", "coverage", "settling")
 _SIMULATED = ("throughput", "collision_probability")
 _TYPES = {
     **dict.fromkeys(("estimate", "final", *_ACCURACY, *_SIMULATED), "float64"),
+    **dict.fromkeys(("verdict", "causes"), "string"),
+    **dict.fromkeys(("utilisation", "decoded", "wait"), "float64"),
     "senders": "Int64",
     **dict.fromkeys(("format", "phy"), "string"),
     "seconds": "float64",

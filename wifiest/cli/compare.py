@@ -10,7 +10,7 @@ from wifiest.cli.terminal import deliver, print_table, progress_bar
 
 @flag.with_flags(flag.TRACE_FLAGS, flag.METHOD_FLAGS)
 def command(
-    file: flag.TraceFile,
+    files: flag.TraceFiles,
     truth: Annotated[
         Path | None,
         typer.Option(
@@ -31,11 +31,15 @@ def command(
     from wifiest.analysis.beside import truth_beside
     from wifiest.analysis.comparison import compare
     from wifiest.analysis.plots import plot_comparison
+    from wifiest.readers.files import name_of, paths_of
 
-    check_outputs([output, plot], [file, truth or truth_beside(Path(file))])
+    paths = paths_of(files)
+    check_outputs([output, plot], [*paths, truth or truth_beside(Path(paths[0]))])
     check_picture_name(plot)
     with progress_bar("methods") as progress:
-        comparison = compare(file, truth, seed=seed, methods=method, progress=progress, **settings)
+        comparison = compare(
+            paths[0] if len(paths) == 1 else paths, truth, seed=seed, methods=method, progress=progress, **settings
+        )
     deliver(comparison.scores, output, lambda: print_table(comparison.scores.round(3)))
     if plot:
-        plot_comparison(comparison, plot, title=Path(file).name)
+        plot_comparison(comparison, plot, title=Path(name_of(paths)).name)

@@ -12,15 +12,16 @@ from wifiest.cli.terminal import progress_bar
 
 @flag.with_flags(flag.TRACE_FLAGS)
 def command(
-    file: flag.TraceFile,
+    files: flag.TraceFiles,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     **options: Any,
 ) -> None:
     """Say what a trace is, what was assumed and how far to trust it."""
     from wifiest.analysis.estimation import inspect
+    from wifiest.readers.files import name_of
 
-    with progress_bar(file) as progress:
-        inspection = inspect(file, progress=progress, **options)
+    with progress_bar(name_of(files)) as progress:
+        inspection = inspect(files, progress=progress, **options)
     if as_json:
         print(json.dumps(dataclasses.asdict(inspection), indent=2))
         return

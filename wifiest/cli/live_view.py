@@ -17,7 +17,7 @@ from wifiest.analysis.survey import Survey
 from wifiest.analysis.survey.display import STATION_PRIORITIES, station_texts
 from wifiest.analysis.survey.verdict import interval_text
 from wifiest.cli.keys import pressed_keys
-from wifiest.cli.summary import table_lines, wrapped
+from wifiest.cli.summary import interval_words, table_lines, wrapped
 from wifiest.cli.terminal import say
 from wifiest.live.recent import BIN, SPAN, Recent
 from wifiest.live.session import Session
@@ -99,7 +99,7 @@ class LiveView:
         """The most needed topics that fit whole. The worst moment is that of the whole session."""
         timeline = self._session.study.survey.timeline
         facts = self._verdict.describe() | {
-            "Worst": "".join(map(interval_text, timeline.worst()[:1])),
+            "Worst": "".join(map(interval_text, timeline.incidents()[:1])),
             "Peak": interval_text(timeline.peak) if timeline.peak else "",
         }
         lines: list[Text] = []
@@ -123,8 +123,7 @@ class LiveView:
     def _estimate(self, final: bool) -> Text:
         row = self._recent.row
         assert row is not None
-        low, high = round(row["low"], 1), round(row["high"], 1)
-        interval = "" if math.isnan(low) else f" (90% interval {low:g} to {high:g})"
+        interval = interval_words(round(row["low"], 1), round(row["high"], 1), "{:g}")
         line = Text.assemble(
             "Stations  ", (f"{row['stations']:.1f}", "bold cyan"), interval, (f"  at {_clock(row['time'])}", "dim")
         )
@@ -134,7 +133,8 @@ class LiveView:
 
     def _use(self) -> list[Text]:
         use = self._recent.use()
-        words = {"utilisation": "{:.0%} busy", "successes": "{:,.0f} successes/s", "collisions": "{:.0%} collisions"}
+        words = {"utilisation": "{:.0%} busy", "inferred": "{:.0%} inferred"}
+        words |= {"successes": "{:,.0f} successes/s", "collisions": "{:.0%} collisions"}
         known = [form.format(use[name]) for name, form in words.items() if not math.isnan(use[name])]
         stations, utilisation = self._announced
         announced = [] if utilisation is None else [Text(f"Beacons   {announced_text(stations, utilisation)}")]

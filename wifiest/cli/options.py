@@ -14,10 +14,12 @@ from wifiest.cli.values import output_option
 TABLE_FORMATS = ".csv, .parquet, .json or .jsonl"
 METHOD_NAMES = "auto, arma, ekf, smc, deterministic, map, gibbs, online-em or addresses"
 
-TraceFile = Annotated[
-    str,
+TraceFiles = Annotated[
+    list[str],
     typer.Argument(
-        metavar="FILE", help="A capture, an ns-2 or ns-3 trace, a plugin log or slot counts; - for standard input."
+        metavar="FILE...",
+        help="A capture, an ns-2 or ns-3 trace, a plugin log or slot counts; - for standard input. "
+        "Several captures, a folder or a pattern are read as one.",
     ),
 ]
 Output = Annotated[Path | None, output_option(f"Write the table here: {TABLE_FORMATS}.")]
@@ -51,7 +53,11 @@ TRACE_FLAGS: dict[str, tuple[type, str, str]] = {
     "channel": (int, "N", "A channel number or MHz.  [default: the busiest]"),
     "bssid": (str, "MAC", "Count this network's stations only."),
     "ssid": (str, "NAME", "Likewise, for all access points with this name."),
-    "start": (str, "TIME", "Skip what is earlier: seconds on the trace's clock, +60 from its start, or an ISO time."),
+    "start": (
+        str,
+        "TIME",
+        "Skip what is earlier: seconds on the trace's clock, +60 from its start, 13:38 or an ISO time.",
+    ),
     "end": (str, "TIME", "Skip what is later."),
     "window": (int, "SLOTS", "Slots in each slot window, the papers' B.  [default: 100]"),
 }

@@ -7,17 +7,21 @@ import typer
 from wifiest._support.errors import SettingError
 from wifiest.cli import options as flag
 from wifiest.cli.terminal import progress_bar, say
-from wifiest.cli.values import output_option
+from wifiest.cli.values import option, output_option
 
 
 @flag.with_flags(flag.TRACE_FLAGS, flag.METHOD_FLAGS)
 def command(
-    file: flag.TraceFile,
+    files: flag.TraceFiles,
     output: Annotated[Path | None, output_option("Write the page here.")] = None,
     truth: flag.Truth = None,
     anonymise: Annotated[
         bool, typer.Option("--anonymise", "--anonymize", help="Hide addresses, SSIDs and the file's name.")
     ] = False,
+    key: Annotated[
+        Path | None,
+        option("Write what the numbers of --anonymise stand for, for your eyes only.", "FILE", "--save-key"),
+    ] = None,
     method: flag.Method = "auto",
     smooth: flag.Smooth = False,
     by: Annotated[
@@ -32,12 +36,20 @@ def command(
     """
     if output is None and sys.stdout.isatty():
         raise SettingError("The page needs a file. Add -o report.html.")
+    from wifiest.readers.files import name_of
     from wifiest.reporting import report
 
     settings |= {"seed": seed} | ({"by": by} if by else {}) | ({"smooth": True} if smooth else {})
-    with progress_bar(file) as progress:
+    with progress_bar(name_of(files)) as progress:
         page = report(
-            file, output=output, truth=truth, anonymise=anonymise, method=method, progress=progress, **settings
+            files[0] if len(files) == 1 else files,
+            output=output,
+            truth=truth,
+            anonymise=anonymise,
+            save_key=key,
+            method=method,
+            progress=progress,
+            **settings,
         )
     if output is None:
         sys.stdout.flush()

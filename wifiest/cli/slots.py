@@ -11,20 +11,21 @@ _PREVIEW = ["time", "slots", "busy", "collisions", "idle", "successes", "inferre
 
 
 @flag.with_flags(flag.TRACE_FLAGS)
-def command(file: flag.TraceFile, output: flag.Output = None, **options: Any) -> None:
+def command(files: flag.TraceFiles, output: flag.Output = None, **options: Any) -> None:
     """Count idle, success and collision slots in each window.
 
     Writes CSV (time,slots,busy,collisions,...) to a pipe or to -o. estimate reads that file too.
     """
     from wifiest.analysis.estimation import slots_of
     from wifiest.analysis.trace import only_options, open_trace
+    from wifiest.readers.files import name_of, paths_of
 
-    check_outputs([output], [file])
+    check_outputs([output], paths := paths_of(files))
     on_terminal, preview = sys.stdout.isatty(), None
     with (
         row_destination(output, quiet=on_terminal) as write,
-        progress_bar(file) as progress,
-        open_trace(file, only_options(options), progress) as (trace, counts),
+        progress_bar(name_of(paths)) as progress,
+        open_trace(paths, only_options(options), progress) as (trace, counts),
     ):
         for rows in slots_of(counts, trace):
             preview = rows.head(10) if preview is None else preview

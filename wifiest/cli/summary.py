@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 _BARS = "▁▂▃▄▅▆▇█"
 _SPARKS = 50
-_SHOWN_ROWS, _SHOWN_CHANGES = 12, 5
+_SHOWN_ROWS, _SHOWN_CHANGES, _SHOWN_INCIDENTS = 12, 5, 5
+_FILTER_TOPICS = ("Filter", "Blamed only")
 _GAP = "  "  # between columns
 _LONGEST_NAME = 18  # letters of a network or a vendor
 _PIPE_WIDTH, _NARROWEST = 160, 20
@@ -30,7 +31,8 @@ def print_facts(*groups: dict[str, str]) -> None:
         if number:
             print()
         for topic, text in facts.items():
-            for line in (line for part in text.split("\n") for line in wrapped(visible(part), width)):
+            room = len(text) if topic in _FILTER_TOPICS else width  # so that a filter can be copied whole
+            for line in (line for part in text.split("\n") for line in wrapped(visible(part), room)):
                 print(f"{topic:<{indent}}{line}")
                 topic = ""
 
@@ -70,17 +72,22 @@ def sparkline(values: list[float], form: str) -> str:
     return f"{''.join(bars)} up to {form.format(top)}"
 
 
+def interval_words(low: float, high: float, form: str) -> str:
+    upper = "or more" if math.isinf(high) else f"to {form.format(high)}"
+    return "" if math.isnan(low) else f" (90% interval {form.format(low)} {upper})"
+
+
 def print_study(study: "Study", method: str, truth: "pd.DataFrame | None") -> None:
     import numpy as np
 
     from wifiest.analysis.changes import find_changes, largest_changes
-    from wifiest.analysis.survey.display import STATION_PRIORITIES, station_texts
+    from wifiest.analysis.survey.display import STATION_PRIORITIES, incident_facts, station_texts
 
     estimates = study.estimates
     time, values = estimates["time"].to_numpy(), estimates["stations"].to_numpy()
     last = estimates.loc[estimates["stations"].last_valid_index()]
     held = values[np.maximum(np.searchsorted(time, np.linspace(time[0], time[-1], _SPARKS * 100), "right") - 1, 0)]
-    interval = "" if np.isnan(last["low"]) else f" (90% interval {last['low']:.2f} to {last['high']:.2f})"
+    interval = interval_words(last["low"], last["high"], "{:.2f}")
     counts = np.ma.masked_invalid(held).reshape(_SPARKS, -1).mean(axis=1).filled(np.nan)
     facts = study.summary.inspection().describe()
     if "Utilisation" in facts:
@@ -96,7 +103,11 @@ def print_study(study: "Study", method: str, truth: "pd.DataFrame | None") -> No
         if len(changes) > len(shown):
             shown.append(f"and {len(changes) - len(shown):,} smaller ones; --changes FILE lists all")
         facts["Changes"] = "\n".join(shown)
-    print_facts(study.survey.verdict().describe(), facts)
+    verdict = study.survey.verdict()
+    incidents = [incident_facts(incident) for incident in verdict.incidents[:_SHOWN_INCIDENTS]]
+    if more := len(verdict.incidents) - len(incidents):
+        incidents.append({"Incidents": f"There are {more:,} lesser ones; --json lists all."})
+    print_facts(verdict.describe(), *incidents, facts)
     if len(stations := study.survey.stations()):
         _print_texts(station_texts(stations.head(_SHOWN_ROWS)), STATION_PRIORITIES)
         if len(stations) > _SHOWN_ROWS:

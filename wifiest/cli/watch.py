@@ -24,8 +24,8 @@ _ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP")
 
 @flag.with_flags(flag.TRACE_FLAGS, flag.METHOD_FLAGS)
 def command(
-    file: Annotated[
-        str | None, typer.Argument(metavar="FILE", help="A capture, trace, log or slot counts; - for a pipe.")
+    files: Annotated[
+        list[str] | None, typer.Argument(metavar="FILE...", help="A trace, log or slot counts; captures; - for a pipe.")
     ] = None,
     interface: Annotated[
         str | None, typer.Option("--interface", "-i", metavar="NAME", help="Capture on this monitor-mode interface.")
@@ -45,6 +45,9 @@ def command(
     save: Annotated[Path | None, typer.Option(metavar="FILE", help="Keep the capture.")] = None,
     output: Annotated[Path | None, output_option("Write the rows here.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Write JSON Lines, not CSV.")] = False,
+    metrics: Annotated[
+        str | None, typer.Option(metavar="PORT", help="Serve Prometheus on loopback, or at HOST:PORT.")
+    ] = None,
     method: Annotated[str, typer.Option(metavar="NAME", help=flag.METHOD_NAMES.replace(" gibbs,", "") + ".")] = "auto",
     every: flag.Every = None,
     by: Annotated[str | None, typer.Option(metavar="category", help="Add a column for each access category.")] = None,
@@ -58,15 +61,18 @@ def command(
     """
     from wifiest.analysis.study import DECIMALS
     from wifiest.cli.live_view import LiveView
+    from wifiest.live.metrics import serving
     from wifiest.live.session import Plan, Session
 
-    plan = Plan(file, interface, follow, replay, speed, latency, duration, save, output)
+    source = files[0] if files and len(files) == 1 else files or None
+    plan = Plan.of(source, interface, follow, replay, speed, latency, duration, save, output)
     shown = sys.stdout.isatty() and (output is not None or not as_json)
     kind = JSON_LINES if as_json else format_of(output) if output else CSV
     FILES_PROMISED.clear()  # they are whole at any moment, and a source may never end
     settings |= {"seed": seed, "every": every, "by": by}
     with ExitStack() as stack:
-        session = stack.enter_context(Session(plan, method, settings, surveyed=shown))
+        served = None if metrics is None else stack.enter_context(serving(metrics))
+        session = stack.enter_context(Session(plan, method, settings, surveyed=shown or bool(served)))
         stack.enter_context(tidying_on_signals())  # for the second signal
         stack.enter_context(_ending_on_signals(session.stop))
         if output and (kind not in (CSV, JSON_LINES) or output.suffix.lower() in PACKINGS):
@@ -76,6 +82,8 @@ def command(
         view = stack.enter_context(LiveView(session)) if shown else None
         for counts, rows in session.steps():
             write(rows.round(DECIMALS))
+            if served:
+                served.update(counts, session.summary)
             if view:
                 view.update(counts)
             if not (view and view.is_open):

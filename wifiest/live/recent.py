@@ -5,6 +5,7 @@ from collections import deque
 import numpy as np
 import pandas as pd
 
+from wifiest._support.records import NONE
 from wifiest.analysis.survey import Survey
 from wifiest.analysis.trace import TraceSummary
 from wifiest.slots.exchanges import record as x
@@ -41,11 +42,13 @@ class Recent:
         return [means.get(last - back, np.nan) for back in reversed(range(columns))]
 
     def use(self) -> dict[str, float]:
-        """The utilisation, the share of busy slots that were collisions, and successes a second."""
+        """The utilisation, its inferred part, the share of collisions among busy slots, and successes a second."""
         windows = self._latest().windows
         seconds, busy = windows["duration"].sum() / 1e9, windows["busy"].sum()
+        inferred = max(windows["airtime"].sum() - windows["decoded"].sum(), 0)
         return {
             "utilisation": min(windows["airtime"].sum() / 1e9 / seconds, 1) if seconds else np.nan,
+            "inferred": inferred / 1e9 / seconds if seconds and windows["decoded"].min() != NONE else np.nan,
             "collisions": windows["collisions"].sum() / busy if busy else np.nan,
             "successes": windows["successes"].sum() / seconds if seconds else np.nan,
         }

@@ -23,8 +23,10 @@ from wifiest.live.feed import Feed
 from wifiest.live.interface import InterfaceFeed
 from wifiest.live.replay import paced
 from wifiest.live.saving import SavedCapture
+from wifiest.live.stored import StoredFeed
 from wifiest.live.stream import StreamFeed
 from wifiest.live.warm_up import warm_up
+from wifiest.readers.files import Sources, paths_of
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.tabulator import Counts
 
@@ -33,7 +35,7 @@ _REVIEW, _REMINDER = 1.0, 10.0  # seconds between looks at the warnings, and bef
 
 
 def watch(
-    source: Source | None = None,
+    source: Sources | None = None,
     *,
     interface: str | None = None,
     follow: bool = False,
@@ -50,7 +52,7 @@ def watch(
     It ends when the source does, or when you leave the loop.
 
     Args:
-        source: A path, a binary stream, or "-" for standard input.
+        source: A path, a binary stream, or "-" for standard input. Several captures, a folder or a pattern are one.
         interface: Instead of a source, the name of a Linux interface in monitor mode.
         follow: Keep reading the file as it grows.
         replay: Read the file at the pace at which it was recorded.
@@ -61,7 +63,7 @@ def watch(
         method: As for `estimate`, but not "gibbs".
         **settings: As for `estimate`, but not `smooth` or by="channel".
     """
-    plan = Plan(source, interface, follow, replay, speed, latency, duration, save)
+    plan = Plan.of(source, interface, follow, replay, speed, latency, duration, save)
     return _rows(Session(plan, method, settings))
 
 
@@ -89,10 +91,20 @@ class Plan:
     duration: float | None = None
     save: PathLike | None = None
     output: PathLike | None = None
+    further: tuple[PathLike, ...] = ()  # stored captures to be joined with `source`
+
+    @classmethod
+    def of(cls, source: Sources | None, interface: str | None, follow: bool, *others: Any) -> "Plan":
+        """A pattern that is followed also stands for files that are yet to come."""
+        paths = [] if follow and not isinstance(source, list | tuple) else paths_of(source)
+        first: Any = paths[0] if paths else source
+        return replace(cls(first, interface, follow, *others), further=tuple(paths[1:]))
 
     def __post_init__(self) -> None:
         if (self.source is None) == (self.interface is None):
             raise SettingError("Give one source: an interface (-i wlan0), a file, or - for a pipe.")
+        if self.further and (self.follow or self.save is not None):
+            raise SettingError("follow and save take one source. To follow a ring buffer, give its pattern in quotes.")
         if self.follow and self.replay:
             raise SettingError("follow and replay exclude each other. Choose one.")
         if self.follow and self.path is None:
@@ -116,7 +128,7 @@ class Plan:
         if not isinstance(self.source, str | os.PathLike):
             return []
         series = series_of(Path(self.source)) if self.follow else []
-        return [self.source, *(path for _, path in series)]
+        return [self.source, *self.further, *(path for _, path in series)]
 
     @property
     def path(self) -> PathLike | None:
@@ -127,6 +139,8 @@ class Plan:
         saved = None if self.save is None else SavedCapture(self.save)
         if self.source is None:
             return InterfaceFeed(str(self.interface), options, stop, saved)
+        if self.further and self.path is not None:
+            return StoredFeed([self.path, *self.further], options, stop)
         clock = None if self.replay else SourceClock(self.latency)
         if self.follow and self.path is not None:
             return StreamFeed(GrowingFile(self.path, stop, [self.save, self.output]), options, stop, clock, saved)

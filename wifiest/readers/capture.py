@@ -16,10 +16,10 @@ from wifiest.readers import mac, radio, radiotap, remote
 from wifiest.readers.binary import le16, u8
 from wifiest.readers.bodies import MOST_NOTES, read_body
 from wifiest.readers.checksum import crc_flag
+from wifiest.readers.files import packets_of
 from wifiest.readers.frames import FRAME, Bytes, ReadLog, clear
 from wifiest.readers.internet import WIRED_LINKS
 from wifiest.readers.named_channels import HOMES, settle_channel
-from wifiest.readers.pcap import read_packets
 
 _OTHER_LINKS = {0: "loopback", 1: "Ethernet", 9: "PPP", 101: "raw IP", 113: "Linux cooked", 276: "Linux cooked"}
 _MAX_FOREIGN = 1_000_000  # packets of other link types before the first 802.11 frame
@@ -35,7 +35,7 @@ HOW_TO_CAPTURE = (
 
 
 def read_capture(stream: ByteStream, log: ReadLog, block_bytes: int) -> Iterator[Records]:
-    for data, packets in read_packets(stream, log, block_bytes):
+    for data, packets in packets_of(stream, log, block_bytes):
         if len(frames := decode_packets(data, packets, log)):
             yield frames
         if log.other_links.total() == log.records > _MAX_FOREIGN:
@@ -50,7 +50,7 @@ def busiest_frequency(stream: ByteStream) -> int | None:
     """That of the channel with the most frames in a file, by a sample of them all. The stream is then rewound."""
     log, heard = ReadLog(), Counter[int]()
     with suppress(InputError):  # the reading proper reports it, after the frames before it
-        for data, packets in read_packets(stream, log):
+        for data, packets in packets_of(stream, log):
             stride = 1 if log.records == len(packets) else len(packets) // _SAMPLED | 1  # odd, as ACKs alternate
             frames = decode_packets(data, packets[::stride].copy(), log)
             frequencies, counts = np.unique(frames["frequency"][~k.is_note(frames["kind"])], return_counts=True)

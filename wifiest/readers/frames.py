@@ -25,6 +25,7 @@ FRAME = np.dtype(
         ("sender", "i8"),  # a MAC address, a `node_address`, or NONE
         ("receiver", "i8"),
         ("bssid", "i8"),
+        ("origin", "i8"),  # of a broadcast that an access point passes on, or NONE
         ("aggregate", "i8"),  # shared by the subframes of one A-MPDU, or NONE
         ("detail", "i8"),  # what kinds.py says, or 0
         ("symbol_bits", "f8"),  # with the next three, the airtime.Mode; 0 if the trace does not say
@@ -37,6 +38,7 @@ FRAME = np.dtype(
         ("sequence", "i4"),  # or NONE; for a BlockAck, the number after the last that it acknowledges
         ("node", "i4"),  # the node or interface that recorded the frame
         ("nav", "i4"),  # how long after its end it reserves the channel
+        ("rate", "f4"),  # Mb/s, once `rates_of` has set it; NaN if that is not known
         ("flags", "u4"),
         ("mpdus", "u2"),
         ("recorded", "u2"),  # once records are transmissions: the subframes recorded whole, and the retries among them
@@ -65,6 +67,7 @@ _NOT_MAC = 1 << 48  # set in the addresses that stand for an ns-2 node or an AID
 _AID_SHIFT = 49
 _KIN_BITS = 0x00FF_FFFF_FFF0  # vendors number a radio's BSSIDs in the last few bits, or in the first byte
 _WEAK_SIGNAL = -80  # dBm; the standard asks receivers to decode and defer to nothing under -82
+CLEAR_SIGNAL = -70  # dBm; from here up even fast frames are decoded, and the sender hears what the sniffer does
 
 UNSTATED, FHSS, DSSS, OFDM, HT, VHT, HE, EHT = range(8)
 LATER_PHY, SUB_GIGAHERTZ, MILLIMETRE_WAVE = 8, 9, 10  # 802.11bn or later; ah; ad and ay
@@ -170,7 +173,7 @@ def clear(frame: Record, time: int, resolution: int) -> None:
     frame.time = time
     frame.resolution = resolution
     frame.tsft = frame.timestamp = frame.aggregate = frame.node = frame.mcs = NONE
-    frame.symbol_bits = 0.0
+    frame.symbol_bits, frame.rate = 0.0, np.nan
     frame.preamble = frame.symbol = frame.extra_bits = frame.airtime = frame.length = 0
     frame.frequency = frame.tuned = frame.flags = frame.streams = frame.signal = frame.radio = frame.missed = 0
     frame.mpdus = 1
@@ -181,7 +184,8 @@ def clear(frame: Record, time: int, resolution: int) -> None:
 @inner
 def garble(frame: Record) -> None:
     """Forget all that the MAC header said."""
-    frame.sender = frame.receiver = frame.bssid = frame.sequence = frame.priority = frame.queued = NONE
+    frame.sender = frame.receiver = frame.bssid = frame.origin = NONE
+    frame.sequence = frame.priority = frame.queued = NONE
     frame.nav = frame.detail = frame.interval = 0
     frame.flags &= ~HEADER_FLAGS
     frame.kind, frame.counter, frame.offered = GARBLED, UNNUMBERED, UNSTATED
@@ -220,7 +224,7 @@ class ReadLog:
 def address_text(address: int) -> str:
     if is_node(address):
         return f"node {node_number(address)}"
-    mac = (address & BROADCAST).to_bytes(6, "big").hex(":")
+    mac = int(address & BROADCAST).to_bytes(6, "big").hex(":")
     return f"AID {address >> _AID_SHIFT} of {mac}" if address >> _AID_SHIFT else mac
 
 

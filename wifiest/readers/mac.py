@@ -89,6 +89,8 @@ def read_header(data: Bytes, at: int, end: int, frame: Record) -> int:
         direction = bits & BOTH_DS
         if direction != BOTH_DS:
             frame.bssid = _address(data, at + (4 if direction == TO_DS else 10 if direction == _FROM_DS else 16), end)
+        if direction == _FROM_DS and u8(data, at + 4) & 1:
+            frame.origin = _address(data, at + 16, end)
         if frame_type == _MANAGEMENT:
             frame.flags |= f.ANNOUNCES if control in (BEACON, PROBE_RESPONSE) else 0
         else:

@@ -2,7 +2,7 @@
 
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Generator
 
 import numpy as np
 
@@ -67,7 +67,9 @@ def is_capture(head: bytes) -> bool:
     return any(re.match(signature, head) for signature in (PCAP_SIGNATURE, PCAPNG_SIGNATURE))
 
 
-def read_packets(stream: ByteStream, log: ReadLog, block_bytes: int = BLOCK_BYTES) -> Iterator[tuple[Bytes, Records]]:
+def read_packets(
+    stream: ByteStream, log: ReadLog, block_bytes: int = BLOCK_BYTES
+) -> Generator[tuple[Bytes, Records], None, None]:
     """Yield a block of bytes and the PACKET index into it. Both are valid until the next step."""
     state, links = np.zeros(1, _STATE), np.zeros(MAX_INTERFACES, _LINK)
     data = np.empty(MAX_BLOCK + block_bytes, np.uint8)

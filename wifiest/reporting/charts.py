@@ -1,15 +1,18 @@
 """Charts as SVG paths that stretch with the page, under labels that stay ordinary text at any width."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from wifiest._support.times import CALENDAR_TIME, moment_text
+from wifiest._support.times import CALENDAR_TIME, clock_text, local_time
 from wifiest.analysis.bins import Floats
 
 WIDTH, HEIGHT = 4000, 1000  # of the drawing's own units
+_MOST_TICKS, _DAY = 6, 86_400
+_TIME_STEPS = (0.001, 0.01, 0.05, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 900, 1800, 3600, 10_800, 21_600, 43_200)  # s
 
 
 @dataclass(frozen=True)
@@ -31,23 +34,33 @@ class Chart:
     caption: str
     ticks: list[Tick]
     layers: list[Layer]
+    axis: "TimeAxis"
 
 
 class TimeAxis:
-    """Shared by all charts of a page. Its labels are times that --start and --end take."""
+    """Its labels are the times that the text has too, and that --start and --end take."""
 
-    def __init__(self, start: float, end: float, origin: float) -> None:
+    def __init__(self, start: float, end: float) -> None:
         self.start, self.end = start, max(end, start + 1e-3)
-        self._sign, self.origin = ("+", origin) if origin >= CALENDAR_TIME else ("", 0.0)
-        self.label = f"Seconds from the start of the trace, {moment_text(origin)}" if self._sign else "Time (s)"
+        self._is_local = start >= CALENDAR_TIME
+        self.label = f"{local_time(start):Time (%Z), from %Y-%m-%d}" if self._is_local else "Time (s)"
+        self.decimals = 0 if self._is_local and end - start > _MOST_TICKS else 2
 
     def text(self, time: float) -> str:
-        return f"{self._sign}{max(time - self.origin, 0):.2f}"
+        return clock_text(max(time, 0), self.decimals) + ("" if self._is_local else " s")
 
     @property
     def ticks(self) -> list[Tick]:
-        low, high = max(self.start - self.origin, 0), self.end - self.origin
-        return _ticks(low, high, MaxNLocator(6, steps=[1, 2, 5, 10]), self._sign + "{:.10g}")
+        low, span = max(self.start, 0), self.end - self.start
+        if not self._is_local:
+            return _ticks(low, self.end, MaxNLocator(_MOST_TICKS, steps=[1, 2, 5, 10]), "{:.10g}")
+        step = next(
+            (step for step in _TIME_STEPS if span / step <= _MOST_TICKS), _DAY * (1 + span // _DAY // _MOST_TICKS)
+        )
+        zone = (local_time(low).utcoffset() or timedelta()).total_seconds()
+        times = np.arange(np.ceil((low + zone) / step), np.floor((self.end + zone) / step) + 1) * step - zone
+        texts = [clock_text(time).removesuffix(":00") if step >= 60 else clock_text(time) for time in times]
+        return [Tick(round(100 * (time - low) / span, 2), text) for time, text in zip(times, texts, strict=True)]
 
     def place(self, times: ArrayLike) -> list[int]:
         return _scaled((np.asarray(times) - self.start) / (self.end - self.start), WIDTH)

@@ -9,30 +9,44 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
 from wifiest._support.errors import SettingError
-from wifiest._support.stream import ByteStream, open_stream
-from wifiest.analysis.bins import SenderBins
+from wifiest._support.records import NONE
+from wifiest._support.stream import ByteStream
+from wifiest.analysis.airtime import CONTROL, INFERRED, kinds_of, parts_of
+from wifiest.analysis.bins import KeyedBins
 from wifiest.analysis.study import Reading, Request, Study
 from wifiest.analysis.survey.display import channel_table
 from wifiest.analysis.trace import Inspection, Progress, TraceSource, TraceSummary
 from wifiest.analysis.truth import TruthSource, read_truth
 from wifiest.estimators.base import Rows
 from wifiest.readers.detect import detect_format
+from wifiest.readers.files import open_source, paths_of
 from wifiest.readers.frames import address_from_text
+from wifiest.slots.exchanges import record as x
 from wifiest.slots.tabulator import Counts
 
 LISTED_STATIONS = 100
+
+_NOTABLE, _FEWEST_NOTABLE, _MOST_NOTABLE = 0.002, 8, 25  # a share of the time, and stations
 
 
 class ChartedStudy(Study):
     def __init__(self, request: Request, summary: TraceSummary) -> None:
         super().__init__(request, summary)
-        self.senders = SenderBins()
+        self.senders, self.kinds, self.networks = KeyedBins(), KeyedBins(), KeyedBins()
 
     def take(self, counts: Counts) -> Rows:
-        self.senders.add(counts.exchanges)
+        exchanges = counts.exchanges[x.sends(counts.exchanges["outcome"])]
+        times, is_ours = exchanges["time"], exchanges["flags"] & x.FOREIGN == 0
+        self.senders.add(times[is_ours], exchanges["sender"][is_ours], np.maximum(exchanges["busy"][is_ours], 1))
+        own, control, inferred, unseen = parts_of(exchanges)
+        for kinds, airtime in ((kinds_of(exchanges), own), (CONTROL, control), (INFERRED, inferred + unseen)):
+            self.kinds.add(times, kinds, airtime)
+        self.networks.add(times, exchanges["bssid"], own + control + inferred)
+        self.networks.add(times, NONE, unseen)
         return super().take(counts)
 
 
@@ -46,6 +60,13 @@ class Findings:
     truth: pd.DataFrame | None
     stations: pd.DataFrame
     channels: pd.DataFrame | None
+
+    @property
+    def notable(self) -> int:
+        """How many of the first stations are worth a look. The others hardly sent."""
+        is_notable = (self.stations[["competing", "airtime"]].max(axis=1) >= _NOTABLE).to_numpy()
+        last = int(np.flatnonzero(is_notable).max(initial=-1))
+        return min(max(last + 1, _FEWEST_NOTABLE), _MOST_NOTABLE, len(self.stations))
 
     @property
     def listed(self) -> list[int]:
@@ -79,10 +100,11 @@ def gather(source: TraceSource, truth: TruthSource | None, request: Request, pro
 @contextmanager
 def _log_rereadable(source: TraceSource) -> Iterator[tuple[Any, Callable[[], Any]]]:
     """The source, and a function that gives it again. A plugin log is read twice, so a piped one is kept on disk."""
-    if isinstance(source, pd.DataFrame) or (isinstance(source, str | os.PathLike) and _is_plain_file(source)):
+    paths = paths_of(source)
+    if isinstance(source, pd.DataFrame | list | tuple) or (paths and _is_plain_file(paths[0])):
         yield source, lambda: source
         return
-    with open_stream(source) as stream:
+    with open_source(source) as stream:
         if not detect_format(stream).has_truth:
             yield stream, lambda: stream
             return

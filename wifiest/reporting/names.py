@@ -3,6 +3,8 @@
 import re
 from pathlib import PurePath
 
+import pandas as pd
+
 from wifiest._support.escaping import visible
 
 _ADDRESS = re.compile(r"(?<![0-9a-f])[0-9a-f]{2}(?:[:-][0-9a-f]{2}){5}(?![0-9a-f])|\bnode \d+", re.IGNORECASE)
@@ -28,6 +30,12 @@ class Names:
         if not self.anonymise:
             return visible(ssid)
         return f"Network {self._networks.setdefault(ssid, len(self._networks) + 1)}"
+
+    def key(self) -> pd.DataFrame:
+        """What each number stands for."""
+        rows = [(f"Station {number}", address) for address, number in self._stations.items()]
+        rows += [(f"Network {number}", ssid) for ssid, number in self._networks.items()]
+        return pd.DataFrame([*rows, (self.trace, self._path)], columns=["shown", "real"])
 
     def quoted(self, ssid: str) -> str:
         """A network's name inside a sentence."""

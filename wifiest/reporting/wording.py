@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from wifiest.analysis.survey.levels import BUSY_UTILISATION, CROWD
+from wifiest.analysis.levels import BUSY_UTILISATION, CROWD
 from wifiest.analysis.survey.verdict import LASTING
 from wifiest.analysis.trace import Inspection
 from wifiest.readers.detect import PLUGIN_LOG
@@ -30,9 +30,8 @@ def assumptions(found: Inspection) -> Iterator[str]:
     else:
         yield _EVIDENCE[found.evidence]
         yield from _of_frames(found)
-    access = "EDCA, all in the best-effort class" if found.edca else "DCF"
-    remedy = "" if found.format == PLUGIN_LOG.name else " If the network uses another, set --cw-min and --cw-max."
-    yield f"Stations are taken to use {access}, with a contention window from {found.cw_min} to {found.cw_max}.{remedy}"
+    access = "EDCA, each frame in its own access category" if found.edca else "DCF"
+    yield f"Stations use {access}. The contention window of most runs from {found.cw_min} to {found.cw_max}."
     yield "All stations are taken to hear each other. Those that the recorder cannot hear are not counted."
 
 

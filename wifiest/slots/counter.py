@@ -23,7 +23,7 @@ from wifiest.slots.reception.ordering import Ordering
 from wifiest.slots.reception.radios import Radios
 from wifiest.slots.reception.receiver import Receiver
 from wifiest.slots.reception.restamping import Restamping
-from wifiest.slots.sightings import sightings_of
+from wifiest.slots.sightings import rates_of, sightings_of
 from wifiest.slots.tabulator import Counts, Review, Start, Step, Tabulator
 from wifiest.slots.tally import WHILE_GROUPING, Tally
 from wifiest.slots.timing import FOREVER
@@ -148,5 +148,6 @@ class SlotCounter:
             self.network.mark(frames)
         self._exchanges.configure(self.calibration, self.observer.address if self.observer else NONE)
         if self.options.detailed and self._has_started:
-            yield sightings_of(frames, self.calibration)
+            frames["rate"] = rates_of(frames, self.calibration)
+            yield sightings_of(frames)
         yield self._exchanges.feed(frames, placed)

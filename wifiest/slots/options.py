@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from wifiest._support.errors import SettingError
 from wifiest._support.records import NONE
-from wifiest._support.times import moment_of
+from wifiest._support.times import is_time_of_day, moment_in, moment_of
 from wifiest.dcf.phy import phy_named, standard_cw
 from wifiest.readers.frames import parse_address
 from wifiest.slots.timing import FOREVER
@@ -29,7 +29,8 @@ class TraceOptions:
     observer: a node number or MAC address, to see the channel as that station does.
     channel: a channel number or a frequency in MHz.
     bssid, ssid: count the stations of the network with this address or this name only.
-    start, end: seconds on the trace's own clock, an ISO time or a datetime; or from its start, "+60" or a timedelta.
+    start, end: seconds on the trace's own clock, a time of day, an ISO time or a datetime;
+        or from its start, "+60" or a timedelta.
     stamps: what time stamps mark: start, mpdu (its first bit), end, or ns-3 (start if sent, end if received).
     window: slots in a window, the papers' B.
     """
@@ -70,7 +71,7 @@ class TraceOptions:
         for name in ("start", "end"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, moment_of(value, name))
-        if type(self.start) is type(self.end):
+        if type(self.start) is type(self.end) and not any(map(is_time_of_day, (self.start, self.end))):
             self.limits(0)
         if self.ssid is not None and (self.bssid is not None or not self.ssid):
             raise SettingError("Choose a network by its name with ssid, or by its address with bssid.")
@@ -87,10 +88,8 @@ class TraceOptions:
 
     def limits(self, origin: int) -> tuple[int, int]:
         """`start` and `end` in ns, for a trace that starts at `origin`."""
-        start, end = (
-            otherwise if moment is None else round(float(moment) * 1e9) + origin * isinstance(moment, str)
-            for moment, otherwise in ((self.start, -FOREVER), (self.end, FOREVER))
-        )
+        start = -FOREVER if self.start is None else moment_in(self.start, origin)
+        end = FOREVER if self.end is None else moment_in(self.end, origin, None if self.start is None else start)
         if start >= end:
             raise SettingError(f"start ({self.start} s) must come before end ({self.end} s).")
         return min(start, FOREVER), min(end, FOREVER)

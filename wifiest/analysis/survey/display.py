@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -9,20 +10,31 @@ import pandas as pd
 
 from wifiest._support.wording import counted, plural
 from wifiest.analysis.channels import channel_number
-from wifiest.analysis.survey.levels import BUSY, CONGESTED, LEAST_SECONDS, LEVELS, QUIET, UNKNOWN
-from wifiest.analysis.survey.verdict import percent, wait_text
+from wifiest.analysis.levels import BUSY, CONGESTED, LEAST_SECONDS, LEVELS, QUIET, UNKNOWN
+from wifiest.analysis.survey.verdict import stretch_text, use_text, wait_text
 
 if TYPE_CHECKING:
     from wifiest.analysis.study import Study
+    from wifiest.analysis.survey.incidents import Incident
 
-WORD_COLUMNS = ("station", "role", "network", "vendor", "bssid", "verdict", "causes")  # the others hold numbers
+WORD_COLUMNS = (
+    "station",
+    "role",
+    "network",
+    "vendor",
+    "bssid",
+    "verdict",
+    "causes",
+    "to blame",
+    "filter",
+)  # the others hold numbers
 # What a narrow terminal keeps, most needed first.
 STATION_PRIORITIES = (
-    *("station", "competing", "airtime", "wait", "data retries", "rate", "role", "signal", "network", "vendor"),
-    *("bytes", "exchange retries", "frames"),
+    *("station", "competing", "airtime", "wait", "retried frames", "rate", "role", "signal", "heard", "network"),
+    *("vendor", "bytes", "retried turns", "frames"),
 )
 _NAMED_CHANNELS = 5
-_RELIABLE_SHARE = 0.2  # of the time; the wait of a station that competes less is often off by a factor of 2
+_WELL_HEARD = 0.995  # of its frames; if all stations are, that needs no column
 
 
 def station_texts(stations: pd.DataFrame) -> pd.DataFrame:
@@ -38,17 +50,15 @@ def station_texts(stations: pd.DataFrame) -> pd.DataFrame:
         "network": [name or bssid for name, bssid in zip(ssids, bssids, strict=True)],
         "vendor": cells(stations["vendor"], str),
         "competing": cells(stations["competing"], share_text),
-        "wait": [
-            f"~{text}" if share < _RELIABLE_SHARE and text[:1].isdigit() else text
-            for share, text in zip(stations["competing"].tolist(), cells(stations["wait"], wait_text), strict=True)
-        ],
+        "wait": cells(stations["wait"], wait_text),
         "airtime": cells(stations["airtime"], share_text),
         "signal": cells(stations["signal"], "{:.0f} dBm".format),
+        "heard": cells(stations["heard"] * (1 if stations["heard"].min() < _WELL_HEARD else math.nan), "{:.0%}".format),
         "rate": cells(stations["rate"], lambda rate: f"{rate:.{int(rate < 10)}f} Mb/s"),
         "frames": cells(stations["frames"], "{:,}".format),
         "bytes": cells(stations["bytes"], _size_text),
-        "data retries": _rates(stations["data_retry_rate"], stations["data_frames"]),
-        "exchange retries": _rates(stations["retry_rate"], stations["checked"]),
+        "retried frames": _rates(stations["data_retry_rate"], stations["data_frames"]),
+        "retried turns": _rates(stations["retry_rate"], stations["checked"]),
     }
     return pd.DataFrame({name: texts for name, texts in columns.items() if any(texts) or name == "station"})
 
@@ -69,9 +79,10 @@ def channel_table(studies: Sequence[Study]) -> pd.DataFrame:
                 "networks": len(study.survey.networks()),
                 "observed": study.summary.duration / 1e9,
                 "causes": " ".join(verdict.causes),
+                "decoded": found.decoded,
             }
         )
-    return pd.DataFrame(rows).astype({"utilisation": float})
+    return pd.DataFrame(rows).astype({"utilisation": float, "decoded": float})
 
 
 def channel_texts(channels: pd.DataFrame) -> pd.DataFrame:
@@ -82,6 +93,7 @@ def channel_texts(channels: pd.DataFrame) -> pd.DataFrame:
         "MHz": cells(channels["frequency"], str),
         "verdict": cells(channels["verdict"].replace(LEVELS[UNKNOWN], "cannot tell"), str),
         "utilisation": cells(channels["utilisation"].where(known), share_text),
+        "inferred": cells((channels["utilisation"] - channels["decoded"]).clip(lower=0).where(known), share_text),
         "competing": cells(channels["stations"].where(known), "{:.2f}".format),
         "senders": cells(channels["senders"], "{:,}".format),
         "networks": cells(channels["networks"], "{:,}".format),
@@ -91,8 +103,8 @@ def channel_texts(channels: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({name: texts for name, texts in columns.items() if any(texts)})
 
 
-def compare_channels(channels: pd.DataFrame) -> dict[str, str]:
-    """A verdict on all of them, by topic."""
+def compare_channels(channels: pd.DataFrame, *, has_flags: bool = True) -> dict[str, str]:
+    """A verdict on all of them, by topic. The advice uses command-line flags if it `has_flags`."""
     level = worst_level(channels)
     if level == LEVELS[UNKNOWN]:
         reason = f"The capture has {len(channels)} channels, and shows too little of each."
@@ -103,14 +115,15 @@ def compare_channels(channels: pd.DataFrame) -> dict[str, str]:
     where = f"{plural('channel', len(worst))} {', '.join(map(str, worst['channel']))}"
     text = f"{level.capitalize()} on {where if len(worst) <= _NAMED_CHANNELS else f'{len(worst)} channels'}."
     if len(ranked) > 1:
-        text += f" Channel {most['channel']} is the most used, with a utilisation of {percent(most['utilisation'])},"
-        text += f" and channel {least['channel']} the least, with {percent(least['utilisation'])}."
+        text += f" Channel {most['channel']} is the most used, with a utilisation of {_use_of(most)},"
+        text += f" and channel {least['channel']} the least, with {_use_of(least)}."
     if untold := int((channels["verdict"] == LEVELS[UNKNOWN]).sum()):
         text += f" The trace cannot tell of {counted(untold, 'channel')}."
     if level != LEVELS[QUIET]:
         top = worst.sort_values("utilisation", kind="stable").iloc[-1]
         shares_number = (channels["channel"] == top["channel"]).sum() > 1
         step = f"Add --channel {top['frequency' if shares_number else 'channel']} to see when and why."
+        step = step if has_flags else f"Look at channel {top['channel']} first."
         if least["verdict"] == LEVELS[QUIET]:
             step += f" Channel {least['channel']} has room."
     elif most["verdict"] == LEVELS[UNKNOWN]:
@@ -118,6 +131,24 @@ def compare_channels(channels: pd.DataFrame) -> dict[str, str]:
     else:
         step = "There is room. If users complain, stay on their access point's channel, and capture while it happens."
     return {"Verdict": text, "Next": step}
+
+
+def _use_of(channel: pd.Series) -> str:
+    return use_text(channel["utilisation"], channel["decoded"])
+
+
+def incident_facts(incident: Incident) -> dict[str, str]:
+    """By topic, of which the first is its level."""
+    figures = incident.start, incident.end, incident.stations, incident.utilisation, incident.decoded
+    facts = {
+        incident.level.capitalize(): stretch_text(*figures),
+        "Causes": "\n".join(incident.causes.values()),
+        "To blame": ", ".join(incident.blamed),
+        "Suffering": ", ".join(incident.suffering),
+        "Filter": incident.filter,
+        "Blamed only": incident.blamed_filter,
+    }
+    return {topic: text for topic, text in facts.items() if text}
 
 
 def worst_level(channels: pd.DataFrame) -> str:

@@ -12,8 +12,8 @@ from wifiest.analysis.loads import Loads
 from wifiest.analysis.logged import with_nodes
 from wifiest.analysis.run import EstimatorRun
 from wifiest.analysis.survey.devices import DeviceTable
-from wifiest.analysis.survey.levels import Timeline
-from wifiest.analysis.survey.verdict import Verdict, judge
+from wifiest.analysis.survey.timeline import Timeline
+from wifiest.analysis.survey.verdict import Verdict, judge, level_of
 from wifiest.analysis.trace import TraceSummary
 from wifiest.estimators.auto.estimator import Auto
 from wifiest.estimators.auto.stations import TOO_MANY_SENDERS
@@ -32,6 +32,7 @@ class Survey:
         # The verdict is on the channel, for which the other networks compete too.
         self._everyone = EstimatorRun(Auto(), summary) if summary.options.network else None
         self.timeline, self._devices, self.loads = Timeline(), DeviceTable(summary), Loads()
+        self.others: dict[int, int] = {}  # the level of each other channel in the capture, by its frequency
         self._stations: pd.DataFrame | None = None  # kept until more comes
 
     def take(self, counts: Counts, rows: Rows) -> None:
@@ -41,7 +42,7 @@ class Survey:
             exchanges = counts.exchanges.copy()
             exchanges["flags"] &= ~np.uint32(x.FOREIGN)
             rows = self._everyone.take(Counts(exchanges, counts.windows))
-        self.timeline.take(counts, _count_of(rows))
+        self.timeline.take(counts, rows)
         self._devices.take(counts)
         self.loads.note(counts.sightings)
         self._stations = None
@@ -49,7 +50,7 @@ class Survey:
     def finish(self, rows: Rows) -> None:
         for run in filter(None, (self._own_run, self._everyone)):
             rows = run.finish()
-        self.timeline.finish(_count_of(rows))
+        self.timeline.finish(rows)
         self._stations = None
 
     def warnings(self) -> list[str]:
@@ -66,11 +67,13 @@ class Survey:
         """`bssid, ssid, signal, clients, airtime, announced_stations, announced_utilisation`, the busiest first."""
         return self._devices.networks(self.loads)
 
-    def verdict(self, ssid_text: Callable[[str], str] = lambda ssid: f'"{visible(ssid)}"') -> Verdict:
-        """`ssid_text` says how a sentence names a network."""
-        waits = self.stations().set_index("address")["wait"]
-        return judge(self.timeline, self._devices.directory(ssid_text), waits, self.loads, self._summary)
+    @property
+    def level(self) -> int:
+        return level_of(self.timeline, self.loads, self._summary)[0]
 
-
-def _count_of(rows: Rows) -> Rows:
-    return rows and {name: rows[name] for name in ("time", "stations")}
+    def verdict(
+        self, ssid_text: Callable[[str], str] = lambda ssid: f'"{visible(ssid)}"', *, has_flags: bool = True
+    ) -> Verdict:
+        """`ssid_text` says how a sentence names a network. The advice uses command-line flags if it `has_flags`."""
+        waits, names = self.stations().set_index("address")["wait"], self._devices.directory(ssid_text)
+        return judge(self.timeline, names, waits, self.loads, self._summary, self.others, has_flags=has_flags)

@@ -16,7 +16,11 @@ AMOUNTS = ("accesses", "busy", "opening", "unseen", "checked", "retries", "failu
 
 _SENDERS_IN_A_COLLISION = 2.15  # 2.05 where a tenth of the attempts collide, and 2.26 where half do
 _MOST_FAILURES = 0.7  # of the attempts; the retry limit ends longer runs
-_FEWEST_ACCESSES = 20  # on which a mean may rest
+# Outside these bounds, a third of the waits are off by more than a factor of 2.
+_FEWEST_ACCESSES, _FEWEST_WITH_PAUSES = 20, 200  # of a sender with a backlog, and of one whose queue runs empty
+_BACKLOGGED = 0.8  # of the time
+_LEAST_HEARD = 0.7  # of its frames
+_MOST_SENDING = 0.5  # of the time that it competes; beyond that, the wait is a small difference of large numbers
 
 
 def amounts_of(exchanges: Records) -> dict[str, np.ndarray]:
@@ -32,24 +36,35 @@ def amounts_of(exchanges: Records) -> dict[str, np.ndarray]:
     }
 
 
-def mean_waits(
-    competed: np.ndarray, sums: pd.DataFrame, retried: np.ndarray, crowd: float, phy: Phy | None
-) -> np.ndarray:
-    """In seconds, for each sender.
+def mean_waits(senders: pd.DataFrame, sums: pd.DataFrame, observed: int, crowd: float, phy: Phy | None) -> np.ndarray:
+    """In seconds, for each row of the table of stations, or NaN if it cannot be known within a factor of 2.
 
-    `competed` is in ns, `retried` is the share of its data frames, and `crowd` is how many compete while it does.
+    `observed` is in ns, and `crowd` is how many compete while one sender does.
     """
-    # The winner after an unseen collision is as likely as anyone to have been in it.
+    competing, retried, heard = (senders[name].to_numpy() for name in ("competing", "data_retry_rate", "heard"))
+    accesses, retrying = sums["accesses"], sums["retries"] / sums["checked"].clip(lower=1)
+    # The winner after an unseen collision is as likely as anyone to have been in it, unless it has too few retries.
     by_gaps = _SENDERS_IN_A_COLLISION * sums["unseen"]
+    most = _failures(accesses, retrying) - sums["failures"]
+    by_gaps = by_gaps.where(2 * sums["checked"] < accesses, by_gaps.clip(upper=most))
     # Noise makes most aggregates begin with a retry, while a collision makes all their frames retries.
-    failing = np.minimum(np.fmin(sums["retries"] / sums["checked"].clip(lower=1), retried), _MOST_FAILURES)
-    by_retries = sums["checked"] * failing / (1 - failing) - sums["failures"]
-    colliding = min(collision_chance(crowd, phy), _MOST_FAILURES)
-    by_model = sums["untimed"] * colliding / (1 - colliding) - sums["failures"]
-    hidden = np.maximum.reduce([by_gaps, by_retries, by_model])
-    accesses = sums["accesses"].where(sums["accesses"] >= _FEWEST_ACCESSES)
-    waited = competed - sums["busy"] - hidden * sums["opening"] / accesses
-    return (np.maximum(waited, 0) / (accesses + hidden) / 1e9).to_numpy()
+    by_retries = _failures(sums["checked"], np.fmin(retrying, retried)) - sums["failures"]
+    by_model = _failures(sums["untimed"], collision_chance(crowd, phy)) - sums["failures"]
+    hidden = np.maximum.reduce([by_gaps, by_retries, by_model]).clip(min=0)
+    waited = competing * observed - sums["busy"] - hidden * sums["opening"] / accesses
+    has_enough = np.where(
+        competing >= _BACKLOGGED,
+        accesses >= _FEWEST_ACCESSES,
+        (accesses >= _FEWEST_WITH_PAUSES) & (sums["busy"] <= _MOST_SENDING * competing * observed),
+    )
+    is_known = has_enough & (retrying <= _MOST_FAILURES) & ~(heard < _LEAST_HEARD) & (waited > 0)
+    return (waited / (accesses + hidden) / 1e9).where(is_known).to_numpy()
+
+
+def _failures(successes: pd.Series, chance: pd.Series | float) -> pd.Series:
+    """That came before so many successes, if each attempt fails with this chance."""
+    chance = np.minimum(chance, _MOST_FAILURES)
+    return successes * chance / (1 - chance)
 
 
 def collision_chance(stations: float, phy: Phy | None) -> float:

@@ -28,7 +28,8 @@ _MEMORY = 256  # first attempts, after which the histogram is halved
 _SLOPES = np.array([0.55, 0.62, 0.7, 0.78, 0.86, 0.94])  # for each quarter of W, if frames come at random instead
 _SLOPE_LOGS, _SLOPE_SUMS = np.log(_SLOPES), np.log((1 - _SLOPES**6) / (1 - _SLOPES))
 _LEAST_SPILL, _MOST_SPILL = 0.02, 0.35  # the height beyond the edge, from attempts that failed unseen
-_CHANCE_UNEVEN, _REAL_UNEVEN = 14.0, 0.03  # chi-square over eighths of W: its 95% point, and more for each attempt
+_CHANCE_UNEVEN, _REAL_UNEVEN = 14.0, 0.03  # chi-square over eighths of W: its 95% point, and hardware's by attempt
+_OFF_GRID = 0.1  # of the attempts; of those that come at random, over twice as many miss the slot grid
 _ODD_WINDOW = 4.0  # nats against a W that is no power of two, which only simulators and researchers set
 _SHOWN, _PROVEN = 10.0, 25.0  # nats for a W to be used, and to be kept when the backlog has gone
 _SAME_WINDOW = 1.3  # the ratio of two that cannot be told apart
@@ -47,6 +48,7 @@ _EVIDENCE = np.dtype(
         ("accesses", "i8"),
         ("is_shown", "i8"),  # by the latest attempts
         ("is_proven", "i8"),
+        ("off_grid", "f4"),  # the share of the attempts lately
         ("ticks", "f4", len(_EDGES)),
         ("starts", "f4", _AIFSNS + 3),  # by the slot after SIFS, with a last place for all later ones
     ]
@@ -135,9 +137,9 @@ def measure_rules(exchange: Record, key: int, is_clear: bool, timing: Record, me
     now = memory.clocks[exchange.own_aifsn]
     is_first = exchange.retry != 1 and not exchange.flags & x.PREPARES
     if is_first and own.delivered != NONE and 0 <= now - own.delivered - edca < _UNMEASURED:
-        ticks = _EDGES[-1] if is_off_grid else min(now - own.delivered - edca, _EDGES[-1])
-        _note_attempt(ticks, key // _AIFSNS + 1, pool)
-        _note_attempt(ticks, pool.window or key // _AIFSNS + 1, own)
+        ticks = min(now - own.delivered - edca, _EDGES[-1])
+        _note_attempt(ticks, is_off_grid, key // _AIFSNS + 1, pool)
+        _note_attempt(ticks, is_off_grid, pool.window or key // _AIFSNS + 1, own)
     # A broadcast that collided unseen is not repeated, so nothing would show that it lay between.
     is_sure = exchange.outcome == x.DELIVERED and exchange.flags & (x.ONE_WAY | x.COMPLETE) != x.ONE_WAY
     own.delivered = now if is_sure else NONE
@@ -147,7 +149,7 @@ def measure_rules(exchange: Record, key: int, is_clear: bool, timing: Record, me
 def _claim(evidence: Record, key: int) -> None:
     if evidence.key != key:
         evidence.key, evidence.delivered = key, NONE
-        evidence.window = evidence.aifsn = evidence.is_shown = evidence.is_proven = 0
+        evidence.window = evidence.aifsn = evidence.is_shown = evidence.is_proven = evidence.attempts = 0
         _scale(evidence.ticks, 0.0)
         _scale(evidence.starts, 0.0)
 
@@ -178,20 +180,22 @@ def _support(window: int, counts: np.ndarray, total: float) -> float:
         count = _below(window * (eighth + 1) / 8, counts) - reached
         reached, quarters = reached + count, quarters + count * (eighth // 2)
         uneven += (count - inside / 8) ** 2 / (inside / 8) if eighth < 8 else 0.0
-    if uneven > _CHANCE_UNEVEN + _REAL_UNEVEN * inside:
+    is_odd = window & (window - 1) != 0
+    if uneven > _CHANCE_UNEVEN + (0.0 if is_odd else _REAL_UNEVEN * inside):
         return -1.0
     spill, by_chance = min(max(2 * (reached - inside) / inside, _LEAST_SPILL), _MOST_SPILL), -math.inf
     for slope in range(len(_SLOPES)):
         by_chance = max(by_chance, quarters * _SLOPE_LOGS[slope] - reached * _SLOPE_SUMS[slope])
     nats = (reached - inside) * math.log(spill) - reached * math.log(4 + 2 * spill) - by_chance
-    return nats - (_ODD_WINDOW if window & (window - 1) else 0.0)
+    return nats - (_ODD_WINDOW if is_odd else 0.0)
 
 
 @statistical
-def _note_attempt(ticks: int, expected: int, evidence: Record) -> None:
+def _note_attempt(ticks: int, is_off_grid: bool, expected: int, evidence: Record) -> None:
     counts = evidence.ticks
     counts[_BIN_OF[ticks]] += 1
     evidence.attempts += 1
+    evidence.off_grid += (is_off_grid - evidence.off_grid) / min(evidence.attempts, _MEMORY)
     if evidence.attempts % _BATCH:
         return
     total = _below(_EDGES[-1], counts) + counts[-1]
@@ -200,7 +204,11 @@ def _note_attempt(ticks: int, expected: int, evidence: Record) -> None:
         middle, below = middle + 1, below + counts[middle + 1]
     best, most = 0, -1.0
     for window in _EDGES[middle + 1 : middle + 7]:  # from the median to nearly three times that
-        nats = _support(window, counts, total) if _NARROWEST <= window <= _WIDEST else -1.0
+        nats = (
+            _support(window, counts, total)
+            if _NARROWEST <= window <= _WIDEST and evidence.off_grid < _OFF_GRID
+            else -1.0
+        )
         best, most = (window, nats) if nats > most else (best, most)
     if most > _SHOWN:
         if not _are_alike(best, evidence.window or expected) or (most > _PROVEN and evidence.window):

@@ -1,5 +1,7 @@
 """Beginning an exchange, and adding frames to it. What the sniffer missed of it is never taken for idle time."""
 
+import math
+
 from wifiest._support.compiled import inner
 from wifiest._support.records import NONE, Record
 from wifiest.dcf.airtime import LONGEST_PPDU, airtime
@@ -30,6 +32,7 @@ def begin(frame: Record, memory: Record, tally: Record) -> None:
     settings, state, span, exchange = memory.settings[0], memory.state[0], memory.span[0], memory.group[0]
     known_before = state.written and not state.away
     exchange.sender, exchange.receiver, exchange.bssid = frame.sender, NONE, NONE
+    exchange.origin, exchange.control_airtime, exchange.rate = NONE, 0, math.nan
     exchange.recorded = exchange.missed = exchange.unheard = exchange.signal = state.decoded = 0
     memory.group_answered[0] = False
     exchange.retry = exchange.category = exchange.sequence = exchange.queued = NONE
@@ -55,6 +58,7 @@ def begin(frame: Record, memory: Record, tally: Record) -> None:
         missed, error = _missed_request(frame, room, spent, memory)
         exchange.opening = exchange.airtime = missed
         exchange.flags |= x.ORPHAN
+        exchange.signal = frame.signal if f.is_weak(frame.signal) else 0  # a faint answer is from a far network
         tally.orphans += k.acknowledges(frame.kind)
         state.answered = k.acknowledges(frame.kind)
         opened, doubt = span.start - settings.sifs - missed, max(doubt, error)
@@ -194,6 +198,7 @@ def _absorb(frame: Record, memory: Record) -> None:
     if frame.kind == k.TRIGGER and frame.detail and not span.fit & p.OPEN_END:
         state.solicited = span.end + settings.sifs + frame.detail
     exchange.flags |= x.MULTI_USER if frame.flags & f.MULTI_USER or frame.kind == k.TRIGGER else 0
+    exchange.flags |= x.EMPTY if frame.kind == k.PS_POLL else 0
     if exchange.category == NONE and frame.priority != NONE:
         exchange.category = CATEGORY_OF_PRIORITY[frame.priority]
     if exchange.receiver == NONE and not f.is_group(frame.receiver):
@@ -202,6 +207,8 @@ def _absorb(frame: Record, memory: Record) -> None:
         exchange.bssid = frame.bssid
     if frame.sender == exchange.sender and not k.is_response(frame.kind):
         exchange.signal = frame.signal or exchange.signal
+    if frame.counter == k.BY_LINK and frame.mpdus == 1 and f.aggregates(frame.family) and not frame.flags & f.RETRY:
+        lengths.note_single_frame(memory.links[0], frame)
     if k.carries(frame.kind):
         _note_contents(frame, state, exchange)
 
@@ -211,7 +218,9 @@ def _add_airtime(length: int, frame: Record, memory: Record) -> None:
     """Of a frame in the trace. It is decoded if its length is stated, or follows from a rate that the marks confirm."""
     is_known = frame.symbol or frame.airtime or memory.settings[0].timed
     memory.group[0].airtime += length
-    memory.state[0].decoded += length if is_known and not memory.span[0].fit & p.UNSTATED else 0
+    if is_known and not memory.span[0].fit & p.UNSTATED:
+        memory.state[0].decoded += length
+        memory.group[0].control_airtime += 0 if k.carries(frame.kind) or k.is_unreadable(frame.kind) else length
 
 
 @inner
@@ -229,7 +238,7 @@ def _note_contents(frame: Record, state: Record, exchange: Record) -> None:
         exchange.sender = frame.sender
     if state.carried:
         return
-    state.carried = True
+    state.carried, exchange.origin, exchange.rate = True, frame.origin, frame.rate
     state.legacy = not frame.flags & f.QOS and (frame.kind == k.DATA or not exchange.flags & x.EDCA)
     exchange.flags |= 0 if frame.kind == k.DATA else x.MANAGEMENT
     exchange.flags |= (x.SEEN_BEFORE if frame.flags & f.SEEN_BEFORE else 0) | (x.EMPTY if frame.flags & f.EMPTY else 0)

@@ -1,12 +1,14 @@
 """Writing records: an exchange that is over, a long silence, and time that was not observed."""
 
+import math
+
 from wifiest._support.compiled import copy_record, inner
 from wifiest._support.records import NONE, Record, Records
 from wifiest.readers import kinds as k
 from wifiest.slots.calibration import placement as p
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.exchanges.building import reach_solicited
-from wifiest.slots.exchanges.identities import radio_of
+from wifiest.slots.exchanges.identities import network_among, radio_of
 from wifiest.slots.exchanges.state import CHANNEL_RULES, LEGACY_RULES, LONGEST_EXCHANGE
 from wifiest.slots.timing import TOLERANCE
 
@@ -41,6 +43,9 @@ def close(next_start: int, memory: Record, out: Records, tally: Record) -> None:
     exchange.busy = min(state.end - state.start, 2 * LONGEST_EXCHANGE)
     exchange.airtime = min(max(exchange.airtime, 0), exchange.busy)
     exchange.inferred_airtime = min(max(exchange.airtime - state.decoded, 0), exchange.airtime)
+    exchange.control_airtime = min(max(exchange.control_airtime, 0), exchange.airtime - exchange.inferred_airtime)
+    if exchange.bssid == NONE:
+        exchange.bssid = network_among(memory.radios[0], exchange.sender, exchange.receiver)
     exchange.time = state.written_until = max(state.end + state.to_file, state.written_until)
     exchange.receiver = radio_of(memory.radios[0], exchange.receiver)
     state.ticks, state.written, state.left = 0, True, False
@@ -104,7 +109,7 @@ def _write_member(member: int, memory: Record, out: Records, tally: Record) -> N
         written.receiver = NONE if is_partner else radio_of(memory.radios[0], own.receiver)
         written.retry, written.gap, written.flags = NONE, 0, written.flags & ~(x.SURVIVED | x.SEEN_BEFORE)
         written.bytes, written.queued, written.sequence = 0 if is_partner else own.bytes, own.queued, NONE
-        written.airtime = written.inferred_airtime = 0
+        written.airtime = written.inferred_airtime = written.control_airtime = 0
         written.recorded, written.missed = (written.mpdus, 0) if written.bytes else (0, written.mpdus)
         written.bssid, written.signal = own.bssid, own.signal
         if settings.has_network and not is_partner:  # one trigger may serve several networks of a radio
@@ -172,7 +177,7 @@ def _write_time(outcome: int, length: int, memory: Record, out: Records) -> None
     record.time, record.gap, record.outcome = state.written_until, length, outcome
     record.flags = memory.settings[0].flags & x.EDCA | (x.MISSING if outcome == x.UNOBSERVED else 0)
     record.inferred_airtime = record.recorded = record.missed = record.unheard = record.signal = 0
-    record.bssid = NONE
+    record.bssid, record.origin, record.control_airtime, record.rate = NONE, NONE, 0, math.nan
     record.sender = record.receiver = record.retry = record.category = record.sequence = record.queued = NONE
     record.busy = record.airtime = record.opening = record.uncertainty = record.mpdus = record.bytes = 0
     record.idle = record.unseen = record.unseen_airtime = record.own_aifsn = record.own_cw_min = record.own_cw_max = 0

@@ -92,6 +92,15 @@ def _place_of(radios: Record, address: int) -> int:
 
 
 @inner
+def network_among(radios: Record, sender: int, receiver: int) -> int:
+    """Control frames name no network, but one of their two addresses may be a BSSID."""
+    for place in range(radios.known):
+        if radios.bssids[place].address in (sender, receiver):
+            return radios.bssids[place].address
+    return NONE
+
+
+@inner
 def is_late(radios: Record, beacon: Record, start: int) -> bool:
     """Beacons are due at fixed times, which the earliest of them mark. A late one has waited for the channel."""
     place = _place_of(radios, beacon.sender)

@@ -79,6 +79,13 @@ def acknowledged_frames(links: Record, place: int, response: Record) -> int:
     return max(frames, 1)
 
 
+@inner
+def note_single_frame(links: Record, frame: Record) -> None:
+    """It may get a plain ACK, and then the link's next BlockAck is not for all that went before it."""
+    link: Record = links.links[link_of(links, BY_BLOCK_ACK, frame.sender, frame.receiver * 8 + frame.priority)]
+    link.acknowledged = frame.sequence
+
+
 @statistical
 def learn_timed(links: Record, place: int, unit: int, size: int, length: int) -> None:
     pace = max(length - _OVERHEAD[unit], 0) / size

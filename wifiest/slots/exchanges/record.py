@@ -17,9 +17,12 @@ EXCHANGE = np.dtype(
         ("sender", "i8"),  # the radio that won the channel, or NONE
         ("receiver", "i8"),  # of its first data frame, or NONE
         ("bssid", "i8"),  # the network that its frames name, or NONE
+        ("origin", "i8"),  # of a broadcast that an access point passes on, or NONE
         ("busy", "i4"),  # its whole length, with the time that it reserved
         ("airtime", "i4"),  # the part of `busy` with something on the air, decoded or not
         ("inferred_airtime", "i4"),  # the part of that which is no frame of known length in the trace
+        ("control_airtime", "i4"),  # and the part in recorded control frames
+        ("rate", "f4"),  # Mb/s of its first data or management frame, if the options are detailed; or NaN
         ("opening", "i4"),  # the airtime of its first frame, which is how long a collision of it lasts
         ("uncertainty", "i4"),  # of `gap`
         ("idle", "i4"),  # slots in the gap
@@ -75,7 +78,7 @@ DAMAGED = 1 << 17  # the sniffer could not read its first frame
 OVERLAPS = 1 << 21  # the trace has a second frame at the same time
 LOST = 1 << 18  # it failed or was damaged without a collision
 SEEN_BEFORE = 1 << 19  # the trace has an earlier attempt of its first frame
-EMPTY = 1 << 20  # its first frame with a header was a Null frame
+EMPTY = 1 << 20  # it began with a Null frame or a PS-Poll
 
 TICK = 200_000_000  # ns between the QUIET records of a silent channel, and so between its rows
 

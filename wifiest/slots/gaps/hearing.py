@@ -15,6 +15,7 @@ _MEMORY = 64  # exchanges
 _MOST_MISSED = 64  # frames before one that was caught; a sender that skips more has been away
 _UNANSWERED = 2  # missed frames whose answer was missed too, for each whose answer was caught, at most
 _MOSTLY_MISSED = 0.5
+_FEWEST_SILENCES, _MOST_REPEATS = 8, 0.6  # in a row; a frame that truly gets no answer is repeated six times
 
 _SENDER = np.dtype(
     [
@@ -23,7 +24,10 @@ _SENDER = np.dtype(
         ("credible", "i8"),  # further frames that may have been missed together with their answers
         ("caught", "f8"),
         ("missed", "f8"),
+        ("silences", "i8"),  # its requests since it was last heard to get an answer
+        ("repeats", "i8"),  # and the retries among them
         ("signal", "i8"),
+        ("bssid", "i8"),
     ]
 )
 HEARING = np.dtype([("senders", _SENDER, (_PLACES,))])
@@ -31,13 +35,13 @@ HEARING = np.dtype([("senders", _SENDER, (_PLACES,))])
 
 @statistical
 def note_hearing(exchange: Record, memory: Record) -> None:
-    """Set `unheard`, leave in `missed` only what was not known to be, and give an orphan its sender's signal."""
+    """Set `unheard`, and leave in `missed` only what is new. An orphan gets its sender's last signal and network."""
     if exchange.sender == NONE:
         return
     own: Record = memory.senders[exchange.sender % _PLACES]
     if own.address != exchange.sender:
-        own.address, own.caught, own.missed = exchange.sender, 0.0, 0.0
-        own.answered = own.credible = own.signal = 0
+        own.address, own.caught, own.missed, own.bssid = exchange.sender, 0.0, 0.0, NONE
+        own.answered = own.credible = own.signal = own.silences = own.repeats = 0
     if exchange.recorded:
         known = min(own.answered, exchange.missed)
         exchange.missed = min(exchange.missed - known, max(_MOST_MISSED, exchange.mpdus))
@@ -50,10 +54,27 @@ def note_hearing(exchange: Record, memory: Record) -> None:
     else:
         own.answered += exchange.missed
         own.credible = min(own.credible + _UNANSWERED * exchange.missed, _MOST_MISSED)
+    _judge_answer(exchange, own)
+    own.bssid = exchange.bssid = own.bssid if exchange.bssid == NONE else exchange.bssid
     own.caught += exchange.recorded - own.caught / _MEMORY
     own.missed += exchange.missed - own.missed / _MEMORY
-    own.signal = exchange.signal = exchange.signal or own.signal
+    if exchange.recorded or not exchange.flags & x.ORPHAN:
+        own.signal = exchange.signal or own.signal
+    exchange.signal = own.signal or exchange.signal
     exchange.unheard = own.missed / max(own.caught + own.missed, 1.0)
+
+
+@statistical
+def _judge_answer(exchange: Record, own: Record) -> None:
+    """A sender that never seems to get an answer, and yet seldom repeats a frame, has a receiver out of range."""
+    if exchange.flags & (x.ONE_WAY | x.MANAGEMENT | x.COMPLETE | x.FRAMELESS):
+        return
+    if exchange.outcome != x.UNANSWERED:
+        own.silences = own.repeats = 0
+    elif exchange.retry != NONE:
+        own.silences, own.repeats = own.silences + 1, own.repeats + exchange.retry
+        if own.silences >= _FEWEST_SILENCES and own.repeats < _MOST_REPEATS * own.silences:
+            exchange.outcome = x.DELIVERED
 
 
 @statistical

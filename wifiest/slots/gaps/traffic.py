@@ -50,6 +50,7 @@ TRAFFIC = np.dtype(
         ("backoffs", "f8"),  # how many of those there were
         ("beacons", "f8"),  # and how many beacons followed a seeming lull
         ("late_beacons", "f8"),  # the share of them
+        ("beacon_time", "i8"),  # of the last
         # First frames, in ns.
         ("opening", "f8"),
         ("longer_opening", "f8"),  # of two, which is how long their collision lasts
@@ -211,7 +212,7 @@ def contenders(traffic: Record) -> int:
 @statistical
 def has_rival(exchange: Record, traffic: Record) -> bool:
     """Whether two senders have lately been near enough to collide, or the trace cannot say."""
-    if traffic.nameless > _SOME_NAMELESS or traffic.seen < _FEW_EXCHANGES:
+    if traffic.nameless > _SOME_NAMELESS:
         return True
     is_another = exchange.sender != NONE and exchange.sender != traffic.last_sender
     other = traffic.last_time if is_another else traffic.rival_time

@@ -12,6 +12,7 @@ from wifiest._support.records import Record
 from wifiest.dcf.airtime import LONGEST_PPDU
 from wifiest.dcf.categories import BEST_EFFORT
 from wifiest.dcf.phy import DCF_AIFSN
+from wifiest.readers.frames import CLEAR_SIGNAL
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.exchanges.identities import LATE_BY
 from wifiest.slots.gaps.traffic import BEFORE_AGGREGATE, NEAR_FAILURE, PLAIN, has_rival, lull_density
@@ -33,6 +34,7 @@ _SHIFTED_SHARE = 0.9  # of the lulls that are off the grid were busy, if none is
 _BY_TIMER = x.BEACON | x.MULTI_USER | x.FRAMELESS  # these need not keep to the grid
 
 _BEACON_MEMORY, _FIRST_BEACONS = 12, 2  # beacons after a silence; the second are taken to have been on time
+_BEACONS_HOLD = 1_000_000_000  # ns after the last one, for which they speak of the silences
 _MANY_LATE = 0.3  # more than an access point's own delays explain
 _LATE_TO_BUSY = 1.5  # a beacon may wait only briefly, and the earliest, by which the others are judged, may wait too
 _MOSTLY_ALIGNED = 0.5  # of the lulls; beacons are then late for another reason
@@ -119,11 +121,14 @@ def _failure_share(exchange: Record, kind: int, traffic: Record) -> float:
 @statistical
 def _by_beacons(exchange: Record, lull: float, traffic: Record, tally: Record) -> float:
     """The busy share of all silences. Beacons that are due in one sample it: they are late if it is busy."""
-    if exchange.flags & x.BEACON and exchange.gap > LATE_BY:  # or a late one was due before the silence
+    is_near = exchange.signal >= CLEAR_SIGNAL  # a far access point waits for traffic that does not reach here
+    if exchange.flags & x.BEACON and is_near and exchange.gap > LATE_BY:  # or a late one was due before the silence
+        traffic.beacon_time = exchange.time
         tally.awaited_beacons += lull > 0.5
         tally.late_beacons += lull > 0.5 and exchange.flags & x.LATE != 0
         traffic.beacons += lull
         weight = lull / min(traffic.beacons + _FIRST_BEACONS, _BEACON_MEMORY)
         traffic.late_beacons += weight * ((exchange.flags & x.LATE != 0) - traffic.late_beacons)
     is_telling = traffic.late_beacons > _MANY_LATE and traffic.aligned_lulls < _MOSTLY_ALIGNED
+    is_telling &= exchange.time - traffic.beacon_time < _BEACONS_HOLD
     return min(_LATE_TO_BUSY * traffic.late_beacons, _MOST_SHARE) * is_telling

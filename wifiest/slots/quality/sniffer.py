@@ -29,6 +29,15 @@ def misses_exchanges(counter: SlotCounter) -> bool:
     return _missed_exchanges(counter) is not None
 
 
+def is_plain_card(counter: SlotCounter) -> bool:
+    """Whether the card seems to pass on only its own traffic, as one does that is not in monitor mode."""
+    frames = counter.calibrator.sample
+    data = frames[(frames["kind"] == k.DATA) & ~f.is_group(frames["receiver"])]
+    parties = np.unique([data["sender"], data["receiver"]], return_counts=True)[1]
+    has_one_party = parties.max(initial=0) >= len(data)
+    return has_one_party and not counter.tally["answered"] and not counter.calibrator.has_radio_clock
+
+
 def _channels(counter: SlotCounter, unobserved: float) -> str | None:
     channels = counter.channels
     frames, followed = channels.frames, " and then ".join(map(str, channels.followed))
@@ -96,7 +105,7 @@ def _clock(counter: SlotCounter) -> str | None:
             return (
                 f"The radio's clock (TSFT) is too irregular for slots. {effect} Another driver or card may do better."
             )
-        if not tally["answered"] and not tally["beacons"] and tally.share("one_way") < 0.5:
+        if is_plain_card(counter) and not tally["beacons"] and tally.share("one_way") < 0.5:
             return (
                 "The capture has no ACK or CTS and no radio clock, as from a card that is not in monitor mode. "
                 f"{effect} Record in monitor mode, with no capture filter."

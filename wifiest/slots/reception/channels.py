@@ -77,6 +77,11 @@ class Channels:
         return int(self._visits["hops"][0])
 
     @property
+    def tuned(self) -> int:
+        """The MHz that the radio header gives for the frames that are kept, or 0."""
+        return int(self._visits["tuned"][0])
+
+    @property
     def has_left_out(self) -> bool:
         return bool(self._visits["left_out"][0])
 
