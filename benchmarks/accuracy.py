@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import wifiest
-from benchmarks.saturated import print_table
+from benchmarks.comparison import print_table
 from scenes.families import Recording, recorded
 from scenes.truth import binned_error, changes_of, count_steps, step_means
 from wifiest.readers.frames import address_from_text

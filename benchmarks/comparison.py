@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import pandas as pd
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -32,3 +34,10 @@ def report(comparisons: Iterable[Comparison]) -> None:
             f"| {row.target:g}{verdict} | {memory} | {row.note} |",
             flush=True,
         )
+
+
+def print_table(rows: list[dict]) -> None:
+    table = pd.DataFrame(rows).map(lambda cell: f"{cell:.2f}" if isinstance(cell, float) else cell)
+    for cells in (table.columns, ["---"] * table.shape[1], *table.to_numpy()):
+        print("|", " | ".join(cells), "|")
+    print()

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 import wifiest
+from benchmarks.comparison import print_table
 from scenes.peers import run_ns2, run_ns3
 from wifiest.dcf.simulator import Poisson, Scenario
 
@@ -33,13 +34,6 @@ SCENES = {
 }
 SHORTCUT_FRAMES = (50, 100, 200, 300, 400, 600, 900)
 CAPACITY = 3100  # frames a second that 802.11a carries at 54 Mb/s
-
-
-def print_table(rows: list[dict]) -> None:
-    table = pd.DataFrame(rows).map(lambda cell: f"{cell:.2f}" if isinstance(cell, float) else cell)
-    for cells in (table.columns, ["---"] * table.shape[1], *table.to_numpy()):
-        print("|", " | ".join(cells), "|")
-    print()
 
 
 def scene_row(name: str, seed: int) -> dict:

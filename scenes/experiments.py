@@ -6,13 +6,27 @@ import numpy as np
 
 from scenes.choices import Choices
 from wifiest.dcf.categories import CATEGORIES
-from wifiest.dcf.simulator import OnOff, Periodic, Poisson, Probes, Saturated, Scenario, Sniffer, Tcp, Voice, Web
+from wifiest.dcf.saturation import best_window
+from wifiest.dcf.simulator import (
+    AccessChange,
+    OnOff,
+    Periodic,
+    Poisson,
+    Probes,
+    Saturated,
+    Scenario,
+    Sniffer,
+    Tcp,
+    Voice,
+    Web,
+)
 
 _ACCESSES = 1500  # between the changes of a classic scene, roughly
+_SLOT = 9e-6  # s
 _MOST_REFILLED = 45  # stations; each refill takes the simulator's time
 
 
-def classic(seed: int, *, saturated: bool, crowded: bool = False) -> Scenario:
+def classic(seed: int, *, saturated: bool, crowded: bool = False, window: int = 0) -> Scenario:
     """The networks of the papers and of most ns-2 and ns-3 studies: equal stations that send to one receiver."""
     draw = Choices(np.random.default_rng(seed))
     phy = draw.one_of("a", "a", "b", "g", "g-long", "n", "n", "ac", "ax")
@@ -34,6 +48,7 @@ def classic(seed: int, *, saturated: bool, crowded: bool = False) -> Scenario:
         cycle = fields["aggregate"] * 130e-6
     fields |= {"cw_min": draw.one_of(15, 31, 63)} if draw.chance(0.15) else {}
     most = int(draw.log_uniform(*((100, 280) if crowded else (5, draw.one_of(30, 40, 60, 280)))))
+    cycle += window * _SLOT / max(most, 2)
     steps = int(draw.random.integers(2, 4) if crowded else draw.random.integers(3, 13))
     step = cycle * np.exp(draw.random.uniform(-0.7, 0.9)) * max(_ACCESSES, (75 if crowded else 25) * most)
     spread = {"power_spread": 20.0} if draw.chance(0.2) else {}
@@ -54,6 +69,38 @@ def classic(seed: int, *, saturated: bool, crowded: bool = False) -> Scenario:
         load = [OnOff(min(most, 60), on=float(on), off=float(off), **spread)]
     sniffer = Sniffer(snap=64, stamps="end", collisions=draw.chance(0.2))
     return Scenario(stations=load, duration=steps * step, sniffer=_sometimes_faulty(draw, sniffer), **fields)
+
+
+def adapted(seed: int) -> Scenario:
+    """The same with any contention window: told, unannounced, different among groups, or following the count."""
+    draw = Choices(np.random.default_rng([seed, 1]))
+    window = 2 * int(draw.log_uniform(4, 512)) - 1 if draw.chance(0.5) else 2 ** draw.whole(3, 10) - 1
+    scenario = replace(classic(seed, saturated=draw.chance(0.75), window=window), cw_min=None)
+    (first, *others), way = scenario.stations, draw.one_of("told", "told", "unannounced", "groups", "changing", "best")
+    most = draw.one_of(1023, 1023, 1023, window)
+    if way == "told":
+        return replace(scenario, cw_min=window, cw_max=most)
+    changes = [AccessChange(cw_min=window, cw_max=most, group=1 if way == "groups" else None)]
+    if way == "groups":
+        scenario = replace(scenario, stations=[first, *others, Saturated(draw.whole(1, 6))])
+    if way == "changing":
+        times = np.sort(draw.random.uniform(0, scenario.seconds, draw.whole(1, 3))).tolist()
+        changes += [AccessChange(time=time, cw_min=2 ** draw.whole(4, 9) - 1, cw_max=1023) for time in times]
+    if way == "best" and hasattr(first, "counts"):
+        windows = best_window(np.maximum(first.counts, 1), scenario, payload=1000).clip(max=1023).tolist()
+        changes = [AccessChange(time=place * first.step, cw_min=low, cw_max=1023) for place, low in enumerate(windows)]
+    return replace(scenario, access_changes=changes)
+
+
+def distant(seed: int) -> Scenario:
+    """A busy network whose stations are all faint at the sniffer, or of whose frames it misses most."""
+    draw = Choices(np.random.default_rng([seed, 1]))
+    scenario = mixed(seed) if draw.chance(0.3) else classic(seed, saturated=draw.chance(0.7))
+    is_faint = draw.chance(0.7)
+    power = {"power": draw.random.uniform(-88, -74), "power_spread": draw.one_of(0.0, 6.0)} if is_faint else {}
+    loss = draw.one_of(0.0, 0.0, 0.1, 0.3, 0.6) if is_faint else draw.random.uniform(0.3, 0.8)
+    stations = [replace(group, **power) for group in scenario.stations]
+    return replace(scenario, stations=stations, sniffer=replace(scenario.sniffer, loss=loss))
 
 
 def starving(seed: int, topics: tuple[str, ...] = ("hidden", "hidden", "categories", "broadcast")) -> Scenario:

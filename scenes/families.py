@@ -34,6 +34,8 @@ _FAMILIES = {
     "saturated": (1000, partial(experiments.classic, saturated=True)),
     "crowded": (9000, partial(experiments.classic, saturated=True, crowded=True)),
     "unsaturated": (5000, partial(experiments.classic, saturated=False)),
+    "adapted": (16_000, experiments.adapted),
+    "distant": (17_000, experiments.distant),
     "starving": (2000, experiments.starving),
     "overload": (10_000, partial(experiments.starving, topics=("overload",))),
     "mixed": (6000, experiments.mixed),
@@ -67,6 +69,7 @@ def recorded(family: str, seed: int, number: int, folder: Path) -> Recording | N
     network = draw(own_seed)
     if isinstance(network, Scenario):
         capture, options = io.BytesIO(), {} if network.cw_min is None else {"cw_min": network.cw_min}
+        options |= {"cw_max": network.cw_max} if options and network.cw_max is not None else {}
         run = simulate(network, seed=own_seed, capture=capture, window=None)
         return Recording(capture.getvalue(), run.devices, 0.0, network.seconds, [family, *kinds_of(network)], options)
     stem = folder / f"{family}-{seed}-{number:04d}"

@@ -15,12 +15,14 @@ from training.sniffers import dimmed
 from wifiest.estimators.auto.network import Weights
 
 SCENES = {
-    "busy": 4000,
+    "busy": 3600,
     "home": 1500,
     "lone": 600,
-    "saturated": 1200,
-    "crowded": 100,
+    "saturated": 1000,
+    "crowded": 140,
     "unsaturated": 800,
+    "adapted": 900,
+    "distant": 500,
     "starving": 600,
     "overload": 600,
     "mixed": 300,
@@ -37,6 +39,7 @@ _WEIGHTS = {
     "ns-3": 2.5,  # its scenes are few, and the only ones that this project did not model
     "saturated": 6.0,  # they can be counted almost exactly, so small errors there would otherwise not be felt
     "crowded": 6.0,
+    "adapted": 2.5,
     "unsaturated": 2.0,  # under light load each row is mostly luck, so it takes more of them to show a bias
     "lone": 3.0,  # the one kind of network whose true count is known on real hardware
     "broadcast": 2.0,

@@ -17,7 +17,7 @@ from wifiest.slots.options import TraceOptions
 from wifiest.slots.tabulator import Counts
 
 _MID_TRAFFIC = 0.25  # of the scenes
-_WITH_STRAYS, _MOST_STRAYS = 0.25, 100  # of the scenes, and frames in each
+_WITH_STRAYS, _MOST_STRAYS = 0.35, 100  # of the scenes, and frames in each
 _STRAY_LENGTHS = 50_000, 3_000_000  # ns
 _FAR_AWAY = 0x0E00_0000_0000  # addresses that no simulator gives
 _BLIND = 0.06  # of the scenes, for each thing that some traces do not show

@@ -8,14 +8,17 @@ from wifiest._version import __version__
 
 if TYPE_CHECKING:
     from wifiest.analysis.comparison import Comparison, compare
+    from wifiest.analysis.control import BestWindow, Loop, control
     from wifiest.analysis.estimation import Analysis, analyse, count_slots, estimate, inspect
+    from wifiest.analysis.measures.measuring import Measures, measure
     from wifiest.analysis.plots import plot_comparison, plot_estimate
     from wifiest.analysis.survey.incidents import Incident
     from wifiest.analysis.survey.verdict import Verdict
     from wifiest.analysis.trace import Inspection
     from wifiest.analysis.truth import Accuracy, accuracy, read_truth
-    from wifiest.campaign import batch, sweep
+    from wifiest.campaign import batch, plot_sweep, summarise, sweep
     from wifiest.dcf.models import Contention, bianchi_contention, bianchi_stations, dcf_contention
+    from wifiest.dcf.saturation import best_window, bianchi_throughput
     from wifiest.dcf.simulator import Scenario, Simulation, simulate
     from wifiest.estimators.base import Estimator
     from wifiest.estimators.methods import METHODS, make_estimator
@@ -26,12 +29,15 @@ __all__ = [
     "METHODS",
     "Accuracy",
     "Analysis",
+    "BestWindow",
     "Comparison",
     "Contention",
     "Estimator",
     "Incident",
     "InputError",
     "Inspection",
+    "Loop",
+    "Measures",
     "Report",
     "Scenario",
     "SettingError",
@@ -42,19 +48,25 @@ __all__ = [
     "accuracy",
     "analyse",
     "batch",
+    "best_window",
     "bianchi_contention",
     "bianchi_stations",
+    "bianchi_throughput",
     "compare",
+    "control",
     "count_slots",
     "dcf_contention",
     "estimate",
     "inspect",
     "make_estimator",
+    "measure",
     "plot_comparison",
     "plot_estimate",
+    "plot_sweep",
     "read_truth",
     "report",
     "simulate",
+    "summarise",
     "sweep",
     "watch",
 ]
@@ -63,12 +75,15 @@ __all__ = [
 _HOMES = {
     "analysis.comparison": ("Comparison", "compare"),
     "analysis.estimation": ("Analysis", "analyse", "count_slots", "estimate", "inspect"),
+    "analysis.measures.measuring": ("Measures", "measure"),
     "analysis.plots": ("plot_comparison", "plot_estimate"),
     "analysis.survey.incidents": ("Incident",),
     "analysis.survey.verdict": ("Verdict",),
     "analysis.trace": ("Inspection",),
     "analysis.truth": ("Accuracy", "accuracy", "read_truth"),
-    "campaign": ("batch", "sweep"),
+    "analysis.control": ("BestWindow", "Loop", "control"),
+    "campaign": ("batch", "plot_sweep", "summarise", "sweep"),
+    "dcf.saturation": ("best_window", "bianchi_throughput"),
     "dcf.models": ("Contention", "bianchi_contention", "bianchi_stations", "dcf_contention"),
     "dcf.simulator": ("Scenario", "Simulation", "simulate"),
     "estimators.base": ("Estimator",),

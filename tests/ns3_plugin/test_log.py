@@ -212,7 +212,7 @@ def test_times_of_years_keep_their_nanoseconds():
 @pytest.mark.parametrize(
     ("text", "options", "complaint"),
     [
-        (LOG.replace(b"log 1", b"log 3"), {}, "version 3, but this wifiest reads versions 1 to 2"),
+        (LOG.replace(b"log 1", b"log 4"), {}, "version 4, but this wifiest reads versions 1 to 3"),
         (LOG.replace(b"log 1", b"log 2"), {}, "line 2: the columns must be .*,queued,notes"),
         (LOG.replace(b"log 1", b"log"), {}, "no version"),
         (LOG.replace(b"count,length", b"length,count"), {}, "line 2: the columns must be"),

@@ -4,7 +4,7 @@
     for outcome in run_jobs(jobs, scheduler=address):
         ...  # outcome.index says which job; outcome.error is None or one line; outcome.value is its result
 
-A job is a picklable callable without arguments, whose function can be imported (so it is not in `__main__`).
+A job is a callable without arguments. What it uses of `__main__` is sent along with it.
 Workers of a cluster have their own working folder: give jobs absolute paths.
 """
 
@@ -21,6 +21,8 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
+
+import cloudpickle
 
 from wifiest._support.errors import InputError, SettingError, collected_warnings, warn
 from wifiest._version import __version__
@@ -108,7 +110,7 @@ class _Worker:
         self._dismissed = False
 
     def run(self, index: int, job: Callable[[], Value]) -> Outcome[Value]:
-        request = pickle.dumps((index, pickle.dumps(job), __version__))
+        request = pickle.dumps((index, cloudpickle.dumps(job), __version__))
         for _ in range(2):
             process = self._start()
             assert process.stdin and process.stdout
@@ -198,7 +200,7 @@ def _on_cluster(jobs: Sequence[Callable[[], Value]], address: str) -> Generator[
         if not client.nthreads():
             warn(f"The scheduler has no workers yet, so the jobs wait. Start some with: dask worker {address}")
         waiting = {
-            client.submit(_attempt_pickled, index, pickle.dumps(job), __version__, pure=False): index
+            client.submit(_attempt_pickled, index, cloudpickle.dumps(job), __version__, pure=False): index
             for index, job in enumerate(jobs)
         }
         for future in distributed.as_completed(list(waiting), loop=client.loop):

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wifiest._support.errors import SettingError, collected_warnings, warn
+from wifiest._support.errors import InputError, SettingError, collected_warnings, warn
 from wifiest.analysis.beside import origin_of, truth_beside
 from wifiest.analysis.study import Request, Study
-from wifiest.analysis.trace import Progress, TraceSource, TraceSummary, open_trace
-from wifiest.analysis.truth import TruthSource, accuracy, truth_at
+from wifiest.analysis.trace import Progress, TraceSource, TraceSummary, is_simulation, open_trace
+from wifiest.analysis.truth import TruthSource, scored, truth_at
 from wifiest.estimators.base import Estimator
 from wifiest.estimators.methods import METHODS, Method, name_of, settings_of
 from wifiest.slots.tabulator import Counts
@@ -47,7 +47,9 @@ def compare(
     progress: Progress | None = None,
     **settings: Any,
 ) -> Comparison:
-    """Run several methods on one trace, and score each against the truth. The trace is held in memory.
+    """Run several methods on one trace, and score each against the truth over the time that they all cover.
+
+    The trace is held in memory.
 
     Args:
         source: The trace, as for `estimate`.
@@ -62,6 +64,8 @@ def compare(
     requests = _requests(chosen or ["auto", _SMOOTHED, *METHODS[1:]], settings, seed)
     options = next(iter(requests.values())).options
     path = _path_of(source)
+    if truth is None and is_simulation(source):
+        truth = source.truth  # type: ignore[union-attr]
     if truth is None and path:
         truth = truth_beside(path)
     with open_trace(source, options) as (summary, parts):
@@ -70,18 +74,25 @@ def compare(
                 f"Found no truth for {summary.name}. Give a CSV of time,stations or the ns-3 plugin's log as --truth."
             )
         counts = Counts.joined(list(parts))
-    truth = truth_at(truth, origin_of(path, _path_of(truth), summary), options.observer)
+    truth = truth_at(truth, origin_of(path, _path_of(truth), summary), options)
     if not methods and not len(counts.exchanges):
         del requests["addresses"]
-    rows, estimates, of_trace = [], {}, summary.warnings
+    seconds, estimates, of_trace = {}, {}, summary.warnings
     of_methods: dict[str, list[str]] = {}
     for done, (label, request) in enumerate(requests.items()):
         if progress:
             progress(done, len(requests))
-        estimates[label], seconds, messages = _timed_run(request, counts, summary)
-        rows.append({"method": label, **asdict(accuracy(estimates[label], truth)), "seconds": seconds})
+        estimates[label], seconds[label], messages = _timed_run(request, counts, summary)
         for message in messages:
             of_methods.setdefault(message, []).append(label)
+    times = [table["time"] for table in estimates.values()]
+    span = max(time.min() for time in times), min(time.max() for time in times)
+    if span[0] >= span[1]:
+        raise InputError(f"{summary.name} is too short for the methods to cover any time together. Record for longer.")
+    rows = [
+        {"method": label, **asdict(scored(table, truth, span)[0]), "seconds": seconds[label]}
+        for label, table in estimates.items()
+    ]
     for message in of_trace:
         warn(message)
     for message, labels in of_methods.items():

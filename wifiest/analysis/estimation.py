@@ -81,7 +81,8 @@ def estimate(
     Args:
         source: A capture, an ns-2 or ns-3 trace, a plugin log or a slots table. Give a path, "-" for standard input, a
             binary stream, or a DataFrame of slot counts. A list of paths, a folder or a pattern is one capture.
-        method: One of `METHODS`, or an `Estimator` of your own.
+            A `Simulation` stands for its sniffer's capture.
+        method: One of `METHODS`, or an `Estimator` of your own, which may be named as "FILE.py:NAME".
         progress: A function that is called with the bytes read and the total, which is None if it is not known.
         **settings: Any of the keywords below, and the method's own, which docs/methods.md lists.
 

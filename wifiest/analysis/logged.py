@@ -27,9 +27,9 @@ def with_nodes(senders: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
     return senders
 
 
-def logged_truth(stream: ByteStream, observer: int | str | None, origin: Origin, by: str | None) -> pd.DataFrame:
+def logged_truth(stream: ByteStream, options: TraceOptions, origin: Origin, by: str | None) -> pd.DataFrame:
     log = ReadLog()
-    reader = LogReader(stream.name, log, TraceOptions(observer=observer), truth_at=origin)
+    reader = LogReader(stream.name, log, options, truth_at=origin)
     for _ in reader.read(stream, BLOCK_BYTES):
         pass
     if by and reader.version == 1:

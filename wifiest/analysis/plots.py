@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wifiest._support.drawing import COLOURS, TRUTH_COLOUR, save_figure, styled_figure
+from wifiest._support.drawing import axes_to_draw_in, cycle_colour, save_figure, styled_figure
+from wifiest._support.errors import SettingError
 from wifiest._support.escaping import visible_lines
 from wifiest._support.output import PathLike
 from wifiest._support.times import CALENDAR_TIME, moment_text
@@ -19,8 +21,13 @@ _MOST_POINTS, _MOST_TRUE_STEPS = 3000, 500  # more are averaged, or they would f
 
 
 def plot_estimate(
-    estimates: pd.DataFrame, path: PathLike | None = None, *, truth: TruthSource | None = None, title: str = ""
-) -> Figure:
+    estimates: pd.DataFrame,
+    path: PathLike | None = None,
+    *,
+    truth: TruthSource | None = None,
+    title: str = "",
+    ax: Axes | None = None,
+) -> Any:
     """Draw the count over time with its 90% interval, and return the matplotlib figure.
 
     Args:
@@ -28,27 +35,37 @@ def plot_estimate(
         path: Also save the figure here, as .png, .pdf or .svg.
         truth: Also draw this true count, which is anything that `read_truth` takes.
         title: The text above the plot.
+        ax: Draw into these matplotlib axes.
     """
     if "frequency" in getattr(estimates, "columns", ()) and estimates["frequency"].nunique() > 1:
+        if ax is not None:
+            raise SettingError("ax has room for one channel. Give the rows of one frequency.")
         return _plot_channels(estimates, path, title)
-    with styled_figure(9, 4.2) as figure:
-        axes = figure.subplots()
+    with axes_to_draw_in(ax, 9, 4.2) as axes:
         axes.set_xlabel(
             _draw_estimate(axes, checked_estimates(estimates), None if truth is None else read_truth(truth))
         )
         axes.set_ylabel("Competing stations")
-        axes.set_title(visible_lines(title), parse_math=False)
-        figure.legend(loc="outside upper right", ncols=4)
+        if title:
+            axes.set_title(visible_lines(title), parse_math=False)
+        if ax is None:
+            axes.figure.legend(loc="outside upper right", ncols=4)
+        else:
+            axes.legend()
     if path is not None:
-        save_figure(figure, path)
-    return figure
+        save_figure(axes.figure, path)
+    return axes.figure
 
 
-def plot_comparison(comparison: Comparison, path: PathLike | None = None, *, title: str = "") -> Figure:
+def plot_comparison(
+    comparison: Comparison, path: PathLike | None = None, *, title: str = "", ax: Axes | None = None
+) -> Any:
     """Draw a panel for each method of a `comparison`, and return the matplotlib figure.
 
-    `path` and `title` are as for `plot_estimate`.
+    `path` and `title` are as for `plot_estimate`. With `ax`, all methods are drawn into those axes instead.
     """
+    if ax is not None:
+        return _plot_overlaid(comparison, path, title, ax)
     columns = min(len(comparison.scores), 2)
     rows = -(-len(comparison.scores) // columns)
     with styled_figure(5.5 * columns, 1.9 * rows + 1) as figure:
@@ -66,6 +83,20 @@ def plot_comparison(comparison: Comparison, path: PathLike | None = None, *, tit
             name: handle for axes in panels for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)
         }
         figure.legend(entries.values(), entries.keys(), loc="outside lower right", ncols=4)
+    if path is not None:
+        save_figure(figure, path)
+    return figure
+
+
+def _plot_overlaid(comparison: Comparison, path: PathLike | None, title: str, ax: Axes) -> Any:
+    (method, first), *others = comparison.estimates.items()
+    figure = plot_estimate(first.assign(low=np.nan, high=np.nan), truth=comparison.truth, title=title, ax=ax)
+    next(line for line in reversed(ax.lines) if line.get_label() == "Estimate").set_label(method)
+    origin = _time_axis(first["time"].iloc[0])[0]
+    for number, (method, table) in enumerate(others, start=1):
+        shown = thin(table[["time", "stations"]], len(table) // _MOST_POINTS + 1)
+        ax.step(shown["time"] - origin, shown["stations"], where="post", color=cycle_colour(number), label=method)
+    ax.legend()
     if path is not None:
         save_figure(figure, path)
     return figure
@@ -108,21 +139,27 @@ def _draw_estimate(axes: Axes, estimates: pd.DataFrame, truth: pd.DataFrame | No
     time, end = shown["time"] - origin, estimates["time"].iloc[-1]
     top = float(shown["stations"].max())
     if shown["low"].notna().any():
-        band: dict[str, Any] = {"step": "post", "color": COLOURS[0], "alpha": 0.22, "linewidth": 0}
-        axes.fill_between(time, shown["low"], shown["high"], label="90% interval", **band)
-        top = max(top, float(np.nanquantile(shown["high"], 0.98)))
+        band: dict[str, Any] = {"step": "post", "color": cycle_colour(0), "alpha": 0.22, "linewidth": 0}
+        bounded = shown["high"].mask(np.isinf(shown["high"]), 2 * shown["stations"])
+        top = max(top, float(np.nanquantile(bounded, 0.98)))
+        axes.fill_between(time, shown["low"], shown["high"].clip(upper=100 * top), label="90% interval", **band)
     if truth is not None:
         edges, levels = closed(truth, end)
         steps = pd.DataFrame({"time": edges, "stations": np.append(levels, levels[-1:] if len(levels) else 0)})
         steps = thin(steps, len(steps) // _MOST_TRUE_STEPS + 1)
         axes.step(
-            steps["time"] - origin, steps["stations"], where="post", color=TRUTH_COLOUR, linewidth=1, label="Truth"
+            steps["time"] - origin,
+            steps["stations"],
+            where="post",
+            color=rcParams["text.color"],
+            linewidth=1,
+            label="Truth",
         )
         top = max(top, float(steps["stations"].max()))
-    axes.step(time, shown["stations"], where="post", color=COLOURS[0], label="Estimate")
+    axes.step(time, shown["stations"], where="post", color=cycle_colour(0), label="Estimate")
     if "alarm" in shown and shown["alarm"].any():
         alarms = time[shown["alarm"]]
-        axes.plot(alarms, np.zeros(len(alarms)), "^", color=COLOURS[1], markersize=4, clip_on=False, label="Alarm")
+        axes.plot(alarms, np.zeros(len(alarms)), "^", color=cycle_colour(1), markersize=4, clip_on=False, label="Alarm")
     axes.set_ylim(0, 1.08 * max(top, 0.05))
     if len(shown) > 1:
         axes.set_xlim(time.iloc[0] - 0.01 * np.ptp(time), end - origin)

@@ -22,12 +22,13 @@ from wifiest.analysis.bins import ChannelBins
 from wifiest.analysis.channels import MOST_CHANNELS, NO_CHANNEL, Splitter, channel_number
 from wifiest.analysis.holes import observed_mean
 from wifiest.analysis.levels import CONGESTED, STEP
+from wifiest.analysis.log_channels import LogSplitter
 from wifiest.analysis.outline import Outline
 from wifiest.analysis.run import EstimatorRun
 from wifiest.analysis.trace import Progress, TraceSource, TraceSummary, open_trace, split_options
 from wifiest.dcf.categories import CATEGORIES
 from wifiest.estimators.base import Estimator, Rows
-from wifiest.estimators.methods import Method, estimator_for
+from wifiest.estimators.methods import METHODS, Method, estimator_for
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.quality.warnings import reading_warnings
 from wifiest.slots.tabulator import Counts
@@ -78,7 +79,7 @@ class Request:
 
     def spare(self) -> Request:
         """For a rehearsal that compiles the code, and leaves the caller's generator and estimator alone."""
-        if isinstance(self.method, str):
+        if self.method in METHODS:
             return replace(self, settings=self.settings | {"seed": 0})
         return replace(self, method="auto", settings={})
 
@@ -211,7 +212,9 @@ class Reading(Generic[AnyStudy]):
         """The rows as they become known. Warnings are raised at the end."""
         with open_trace(source, self.request.options, progress) as (summary, counts):
             if self.request.by_channel and summary.stream and summary.log.format.is_capture:
-                yield from self._of_channels(summary, progress)
+                yield from self._of_channels(Splitter(summary), summary, progress)
+            elif self.request.by_channel and summary.log.format.has_truth and not self._any_trace:
+                yield from self._of_channels(LogSplitter(summary), summary, progress)
             else:
                 self._check_named(summary)
                 self.studies = [study := self._kind(self.request, summary)]
@@ -255,9 +258,11 @@ class Reading(Generic[AnyStudy]):
         ]
         return [*common, *self._notes, *each]
 
-    def _of_channels(self, whole: TraceSummary, progress: Progress | None) -> Iterator[tuple[AnyStudy, Rows]]:
+    def _of_channels(
+        self, splitter: Splitter | LogSplitter, whole: TraceSummary, progress: Progress | None
+    ) -> Iterator[tuple[AnyStudy, Rows]]:
         assert whole.stream
-        splitter, studies = Splitter(whole), dict[int, AnyStudy]()
+        studies: dict[int, AnyStudy] = {}
         with closing(splitter.counts(whole.stream)) as parts:
             for frequency, counts in parts:
                 if frequency not in studies:
@@ -298,7 +303,7 @@ class Reading(Generic[AnyStudy]):
         options = replace(summary.options, ssid=None, bssid=None, observer=None)
         again = Reading(Request(options, "auto", {}, by_channel=True), Study)
         with open_trace(stream, options) as (whole, _):
-            deque(again._of_channels(whole, None), 0)
+            deque(again._of_channels(Splitter(whole), whole, None), 0)
         study.survey.others = {other.frequency: other.survey.level for other in again.studies}
         study.survey.others.pop(summary.inspection().frequency or NO_CHANNEL, None)
 

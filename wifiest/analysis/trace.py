@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import sys
+import tempfile
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from wifiest._support.deferred import pd
 from wifiest._support.errors import InputError, SettingError
@@ -30,8 +31,11 @@ from wifiest.slots.tables.plugin_log import LogReader
 from wifiest.slots.tables.windows import LONG_SILENCE
 from wifiest.slots.tabulator import Counts
 
+if TYPE_CHECKING:
+    from wifiest.dcf.simulator import Simulation
+
 Progress = Callable[[float, float | None], None]
-TraceSource: TypeAlias = "Sources | ByteStream | pd.DataFrame"
+TraceSource: TypeAlias = "Sources | ByteStream | pd.DataFrame | Simulation"
 
 _STAMP_WORDS = {
     "start": "start of frame",
@@ -295,12 +299,33 @@ def open_trace(
             _noted(map(Counts.of_windows, slots_table.windows_of([source], summary.log, options, "Row")), summary),
         )
         return
-    with open_source(source) as stream:
+    with _opened(source) as stream:
         summary = TraceSummary(stream.name, options, ReadLog(detect_format(stream)))
         summary.stream, summary.compression = stream, stream.compression
         report = (lambda: progress(stream.position, stream.size)) if progress else None
         with closing(read_counts(stream, summary, block_bytes)) as counts:
             yield summary, _noted(counts, summary, report)
+
+
+@contextmanager
+def _opened(source: Any) -> Iterator[ByteStream]:
+    if not is_simulation(source):
+        with open_source(source) as stream:
+            yield stream
+        return
+    from wifiest.dcf.simulator.run import record_again
+
+    with tempfile.TemporaryFile() as capture:
+        record_again(source, capture)
+        size = capture.tell()
+        capture.seek(0)
+        yield ByteStream(capture, "the simulation", size)
+
+
+def is_simulation(source: object) -> bool:
+    """Without importing the simulator for every file."""
+    results = sys.modules.get("wifiest.dcf.simulator.results")
+    return results is not None and isinstance(source, results.Simulation)
 
 
 def read_counts(stream: ByteStream, summary: TraceSummary, block_bytes: int) -> Generator[Counts, None, None]:

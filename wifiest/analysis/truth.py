@@ -12,6 +12,7 @@ from wifiest._support.errors import InputError, SettingError
 from wifiest._support.stream import Source, open_stream
 from wifiest._support.tables import read_table
 from wifiest.analysis.logged import logged_truth
+from wifiest.slots.options import TraceOptions
 from wifiest.slots.tables.plugin_devices import Origin
 from wifiest.slots.tables.plugin_log import is_plugin_log
 
@@ -38,28 +39,32 @@ class Accuracy:
     settling: float
 
 
-def read_truth(source: TruthSource, *, observer: int | str | None = None, by: str | None = None) -> pd.DataFrame:
+def read_truth(
+    source: TruthSource, *, observer: int | str | None = None, channel: int | None = None, by: str | None = None
+) -> pd.DataFrame:
     """Read the true count, as a table of `time` and `stations` with a row at each change. The last marks the end.
 
     Args:
         source: A CSV file or a DataFrame with those two columns, or the ns-3 plugin's log.
         observer: If a log covers several channels, any node number or MAC address on the one that you want.
+        channel: Or else that channel's number or MHz.
         by: For a log, "category" adds the columns `background`, `best_effort`, `video` and `voice`. "device" gives a
             row at each change of each device instead, with `time`, `address`, `node`, `category` and `competing`.
     """
     if by not in (None, "category", "device"):
         raise SettingError(f'by must be "category" or "device", not {by!r}.')
-    return truth_at(source, Origin(), observer, by)
+    return truth_at(source, Origin(), TraceOptions(observer=observer, channel=channel), by)
 
 
-def truth_at(source: TruthSource, origin: Origin, observer: int | str | None, by: str | None = None) -> pd.DataFrame:
+def truth_at(source: TruthSource, origin: Origin, options: TraceOptions, by: str | None = None) -> pd.DataFrame:
     """As `read_truth`, on the channel where a trace was recorded."""
     if isinstance(source, pd.DataFrame):
         truth, name = _numeric(source, "The truth"), "The truth, row"
     else:
         with open_stream(source) as stream:
             if is_plugin_log(stream):
-                return logged_truth(stream, observer, origin, by)
+                channel = None if origin.frequency else options.channel  # a capture may name a wide one otherwise
+                return logged_truth(stream, TraceOptions(observer=options.observer, channel=channel), origin, by)
             truth, name = read_table(stream, ("time", "stations")), f"{stream.name}, line"
     if by:
         raise InputError(f"This truth is a table of counts, and tells nothing by {by}. Give the ns-3 plugin's log.")
@@ -99,18 +104,20 @@ def closed(truth: pd.DataFrame, end: float) -> tuple[np.ndarray, np.ndarray]:
 def accuracy(estimates: pd.DataFrame, truth: TruthSource) -> Accuracy:
     """Score `estimates` against the `truth`, over the observed time that both cover.
 
+    The estimates cover the time from their first row to their last.
     `estimates` needs the columns `time` and `stations`, and `truth` is anything that `read_truth` takes.
     """
     return scored(estimates, truth)[0]
 
 
-def scored(estimates: pd.DataFrame, truth: TruthSource) -> tuple[Accuracy, float, float]:
-    """The accuracy, and the mean estimate and the mean truth over the very time that it covers."""
+def scored(
+    estimates: pd.DataFrame, truth: TruthSource, span: tuple[float, float] = (-np.inf, np.inf)
+) -> tuple[Accuracy, float, float]:
+    """The accuracy, and the mean estimate and the mean truth over the very time that it covers, within `span`."""
     estimates = checked_estimates(estimates)
     times = estimates["time"].to_numpy()
     changes, levels = closed(read_truth(truth), times[-1])
-    lead = 2 * float(np.median(np.diff(times))) if len(times) > 1 else 0.0  # the first row speaks of the time before it
-    start, end = max(changes[0], times[0] - lead), min(changes[-1], times[-1] + lead)
+    start, end = max(changes[0], times[0], span[0]), min(changes[-1], times[-1], span[1])
     if start >= end:
         raise InputError(
             f"The truth covers {changes[0]:.3f} to {changes[-1]:.3f} s, but the trace {times[0]:.3f} to "
@@ -118,7 +125,7 @@ def scored(estimates: pd.DataFrame, truth: TruthSource) -> tuple[Accuracy, float
         )
     edges = np.unique(np.clip(np.concatenate([times, changes]), start, end))
     weights, true = np.diff(edges), levels[np.searchsorted(changes, edges[:-1], "right") - 1]
-    held = estimates.iloc[np.maximum(np.searchsorted(times, edges[:-1], "right") - 1, 0)]
+    held = estimates.iloc[np.searchsorted(times, edges[:-1], "right") - 1]
     stations, low, high = (held[name].to_numpy() for name in ("stations", "low", "high"))
     weights, stations = weights * np.isfinite(stations), np.nan_to_num(stations, nan=-1)
     if not weights.any():

@@ -1,15 +1,21 @@
 """Every combination of the settings that vary, and how settings are written down."""
 
 import dataclasses
+import hashlib
+import inspect
 import json
 import math
 from collections.abc import Iterable, Mapping
 from itertools import product
+from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from wifiest._support.errors import SettingError
+from wifiest.estimators.base import Estimator
+from wifiest.estimators.methods import name_of
 
 Variations = Mapping[str, Iterable[Any]]
 
@@ -38,6 +44,8 @@ def as_json(value: Any) -> str:
 
 
 def as_cell(value: Any) -> Any:
+    if _is_own_method(value):
+        return name_of(value)
     return value if value is None or isinstance(value, str | int | float) else as_json(value)
 
 
@@ -45,7 +53,23 @@ def label(combination: Mapping[str, Any]) -> str:
     return " ".join(f"{name}={as_cell(value)}" for name, value in combination.items())
 
 
+def _is_own_method(value: object) -> bool:
+    return isinstance(value, Estimator) or (isinstance(value, type) and issubclass(value, Estimator))
+
+
+def _fingerprint(method: Any) -> str:
+    """It changes when the method's code does, so that no run of its older self is reused."""
+    kind = method if isinstance(method, type) else type(method)
+    try:
+        code = Path(inspect.getfile(kind)).read_bytes() if kind.__module__ != "__main__" else cloudpickle.dumps(kind)
+    except (OSError, TypeError):
+        code = cloudpickle.dumps(kind)
+    return hashlib.sha256(code + (b"" if kind is method else cloudpickle.dumps(vars(method)))).hexdigest()
+
+
 def _plain(value: Any) -> Any:
+    if _is_own_method(value):
+        return [name_of(value), _fingerprint(value)]
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         given = {field.name: (getattr(value, field.name), field.default) for field in dataclasses.fields(value)}
         changed = {name: own for name, (own, usual) in given.items() if type(own) is not type(usual) or own != usual}

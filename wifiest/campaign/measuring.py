@@ -1,5 +1,6 @@
 """One run's counts to its row of the table."""
 
+import copy
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import asdict
@@ -11,11 +12,13 @@ import pandas as pd
 from wifiest._support.errors import InputError, SettingError
 from wifiest._support.table_output import table_file
 from wifiest.analysis.beside import origin_of
-from wifiest.analysis.study import DECIMALS, Request, Study
+from wifiest.analysis.measures.measuring import MeteredStudy
+from wifiest.analysis.study import DECIMALS, Request
 from wifiest.analysis.trace import TraceSummary
 from wifiest.analysis.truth import TruthSource, scored, truth_at
 from wifiest.campaign.grid import label
 from wifiest.campaign.journal import Row
+from wifiest.estimators.methods import resolved
 from wifiest.slots.tabulator import Counts
 
 
@@ -29,6 +32,11 @@ def prepare(settings: dict[str, Any]) -> Request:
         raise SettingError(f"A value in {label(settings)} is of the wrong kind. Check --help for each.") from None
 
 
+def with_own_method(settings: dict[str, Any]) -> dict[str, Any]:
+    """A worker need not have the file of FILE.py:NAME, so it gets the class."""
+    return settings | {"method": resolved(settings["method"])}
+
+
 def measure(
     summary: TraceSummary,
     counts: Iterator[Counts],
@@ -38,7 +46,7 @@ def measure(
     trace: Path | None = None,
 ) -> Row:
     """The estimate over time is also written to `series`, if that is given. `trace` is the file of the counts."""
-    study = Study(request, summary)
+    study = MeteredStudy(copy.deepcopy(request), summary)  # an estimator that is made already serves only once
     with ExitStack() as stack:
         append = series and stack.enter_context(table_file(series))
         for rows in study.rows(counts):
@@ -53,7 +61,7 @@ def measure(
         "causes": " ".join(verdict.causes) or None,
         "utilisation": found.utilisation,
         "decoded": found.decoded,
-        "wait": float(senders["wait"].median()) if senders["wait"].notna().any() else None,
+        **study.measures()[1],
         "senders": len(senders) or None,
         "format": found.format,
         "phy": found.phy,
@@ -63,13 +71,11 @@ def measure(
         "successes": found.successes or None,  # a table of the papers' kind does not tell them from collisions
         "collisions": found.collisions if found.successes and found.evidence in ("slots", "collisions") else None,
     }
-    if summary.log.delivered and row["seconds"]:
-        row["throughput"] = 8e-6 * summary.log.delivered.total() / (found.end - found.start)
     warnings = list(found.warnings)
     try:
         if truth is not None:
             origin = origin_of(trace, truth if isinstance(truth, Path) else None, summary)
-            row |= _scores(estimates, truth_at(truth, origin, summary.options.observer))
+            row |= _scores(estimates, truth_at(truth, origin, summary.options))
     except InputError as error:
         warnings.append(f"The truth was not used. {error}")
     return row | {"warnings": " ".join(warnings) or None}

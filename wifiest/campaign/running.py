@@ -43,7 +43,7 @@ def labels_of(run: str, varied: dict[str, Any], settings: dict[str, Any], **othe
         "run": run,
         **{name: as_cell(value) for name, value in varied.items()},
         "settings": as_json({name: value for name, value in settings.items() if name != "method"}),
-        "method": settings["method"],
+        "method": as_cell(settings["method"]),
         **others,
     }
 

@@ -12,13 +12,15 @@ import pandas as pd
 from wifiest._support.checks import check_count
 from wifiest._support.errors import SettingError
 from wifiest._support.output import PathLike, check_outputs
+from wifiest.analysis.measures.fairness import fairness
+from wifiest.analysis.measures.waits import PERCENTILES
 from wifiest.analysis.trace import Progress, open_trace
 from wifiest.campaign.grid import Variations, as_json, combinations, label
 from wifiest.campaign.journal import Row
-from wifiest.campaign.measuring import measure, prepare
+from wifiest.campaign.measuring import measure, prepare, with_own_method
 from wifiest.campaign.running import Task, labels_of, run_campaign
-from wifiest.dcf.simulator import Scenario, read_scenario, simulate
-from wifiest.estimators.methods import METHODS, settings_of
+from wifiest.dcf.simulator import Scenario, Simulation, read_scenario, simulate
+from wifiest.estimators.methods import METHODS, Method, settings_of
 from wifiest.slots.options import SETTINGS
 
 _SCENARIO_FIELDS = [field.name for field in fields(Scenario)]
@@ -35,7 +37,7 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
-    method: str = "auto",
+    method: Method = "auto",
     **settings: Any,
 ) -> pd.DataFrame:
     """Simulate many runs, estimate each from its capture, and return a row for each with its scores.
@@ -68,18 +70,19 @@ def _task(base: Scenario, varied: dict[str, Any], chosen: dict[str, Any]) -> Tas
     _check_names(settings)
     try:
         scenario = _changed(base, of_scenario)
-        # A capture does not show the contention window, so the estimator is told, as a user would tell it.
+        # A capture shows the window only under a backlog, so the estimator is told, as a user would tell it.
         settings |= {name: value for name in ("cw_min", "cw_max") if (value := getattr(scenario, name))}
         prepare(settings)
     except SettingError as error:
         raise SettingError(f"With {label(varied)}: {error}") from None
     labels = labels_of(label(varied), varied, settings, scenario=as_json(scenario))
+    settings = with_own_method(settings)
     return Task(label(varied), partial(_measure_simulation, scenario, settings), labels, [settings, scenario])
 
 
 def _check_names(settings: dict[str, Any]) -> None:
     known = {"method", "seed", "smooth", "every", *SETTINGS}
-    for name in settings.keys() - known - settings_of(str(settings["method"])).keys():
+    for name in settings.keys() - known - settings_of(settings["method"]).keys():
         if not any(name in settings_of(method) for method in METHODS):
             raise SettingError(
                 f"There is no setting {name}. Use one of estimate's, sniffer.FIELD, stations.GROUP.FIELD, "
@@ -109,11 +112,24 @@ def _changed(scenario: Scenario, changes: dict[str, Any]) -> Scenario:
 def _measure_simulation(scenario: Scenario, settings: dict[str, Any], series: Path | None) -> Row:
     options = (request := prepare(settings)).options
     with tempfile.TemporaryFile() as capture:
-        run = simulate(scenario, seed=settings["seed"], capture=capture, window=None)
+        run = simulate(scenario, seed=settings["seed"], capture=capture, window=None, waits=True)
         if not run.records:
             raise SettingError("No frame was sent or captured. Add stations or traffic, or raise duration.")
         capture.seek(0)
         with open_trace(capture, options) as (summary, counts):
             summary.name = "The simulated capture"
             row = measure(summary, counts, request, run.truth, series)
-    return row | {"throughput": run.throughput, "collision_probability": run.collision_probability}
+    return row | _true_measures(run)
+
+
+def _true_measures(run: Simulation) -> Row:
+    stations = run.stations[~run.stations["far"]]
+    waits = run.waits.loc[run.waits["address"].isin(stations["address"]), "wait"]
+    return {
+        "throughput": run.throughput,
+        "collision_probability": run.collision_probability,
+        **{name: int(stations[name].sum()) for name in ("attempts", "dropped")},
+        "wait": float(waits.mean()),
+        **{name: float(waits.quantile(share)) for name, share in PERCENTILES.items()},
+        "fairness": fairness(stations, (stations["kind"] == "access-point").to_numpy()),
+    }

@@ -7,18 +7,19 @@ import pandas as pd
 from wifiest.campaign.journal import Row
 
 _ACCURACY = ("truth", "mse", "bias", "coverage", "settling")
-_SIMULATED = ("throughput", "collision_probability")
+_OF_MAC = ("throughput", "collision_probability", "attempts", "dropped", "wait", "wait_p50", "wait_p95", "fairness")
+MEASURES = ("estimate", *_ACCURACY, "utilisation", *_OF_MAC)  # that are summed up over seeds
 _TYPES = {
-    **dict.fromkeys(("estimate", "final", *_ACCURACY, *_SIMULATED), "float64"),
+    **dict.fromkeys(("estimate", "final", *_ACCURACY, *_OF_MAC), "float64"),
     **dict.fromkeys(("verdict", "causes"), "string"),
-    **dict.fromkeys(("utilisation", "decoded", "wait"), "float64"),
-    "senders": "Int64",
+    **dict.fromkeys(("utilisation", "decoded"), "float64"),
+    **dict.fromkeys(("attempts", "dropped", "senders"), "Int64"),
     **dict.fromkeys(("format", "phy"), "string"),
     "seconds": "float64",
     **dict.fromkeys(("files", "records", "idle", "successes", "collisions"), "Int64"),
     **dict.fromkeys(("warnings", "error", "series", "method", "settings", "scenario", "version"), "string"),
 }
-_ONLY_IF_FILLED = {*_ACCURACY, *_SIMULATED, "files", "series", "scenario"}
+_ONLY_IF_FILLED = {*_ACCURACY, "files", "series", "scenario"}
 
 
 def make_table(labels: list[Row], results: list[Row]) -> pd.DataFrame:

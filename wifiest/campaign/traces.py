@@ -15,9 +15,10 @@ from wifiest.analysis.trace import Progress, open_trace
 from wifiest.campaign.finding import Run, find_runs, node_of
 from wifiest.campaign.grid import Variations, combinations, label
 from wifiest.campaign.journal import Row
-from wifiest.campaign.measuring import measure, prepare
+from wifiest.campaign.measuring import measure, prepare, with_own_method
 from wifiest.campaign.running import Task, labels_of, run_campaign
 from wifiest.campaign.table import is_table
+from wifiest.estimators.methods import Method
 
 
 def batch(
@@ -31,7 +32,7 @@ def batch(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
-    method: str = "auto",
+    method: Method = "auto",
     **settings: Any,
 ) -> pd.DataFrame:
     """Estimate many traces in parallel, and return a row for each. docs/campaigns.md lists the columns.
@@ -48,7 +49,7 @@ def batch(
         workers: The number of local processes, by default one for each core.
         scheduler: The address of a Dask cluster to use instead.
         progress: A function that is called with the runs done and the total.
-        method: One of `METHODS`.
+        method: As for `estimate`. A method of your own is sent to the workers.
         **settings: As for `estimate`.
     """
     runs = find_runs([sources] if isinstance(sources, str | os.PathLike) else sources, merge=merge)
@@ -68,6 +69,7 @@ def batch(
 
 def _task(run: Run, varied: dict[str, Any], settings: dict[str, Any], merge: bool) -> Task:
     labels = labels_of(run.name, varied, settings, files=len(run.files) if merge else None)
+    settings = with_own_method(settings)
     identity = [settings, *map(_state_of, (*run.files, run.truth))]
     return Task(f"{run.name} {label(varied)}".strip(), partial(_measure_run, run, settings), labels, identity)
 

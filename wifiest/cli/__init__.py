@@ -18,7 +18,7 @@ from wifiest.cli.terminal import say, show_compiling, show_warning, stop_progres
 __all__ = ["main"]
 
 _COMMANDS = (
-    *("estimate", "slots", "inspect", "compare", "report", "watch", "batch"),
+    *("estimate", "slots", "inspect", "measure", "compare", "report", "watch", "batch"),
     *("simulate", "ns3", "sensor", "hmm", "relay", "figures"),
 )
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from wifiest._support.errors import InputError, SettingError
-from wifiest._support.output import ANY_PACKING
-from wifiest._support.table_output import write_csv
+from wifiest._support.output import ANY_PACKING, check_outputs, check_picture_name
+from wifiest._support.table_output import save_table, write_csv
 from wifiest._support.times import moment_of
 from wifiest._support.wording import counted
 from wifiest.cli import options as flag
@@ -33,6 +33,11 @@ def command(
     vary: Annotated[list[str] | None, option("Run with each value. Repeat it for a grid.", "NAME=A,B,...")] = None,
     seeds: Annotated[int | None, option("Simulate with so many seeds, from --seed up.", "N", min=1)] = None,
     series: Annotated[Path | None, option("Write each run's estimate over time here.", "FOLDER")] = None,
+    summary: Annotated[
+        Path | None, option("Write the means over the seeds, with 95% intervals.", "FILE", "--save-summary")
+    ] = None,
+    plot: Annotated[Path | None, option("Draw those means against the first setting that varies.", "FILE")] = None,
+    measure: Annotated[str, option("What to draw.", "COLUMN")] = "throughput",
     workers: Workers = None,
     scheduler: Scheduler = None,
     fresh: Annotated[bool, switch("Do finished runs again.", "--fresh")] = False,
@@ -54,7 +59,13 @@ def command(
         raise SettingError("--merge joins files, and a simulation has none. Remove it.")
     if seeds and not simulated:
         raise SettingError("--seeds repeats simulations, not traces. Remove it, or give a .toml scenario.")
-    from wifiest.campaign import batch, sweep
+    from wifiest._support.checks import check_choice
+    from wifiest.campaign import batch, plot_sweep, summarise, sweep
+    from wifiest.campaign.table import MEASURES
+
+    check_choice("--measure", measure, MEASURES)
+    check_outputs([output, summary, plot])
+    check_picture_name(plot)
 
     settings |= {"smooth": True} if smooth else {}
     settings |= {"vary": grid, "output": output, "series": series, "fresh": fresh, "method": method}
@@ -68,6 +79,10 @@ def command(
     except KeyboardInterrupt:
         say("Stopped. The same command does the runs that are missing." if output else "Stopped. Use -o to resume.")
         raise
+    if summary:
+        save_table(summarise(table), summary)
+    if plot:
+        plot_sweep(table, plot, y=measure)
     _present(table, output)
 
 

@@ -72,7 +72,9 @@ def command(
     if truth and request.by_channel:
         raise SettingError("A truth is that of one channel. Remove --by channel, and choose one with --channel.")
     check_picture_name(plot)
-    known = None if truth is None else read_truth(truth, observer=request.options.observer)
+    known = (
+        None if truth is None else read_truth(truth, observer=request.options.observer, channel=request.options.channel)
+    )
     with ExitStack() as stack:
         write = stack.enter_context(row_destination(output, quiet=summary or as_json))
         reading = Reading(

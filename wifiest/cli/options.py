@@ -12,7 +12,7 @@ from wifiest._support.times import moment_of
 from wifiest.cli.values import output_option
 
 TABLE_FORMATS = ".csv, .parquet, .json or .jsonl"
-METHOD_NAMES = "auto, arma, ekf, smc, deterministic, map, gibbs, online-em or addresses"
+METHOD_NAMES = "auto, arma, ekf, smc, deterministic, map, gibbs, online-em, addresses or FILE.py:NAME"
 
 TraceFiles = Annotated[
     list[str],

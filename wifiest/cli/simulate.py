@@ -77,6 +77,10 @@ def command(
     aggregate: Annotated[int | None, option("The most frames in an A-MPDU.", "N")] = None,
     cw_min: Annotated[int | None, option("CWmin; 16, 32 or 64 is taken as the papers' W.", "N")] = None,
     cw_max: Annotated[int | None, option("CWmax.", "N")] = None,
+    adapt_window: Annotated[
+        str | None, option("Keep the best window for the count that this method gives, or truth.", "METHOD")
+    ] = None,
+    controller: Annotated[str | None, option("With --adapt-window: your own rule.", "FILE.py:NAME")] = None,
     cw_change: Annotated[
         list[str] | None, option("From time S, use this CWmin without announcing it. Can be repeated.", "S,N")
     ] = None,
@@ -188,6 +192,7 @@ def command(
     chosen = with_neighbours(chosen, neighbours, seed=seed)
     if sniffers is not None:
         chosen = replace(chosen, other_sniffers=_other_sniffers(chosen.sniffer, sniffers, seed) or None)
+    chosen = _controlled(chosen, adapt_window, controller, seed)
     if save_scenario:
         write_scenario(chosen, save_scenario)
     with progress_bar("Simulating") as report:
@@ -205,6 +210,19 @@ def command(
             save_table(getattr(run, name), path)
     if output or not piped:
         deliver(run.truth, output, lambda: _summarise(run, chosen))
+
+
+def _controlled(scenario: "Scenario", method: str | None, controller: str | None, seed: int) -> "Scenario":
+    """With the changes that the closed loop makes, so that simulating it gives the same run."""
+    if method is None and controller is None:
+        return scenario
+    from wifiest.analysis.control import control
+    from wifiest.estimators.own import IN_FILE, load_named
+
+    if controller is not None and not IN_FILE.fullmatch(controller):
+        raise SettingError(f"--controller takes a function in a file, such as rule.py:window, not {controller!r}.")
+    rule = None if controller is None else load_named(controller)
+    return control(scenario, rule, seed=seed, method=method or "auto").simulation.scenario
 
 
 def _given(**flags: Any) -> dict[str, Any]:

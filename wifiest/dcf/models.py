@@ -48,7 +48,7 @@ def bianchi_contention(stations: ArrayLike, *, cw_min: int = 31, cw_max: int = 1
     In that model the backoff also counts busy slots, and no frame is ever dropped. `cw_min` and `cw_max` are the limits
     of the contention window. The papers' h(n) is `failures` in the result.
     """
-    n, windows = _at_least_one(stations), _stage_windows(cw_min, cw_max)
+    n, windows = at_least_one(stations), _stage_windows(cw_min, cw_max)
     p = _fixed_point(lambda p: 1 - (1 - _bianchi_tau(p, windows)) ** (n - 1), n)
     tau = _bianchi_tau(p, windows)
     busy = 1 - (1 - tau) ** n
@@ -71,7 +71,7 @@ def dcf_contention(
         handicap: The slots by which the senders of a collision resume later than the bystanders, since they wait for an
             ACK. It is negative if they resume earlier.
     """
-    n, windows = _at_least_one(stations), _attempt_windows(cw_min, cw_max)
+    n, windows = at_least_one(stations), _attempt_windows(cw_min, cw_max)
     windows = windows.reshape(-1, *[1] * n.ndim)
     head_start = max(-handicap, 0) * (np.arange(len(windows)) > 0).reshape(windows.shape)
     unopposed = np.minimum((head_start + (not edca)) / windows, 0.5)
@@ -120,7 +120,7 @@ def _bianchi_tau(p: Floats, windows: Floats) -> Floats:
     return 2 / (1 + mean_window + p ** (len(windows) - 1) * windows[-1])
 
 
-def _at_least_one(stations: ArrayLike) -> Floats:
+def at_least_one(stations: ArrayLike) -> Floats:
     n = np.asarray(stations, dtype=float)
     if not (np.isfinite(n) & (n >= 1)).all():
         raise SettingError("stations must be finite and at least 1.")

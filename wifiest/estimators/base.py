@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from wifiest._support.deferred import pd
 from wifiest._support.errors import SettingError
+from wifiest.estimators.own import exchanges_table
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.tables.slots_table import table_to_windows, windows_to_table
 from wifiest.slots.tabulator import Counts
@@ -26,8 +27,8 @@ class Estimator:
 
     Get one from `make_estimator`. A method that uses hindsight returns no rows until `finish`.
 
-    For a method of your own, make a subclass that defines `update`, and `finish` and `warnings` if it needs them. You
-    can then give the class or an instance as the `method` of `estimate` and the other functions.
+    For a method of your own, make a subclass that defines `update` or `update_exchanges`, and `finish` and `warnings`
+    if it needs them. You can then give the class or an instance as the `method` of any function.
 
     wifiest runs every method through `take_counts`, `finish_counts` and `warnings`. The first two call `update` and
     `finish`, unless a subclass replaces them.
@@ -54,6 +55,10 @@ class Estimator:
         """Take the next rows of a table of `slots`, as from `count_slots`, and return the estimates that are ready."""
         raise SettingError(f"The method {type(self).__name__} must define update(slots), which returns its rows.")
 
+    def update_exchanges(self, exchanges: pd.DataFrame) -> pd.DataFrame:
+        """Like `update`, for a method that defines this instead: take the next `exchanges`, with their senders."""
+        raise SettingError(f"The method {type(self).__name__} takes slot counts, and no exchanges.")
+
     def finish(self) -> pd.DataFrame:
         """End the trace, and return the estimates that were held back."""
         return rows_to_table([], self.extra_columns)
@@ -71,6 +76,9 @@ class Estimator:
 
         Return the estimates that are ready as an array for each column, with `time` in whole nanoseconds.
         """
+        if type(self).update_exchanges is not Estimator.update_exchanges:
+            table = exchanges_table(counts.exchanges)
+            return _table_to_rows(self.update_exchanges(table), self) if len(table) else {}
         if not len(windows := counts.windows):
             return {}
         return _table_to_rows(self.update(windows_to_table(windows, observer=bool(windows["observer"][0]))), self)

@@ -6,6 +6,7 @@ from typing import Any
 
 from wifiest._support.errors import SettingError
 from wifiest.estimators.base import Estimator
+from wifiest.estimators.own import IN_FILE, load_named
 from wifiest.slots.options import TraceOptions
 
 # Each is imported when asked for, so that a run loads only the compiled code it uses.
@@ -76,10 +77,21 @@ def settings_of(method: Method) -> dict[str, inspect.Parameter]:
     return {} if isinstance(method, Estimator) else dict(inspect.signature(_class_of(method)).parameters)
 
 
-def _class_of(method: str | type[Estimator]) -> Any:
+def resolved(method: Method) -> Method:
+    """The class that FILE.py:NAME stands for, or else the method as it is."""
+    if not (isinstance(method, str) and IN_FILE.fullmatch(method)):
+        return method
+    found = load_named(method)
+    if not (isinstance(found, type) and issubclass(found, Estimator)):
+        raise SettingError(f"{method} is no subclass of wifiest.Estimator. Make it one, and define update.")
+    return found
+
+
+def _class_of(method: Method) -> Any:
+    method = resolved(method)
     if isinstance(method, type) and issubclass(method, Estimator):
         return method
     if not isinstance(method, str) or method not in _HOMES:
-        raise SettingError(f"method must be one of {', '.join(METHODS)}, not {method!r}.")
+        raise SettingError(f"method must be one of {', '.join(METHODS)} or FILE.py:NAME, not {method!r}.")
     module, name = _HOMES[method]
     return getattr(import_module(f"wifiest.estimators.{module}"), name)

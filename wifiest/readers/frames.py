@@ -213,6 +213,8 @@ class ReadLog:
     cut_off: bool = False
     nodes: dict[int, int] = field(default_factory=dict)  # a simulator's node numbers, by address
     delivered: Counter[int] = field(default_factory=Counter)  # bytes that a simulator saw acknowledged, by sender
+    # Each is called with a plugin log's next MAC_ROW records, and with the seconds that the log has covered.
+    mac_readers: list[Any] = field(default_factory=list)
     other_links: Counter[int] = field(default_factory=Counter)  # packets without an 802.11 frame, by link type
     timeless: int = 0  # packets without a time stamp
     dropped: int = 0  # packets that the capture says it lost

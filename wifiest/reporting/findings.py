@@ -19,7 +19,7 @@ from wifiest.analysis.airtime import CONTROL, INFERRED, kinds_of, parts_of
 from wifiest.analysis.bins import KeyedBins
 from wifiest.analysis.study import Reading, Request, Study
 from wifiest.analysis.survey.display import channel_table
-from wifiest.analysis.trace import Inspection, Progress, TraceSource, TraceSummary
+from wifiest.analysis.trace import Inspection, Progress, TraceSource, TraceSummary, is_simulation
 from wifiest.analysis.truth import TruthSource, read_truth
 from wifiest.estimators.base import Rows
 from wifiest.readers.detect import detect_format
@@ -77,8 +77,8 @@ class Findings:
 def gather(source: TraceSource, truth: TruthSource | None, request: Request, progress: Progress | None) -> Findings:
     if request.every is not None:
         raise SettingError("A report chooses its own steps of time. Remove every, or give it to estimate.")
-    observer = request.options.observer
-    known = None if truth is None else read_truth(truth, observer=observer)
+    observer, channel = request.options.observer, request.options.channel
+    known = None if truth is None else read_truth(truth, observer=observer, channel=channel)
     request = replace(request.surveyed(), by_channel=request.options.channel is None)
     reading = Reading(request, ChartedStudy, any_trace=True)
     with _log_rereadable(source) as (first, again):
@@ -86,7 +86,7 @@ def gather(source: TraceSource, truth: TruthSource | None, request: Request, pro
             pass
         study = reading.main
         if known is None and study.summary.log.format.has_truth:
-            known = read_truth(again(), observer=observer)
+            known = read_truth(again(), observer=observer, channel=channel)
     return Findings(
         study,
         replace(study.summary.inspection(), warnings=tuple(reading.warnings())),
@@ -98,10 +98,10 @@ def gather(source: TraceSource, truth: TruthSource | None, request: Request, pro
 
 
 @contextmanager
-def _log_rereadable(source: TraceSource) -> Iterator[tuple[Any, Callable[[], Any]]]:
+def _log_rereadable(source: Any) -> Iterator[tuple[Any, Callable[[], Any]]]:
     """The source, and a function that gives it again. A plugin log is read twice, so a piped one is kept on disk."""
     paths = paths_of(source)
-    if isinstance(source, pd.DataFrame | list | tuple) or (paths and _is_plain_file(paths[0])):
+    if isinstance(source, pd.DataFrame | list | tuple) or is_simulation(source) or (paths and _is_plain_file(paths[0])):
         yield source, lambda: source
         return
     with open_source(source) as stream:

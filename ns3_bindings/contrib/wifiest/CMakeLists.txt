@@ -7,6 +7,7 @@ build_lib(
     model/wifiest-dcf-model.cc
     model/wifiest-kalman-filter.cc
     model/wifiest-log-writer.cc
+    model/wifiest-mac-recorder.cc
     model/wifiest-medium.cc
     model/wifiest-monitor.cc
     model/wifiest-slot-counter.cc
@@ -18,8 +19,10 @@ build_lib(
     model/wifiest-dcf-model.h
     model/wifiest-kalman-filter.h
     model/wifiest-log-writer.h
+    model/wifiest-mac-recorder.h
     model/wifiest-medium.h
     model/wifiest-monitor.h
+    model/wifiest-sink.h
     model/wifiest-slot-counter.h
   LIBRARIES_TO_LINK ${libwifi}
   TEST_SOURCES test/wifiest-test-suite.cc

@@ -36,29 +36,40 @@ def amounts_of(exchanges: Records) -> dict[str, np.ndarray]:
     }
 
 
-def mean_waits(senders: pd.DataFrame, sums: pd.DataFrame, observed: int, crowd: float, phy: Phy | None) -> np.ndarray:
-    """In seconds, for each row of the table of stations, or NaN if it cannot be known within a factor of 2.
+def mean_waits(senders: pd.DataFrame, sums: pd.DataFrame, observed: float, crowd: float, phy: Phy | None) -> np.ndarray:
+    """In seconds, for each sender, or NaN if it cannot be known within a factor of 2.
 
-    `observed` is in ns, and `crowd` is how many compete while one sender does.
+    `senders` has three columns of the table of stations, `observed` is in ns, and `crowd` is how many compete
+    while one sender does.
     """
     competing, retried, heard = (senders[name].to_numpy() for name in ("competing", "data_retry_rate", "heard"))
-    accesses, retrying = sums["accesses"], sums["retries"] / sums["checked"].clip(lower=1)
-    # The winner after an unseen collision is as likely as anyone to have been in it, unless it has too few retries.
-    by_gaps = _SENDERS_IN_A_COLLISION * sums["unseen"]
-    most = _failures(accesses, retrying) - sums["failures"]
-    by_gaps = by_gaps.where(2 * sums["checked"] < accesses, by_gaps.clip(upper=most))
-    # Noise makes most aggregates begin with a retry, while a collision makes all their frames retries.
-    by_retries = _failures(sums["checked"], np.fmin(retrying, retried)) - sums["failures"]
-    by_model = _failures(sums["untimed"], collision_chance(crowd, phy)) - sums["failures"]
-    hidden = np.maximum.reduce([by_gaps, by_retries, by_model]).clip(min=0)
+    accesses = sums["accesses"]
+    hidden = hidden_attempts(sums, retried, crowd, phy)
     waited = competing * observed - sums["busy"] - hidden * sums["opening"] / accesses
     has_enough = np.where(
         competing >= _BACKLOGGED,
         accesses >= _FEWEST_ACCESSES,
         (accesses >= _FEWEST_WITH_PAUSES) & (sums["busy"] <= _MOST_SENDING * competing * observed),
     )
-    is_known = has_enough & (retrying <= _MOST_FAILURES) & ~(heard < _LEAST_HEARD) & (waited > 0)
+    is_known = has_enough & (_retrying(sums) <= _MOST_FAILURES) & ~(heard < _LEAST_HEARD) & (waited > 0)
     return (waited / (accesses + hidden) / 1e9).where(is_known).to_numpy()
+
+
+def hidden_attempts(sums: pd.DataFrame, retried: np.ndarray, crowd: float, phy: Phy | None) -> np.ndarray:
+    """Each sender's attempts that collided, and that the trace does not show."""
+    # The winner after an unseen collision is as likely as anyone to have been in it, unless it has too few retries.
+    by_gaps = _SENDERS_IN_A_COLLISION * sums["unseen"]
+    succeeding = 1 - sums["failures"] / sums["accesses"]
+    most = _failures(sums["accesses"] * succeeding, _retrying(sums)) - sums["failures"]
+    by_gaps = by_gaps.where(2 * sums["checked"] < sums["accesses"], by_gaps.clip(upper=most))
+    # Noise makes most aggregates begin with a retry, while a collision makes all their frames retries.
+    by_retries = _failures(sums["checked"] * succeeding, np.fmin(_retrying(sums), retried)) - sums["failures"]
+    by_model = _failures(sums["untimed"], collision_chance(crowd, phy)) - sums["failures"]
+    return np.maximum.reduce([by_gaps, by_retries, by_model]).clip(min=0)
+
+
+def _retrying(sums: pd.DataFrame) -> pd.Series:
+    return sums["retries"] / sums["checked"].clip(lower=1)
 
 
 def _failures(successes: pd.Series, chance: pd.Series | float) -> pd.Series:

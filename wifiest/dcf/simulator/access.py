@@ -20,15 +20,26 @@ def access_schedule(
     scenario: Scenario, devices: list[Device], queues: list[tuple[int, int]]
 ) -> Iterator[tuple[int, list[Access]]]:
     """Each time in ns at which the rules change, from 0, with the rules of every (device, category) from then on."""
-    windows = [scenario._cw_range(device.group) for device in devices]
-    waits: list[int | None] = [None] * len(devices)
+    rules = AccessRules(scenario, devices, queues)
     timed = [(int(nanoseconds(change.time)), change) for change in as_tuple(scenario.access_changes or ())]
     for time, changes in groupby(sorted([(0, None), *timed], key=lambda pair: pair[0]), key=lambda pair: pair[0]):
-        for change in (change for _, change in changes if change):
+        yield time, rules.after([change for _, change in changes if change])
+
+
+class AccessRules:
+    def __init__(self, scenario: Scenario, devices: list[Device], queues: list[tuple[int, int]]) -> None:
+        self._scenario, self._devices, self._queues = scenario, devices, queues
+        self._windows = [scenario._cw_range(device.group) for device in devices]
+        self._waits: list[int | None] = [None] * len(devices)
+
+    def after(self, changes: list[AccessChange]) -> list[Access]:
+        """The rules of every queue, once these further changes are made."""
+        scenario, devices, windows, waits = self._scenario, self._devices, self._windows, self._waits
+        for change in changes:
             for index in _affected(scenario, devices, change):
                 windows[index] = _changed_window(windows[index], change)
                 waits[index] = change.aifsn or waits[index]
-        yield time, [_access(scenario, devices[at], category, windows[at], waits[at]) for at, category in queues]
+        return [_access(scenario, devices[at], category, windows[at], waits[at]) for at, category in self._queues]
 
 
 def _affected(scenario: Scenario, devices: list[Device], change: AccessChange) -> list[int]:

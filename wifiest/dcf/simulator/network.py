@@ -88,9 +88,9 @@ class Network:
         net["observed_view"] = monitor if observer == NONE else self._view_of(observer)
         net["sniffer_view"] = monitor if sniffer == NONE else self._view_of(sniffer)
 
-    def change_access(self, time: int) -> None:
-        """Give the queues the rules that begin at `time`, which is a key of `access`."""
-        rows = [{"cw_min": own.cw_min, "cw_max": own.cw_max, "next_lag": self._lag(own)} for own in self.access[time]]
+    def change_access(self, rules: list[Access]) -> None:
+        """Give each queue its new rules."""
+        rows = [{"cw_min": own.cw_min, "cw_max": own.cw_max, "next_lag": self._lag(own)} for own in rules]
         self._fill("queues", rows)
 
     def _fill(self, table: str, rows: list[Row]) -> None:
@@ -136,7 +136,7 @@ class Network:
             )
             first = last
         self._fill("queues", rows)
-        self.change_access(0)
+        self.change_access(self.access[0])
         lags = [self._lag(access) for rules in self.access.values() for access in rules]
         self.net["rules"]["earliest"] = self.net["rules"]["slot"] * min([0, *lags])
 

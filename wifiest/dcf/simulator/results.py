@@ -50,6 +50,7 @@ class Simulation:
     _truth: Truth | None = field(repr=False, default=None)
     _heard: pd.DataFrame | None = field(repr=False, default=None)
     addresses: pd.DataFrame = field(repr=False, default_factory=pd.DataFrame)
+    _random: np.random.Generator | None = field(repr=False, default=None)  # as it was before the run
 
     @cached_property
     def devices(self) -> pd.DataFrame:

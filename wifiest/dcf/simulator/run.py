@@ -1,13 +1,18 @@
 """Running a scenario."""
 
+import copy
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from wifiest._support.checks import Seed, check_count, seeded
 from wifiest._support.errors import SettingError
 from wifiest._support.records import NONE
+from wifiest.dcf.simulator.access import AccessRules
+from wifiest.dcf.simulator.access_changes import AccessChange
 from wifiest.dcf.simulator.capture.files import Target, opened_captures
 from wifiest.dcf.simulator.capture.writer import CaptureWriter
 from wifiest.dcf.simulator.engine.loop import advance
@@ -29,6 +34,13 @@ from wifiest.dcf.simulator.truth import Truth
 from wifiest.dcf.simulator.windows import SlotWindows
 
 MAX_ROWS = 20_000_000
+
+
+class Steering(NamedTuple):
+    """Every `interval` ns, `steer` gets the time and the true count, and returns the changes to make then."""
+
+    interval: int
+    steer: Callable[[int, int], list[AccessChange]]
 
 
 def simulate(
@@ -58,13 +70,32 @@ def simulate(
         raise SettingError("scenario must be a Scenario. Use read_scenario for a TOML file.")
     if window is not None:
         check_count("window", window, 1, 10**9)
-    for_network, for_load, for_sniffer = seeded(seed).spawn(3)
+    return _run(scenario, seed, capture, window, observer, progress, waits, None)
+
+
+def steered(scenario: Scenario, seed: Seed, capture: Target | None, steering: Steering) -> Simulation:
+    """Like `simulate`. The changes that were made are in the result's scenario."""
+    return _run(scenario, seed, capture, 100, None, None, False, steering)
+
+
+def _run(
+    scenario: Scenario,
+    seed: Seed,
+    capture: Target | Sequence[Target] | None,
+    window: int | None,
+    observer: int | str | None,
+    progress: Callable[[float, float], None] | None,
+    waits: bool,
+    steering: Steering | None,
+) -> Simulation:
+    random = seeded(seed)
+    unused, (for_network, for_load, for_sniffer) = copy.deepcopy(random), random.spawn(3)
     network = Network(scenario, for_network)
     network.watch(_observer_index(observer, network), sniffing=capture is not None, noting_waits=bool(waits))
     net, writers = network.net, []
     windows = SlotWindows(window, int(net["rules"]["slot"]))
     kept: dict[str, list[np.ndarray]] = {"change": [], "wait": [], "total": [], "fate": []}
-    rows = dict.fromkeys(kept, 0)
+    rows, helm = dict.fromkeys(kept, 0), steering and _Helm(network, steering)
     with ExitStack() as stack:
         if capture is not None:
             sniffers = scenario._sniffers
@@ -73,7 +104,7 @@ def simulate(
                 streams, sniffers, [for_sniffer, *for_sniffer.spawn(len(sniffers) - 1)], strict=True
             ):
                 writers.append(CaptureWriter(stream, network, sniffer, own))
-        for now in _run_in_batches(network, for_load):
+        for now in _run_in_batches(network, for_load, steering.interval if steering else NEVER):
             windows.add(_drain(net, "period"))
             for log, batches in kept.items():
                 batches.append(_drain(net, log).copy())
@@ -83,6 +114,8 @@ def simulate(
             frames = _drain(net, "frame")
             for writer in writers:
                 writer.write(frames, now)
+            if helm:
+                helm.steer(now, kept["change"][-1])
             if progress:
                 progress(now / SECOND, scenario.seconds)
     windows.add(np.array([net["period"]]))
@@ -97,9 +130,29 @@ def simulate(
     )
     records = sum(writer.records for writer in writers)
     heard = heard_table(network, [writer.sniffing.outcomes for writer in writers]) if writers else None
-    return Simulation(
-        scenario, *tables, *windows.totals(), records, flow_table(network), truth, heard, address_table(network)
-    )
+    scenario = replace(scenario, access_changes=helm.changes or None) if helm else scenario
+    flows, addresses = flow_table(network), address_table(network)
+    return Simulation(scenario, *tables, *windows.totals(), records, flows, truth, heard, addresses, unused)
+
+
+class _Helm:
+    def __init__(self, network: Network, steering: Steering) -> None:
+        self._network, self._steering, self._due = network, steering, steering.interval
+        self._rules = AccessRules(network.scenario, network.devices, network.queues)
+        self._devices = np.array([device for device, _ in network.queues], int)
+        self._competing = np.zeros(len(network.queues), bool)
+        self.changes: list[AccessChange] = []
+
+    def steer(self, now: int, log: np.ndarray) -> None:
+        """`log` holds the queues' changes since the last call."""
+        self._competing[log["queue"]] = log["asking"]
+        if now < self._due:
+            return
+        self._due = now + self._steering.interval
+        changes = self._steering.steer(now, len(np.unique(self._devices[self._competing])))
+        if changes := [replace(change, time=now / SECOND) for change in changes]:
+            self._network.change_access(self._rules.after(changes))
+            self.changes += changes
 
 
 def _observer_index(observer: int | str | None, network: Network) -> int:
@@ -115,15 +168,15 @@ def _observer_index(observer: int | str | None, network: Network) -> int:
     )
 
 
-def _run_in_batches(network: Network, random: np.random.Generator) -> Iterator[int]:
-    """Yield the time whenever the logs need emptying."""
+def _run_in_batches(network: Network, random: np.random.Generator, interval: int) -> Iterator[int]:
+    """Yield the time whenever the logs need emptying, and at each multiple of `interval`."""
     state, end = network.state, nanoseconds(network.scenario.seconds)
     changes = [NEVER, *sorted(network.access.keys() - {0}, reverse=True)]
     for events, until in load_epochs(network.scenario, random):
         while state["now"][0] < until:
             if state["now"][0] == changes[-1]:
-                network.change_access(changes.pop())
-            stop = min(until, changes[-1])
+                network.change_access(network.access[changes.pop()])
+            stop = min(until, changes[-1], (int(state["now"][0]) // interval + 1) * interval)
             events = events[advance(state, events, stop, bool(stop == end)) :]
             yield int(state["now"][0])
 
@@ -132,3 +185,8 @@ def _drain(net: np.void, log: str) -> np.ndarray:
     rows = net[f"{log}s"][: net[f"{log}_count"]]
     net[f"{log}_count"] = 0
     return rows
+
+
+def record_again(run: Simulation, capture: Target) -> None:
+    """Write the capture of a run, whether or not it had one."""
+    simulate(run.scenario, seed=copy.deepcopy(run._random), capture=capture, window=None)  # type: ignore[arg-type]

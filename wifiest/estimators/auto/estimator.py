@@ -86,7 +86,7 @@ class Auto(CountsEstimator):
         rows, layout = evidence.rows, Layout.of(evidence.entries, evidence.rows["queues"])
         with one_blas_thread():
             _, shares, heard, extras = evaluate(
-                self._weights, *map(as_matrix, (evidence.channel, evidence.queues)), layout
+                self._weights, as_matrix(evidence.channel), as_matrix(evidence.queues), layout
             )
         unheard = np.minimum(extras[:, : heard.shape[1]], rows["most_unheard"][:, None])
         addresses = np.empty(len(shares), np.int64)

@@ -5,8 +5,8 @@ accesses, and in ticks, the slots in which its backoff counter would run. W is i
 `scaled`, about log2(1 + x) / 4, and "scaled by 4" multiplies x by 4 first. Running means are over the given number of
 accesses, or over the given time.
 
-A stray is an access by a faint sender, or with a management frame. Real air is full of them, so they are kept out of
-the evidence of the crowd.
+A stray is an access with a management frame, or by a faint sender that is new or mostly missed. Real air is full of
+them, so they are kept out of the evidence of the crowd.
 """
 
 import numpy as np

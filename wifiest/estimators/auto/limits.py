@@ -14,7 +14,7 @@ from wifiest.slots.exchanges import record as x
 _MOST_FAILURES = 7  # the standard's retry limit
 _FAILURES_BEFORE_RETRY = 3  # more are too rare to bear on a mean
 _BURST, _LATELY = 30 * MILLISECOND, 1000 * MILLISECOND  # over which a frame's wait is spread, half over each
-_REGULAR = 16  # accesses, from which a faint sender may be a near one that the sniffer hears badly
+REGULAR = 16  # accesses, from which a faint sender may be a near one that the sniffer hears badly
 # Stations that have not been heard, at most: a frame or two are no evidence of a crowd, and nor is a calm channel.
 _FOR_TURN, _FOR_NEWCOMER, _FOR_COLLISIONS = 2, 4, 24  # the last for one collision in each access
 
@@ -29,7 +29,7 @@ def _patience(window: float, failures: float) -> float:
 @statistical
 def _is_passing(queue: Record, is_management: bool) -> bool:
     """Such a sender counts only for the turns that are heard: it is far away, or has single frames to send."""
-    return queue.is_stray and (is_management or queue.run < _REGULAR)
+    return queue.is_stray and (is_management or queue.run < REGULAR)
 
 
 @statistical

@@ -16,7 +16,7 @@ from wifiest.estimators.auto.channel import (
     note_steady_silence,
 )
 from wifiest.estimators.auto.evidence import QUEUE_EVIDENCE, QUEUES, scaled
-from wifiest.estimators.auto.limits import note_wait
+from wifiest.estimators.auto.limits import REGULAR, note_wait
 from wifiest.estimators.auto.memory import LAST_ACCESSES, MAX_ACTIVE, enrol, find
 from wifiest.readers.bodies import SEQUENCES
 from wifiest.readers.frames import CLEAR_SIGNAL
@@ -24,6 +24,7 @@ from wifiest.slots.exchanges import record as x
 
 _AWAY = 3  # usual silences
 _TARDY = 2  # windows: one, and as much again for the slots that are miscounted around collisions
+_MOSTLY_HEARD = 0.5  # of its frames are missed at most; a faint sender is then as good as a near one
 _STEADY = 4  # accesses since its first or its last tardy one
 _PROTECTED = 0.35  # an opening frame shorter than this share of the airtime, and so than the data
 _MOST_DOUBLINGS = 10
@@ -74,8 +75,9 @@ def _add_to_totals(exchange: Record, device: Record) -> None:
     totals: Record = device.totals[0]
     totals.first, totals.last = totals.first if totals.exchanges else exchange.time, exchange.time
     totals.exchanges += 1
-    totals.airtime += exchange.busy
     complete = exchange.flags & x.COMPLETE != 0
+    # A capture shows the collisions of its own station alone, which must not look busier than its equals.
+    totals.airtime += exchange.busy if complete or exchange.outcome != x.COLLIDED else 0
     if complete and exchange.outcome not in (x.DELIVERED, x.JOINED) and not exchange.flags & (x.SURVIVED | x.ONE_WAY):
         return  # frames and retries are counted as a capture would show them
     implied = exchange.retry == NONE and complete and not exchange.flags & x.ONE_WAY
@@ -103,7 +105,8 @@ def _take_access(exchange: Record, category: int, device: Record, channel: Recor
     has_failed = exchange.outcome in (x.UNANSWERED, x.COLLIDED)
     is_triggered = exchange.outcome == x.JOINED and exchange.flags & x.MULTI_USER != 0
     was_away = queue.run > 1 and channel.accesses - queue.accesses > _AWAY * queue.usual_accesses
-    queue.is_stray = is_stray(exchange)
+    is_familiar = queue.run >= REGULAR and exchange.unheard < _MOSTLY_HEARD and not exchange.flags & x.MANAGEMENT
+    queue.is_stray = is_stray(exchange) and not is_familiar
     note_sender(queue.run == 0, was_away, retry, is_triggered, queue.is_stray, channel)
     if queue.run == 0:
         _begin(exchange, category, device, channel)

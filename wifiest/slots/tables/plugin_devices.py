@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from wifiest._support.errors import InputError
 from wifiest.readers.frames import address_text, parse_address
+from wifiest.readers.radiotap import SIX_GHZ, channel_frequency
 from wifiest.slots.options import TraceOptions
 
 _ROW = re.compile(
@@ -50,6 +51,11 @@ def observer_among(devices: list[Device], options: TraceOptions, name: str) -> D
     logged = [device for device in devices if device.number is not None]
     if not logged:
         raise InputError(f"{name}, line 3: the log names no device. Give the file as the plugin wrote it.")
+    if not _on_channel(options, logged):
+        frequencies = ", ".join(map(str, sorted({device.frequency for device in logged if device.frequency})))
+        remedy = f"It has {frequencies} MHz" if frequencies else "It names no channels, so choose by observer"
+        raise InputError(f"{name} logs no device on channel {options.channel}. {remedy}.")
+    logged = _on_channel(options, logged)
     chosen = _named_by(options, logged)
     if not chosen:
         nodes = list(dict.fromkeys(str(device.node) for device in logged))
@@ -65,7 +71,7 @@ def observer_among(devices: list[Device], options: TraceOptions, name: str) -> D
 
 def witness_among(devices: list[Device], options: TraceOptions, name: str, origin: Origin) -> Device:
     """A logged device on the channel of the observer or of the origin. All on one channel have the same truth."""
-    candidates = _named_by(options, devices)
+    candidates = _named_by(options, _on_channel(options, devices))
     if not candidates or (len(candidates) > 1 and origin == Origin()):
         return observer_among(devices, options, name)
 
@@ -80,6 +86,16 @@ def witness_among(devices: list[Device], options: TraceOptions, name: str, origi
         if witness.number is not None:
             return witness
     raise InputError(f"{name} logs no device on the channel of node {nearest.node}. Give that device to EnableLog.")
+
+
+def _on_channel(options: TraceOptions, devices: list[Device]) -> list[Device]:
+    """A channel's number may be that of several bands, of which the lowest that the log has is taken."""
+    if options.channel is None:
+        return devices
+    for frequency in (channel_frequency(options.channel), SIX_GHZ + 5 * options.channel):
+        if tuned := [device for device in devices if device.frequency == frequency]:
+            return tuned
+    return []
 
 
 def _named_by(options: TraceOptions, devices: list[Device]) -> list[Device]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wifiest._support.errors import InputError, SettingError
-from wifiest._support.records import NONE, Records
+from wifiest._support.records import NONE, Records, join
 from wifiest._support.stream import ByteStream
 from wifiest._support.tables import MOST_BARREN_LINES
 from wifiest.readers.frames import ReadLog
@@ -14,19 +14,27 @@ from wifiest.readers.text import MAX_BARREN, MAX_LINE
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.options import TraceOptions
 from wifiest.slots.tables.plugin_devices import Device, Origin, observer_among, witness_among
-from wifiest.slots.tables.plugin_rows import CHANGE, COLUMNS, PART, SHARED, STATE, layout_of, parse
+from wifiest.slots.tables.plugin_rows import CHANGE, COLUMNS, MAC_ROW, PART, SHARED, STATE, layout_of, parse
 from wifiest.slots.tables.plugin_rules import ChannelRules, DeviceRules
 from wifiest.slots.tables.windows import Windows
 from wifiest.slots.tabulator import Counts
 
 SIGNATURE = b"wifiest-ns3-log"
 
-_RULES_ROW = re.compile(rb"\d+,rules,(?P<devices>[^,]*),.*,(?P<notes>[^,]*)")
+_RULES_ROW = re.compile(rb"\d+,rules,(?P<devices>[^,]*),(?:,,,(?P<sender>[0-9a-f]{1,12}),)?.*,(?P<notes>[^,]*)")
+_FIRST_WITH_MAC = 3  # version
 _RANGE = re.compile(rb"(\d{1,9})(?:-(\d{1,9}))?")
 
 
 def is_plugin_log(stream: ByteStream) -> bool:
     return SIGNATURE in stream.peek(len(SIGNATURE) + len(b"\xef\xbb\xbf# "))
+
+
+def pieces_of(stream: ByteStream, block_bytes: int) -> Iterator[bytes]:
+    block = memoryview(bytearray(block_bytes))
+    while size := stream.fill(block):
+        stream.refuse_endless_table()
+        yield bytes(block[:size])
 
 
 class LogReader:
@@ -36,7 +44,7 @@ class LogReader:
     """
 
     def __init__(self, name: str, log: ReadLog, options: TraceOptions, *, truth_at: Origin | None = None) -> None:
-        for setting in ("channel", "bssid", "ssid", "rate", "stamps"):
+        for setting in ("bssid", "ssid", "rate", "stamps"):
             if getattr(options, setting) is not None:
                 raise SettingError(
                     f"{setting} needs frames, but {name} holds slot counts. Choose a device by observer."
@@ -46,11 +54,12 @@ class LogReader:
         self.observer: Device | None = None
         self._name, self._log, self._options, self._truth_at = name, log, options, truth_at
         self._state = np.zeros(1, STATE)
-        self._devices: list[Device] = []
+        self.devices: list[Device] = []
         self._layout = np.empty(0, np.int64)
         self._rest = b""
         self._barren_lines = self._barren_bytes = 0
         self._rules = ChannelRules()
+        self._mac_rows = np.empty(0, MAC_ROW)
         self._begun = False
         self._windows = Windows(options.window, observed=options.observer is not None)
 
@@ -70,9 +79,10 @@ class LogReader:
         text, state, counts = text + newline, self._state[0], list[Counts]()
         at, data, lines = self._read_head(text), np.frombuffer(text, np.uint8), text.count(b"\n")
         parts, changes = np.empty(lines + text.count(b" "), PART), np.empty(lines, CHANGE)
-        state["parts"] = state["changes"] = 0
+        mac_rows = np.empty(lines, MAC_ROW)
+        state["parts"] = state["changes"] = state["mac_rows"] = 0
         while at < len(text):
-            first, at = state["parts"], parse(data, at, self._layout, self._state, parts, changes)
+            first, at = state["parts"], parse(data, at, self._layout, self._state, parts, changes, mac_rows)
             if self._truth_at is None:
                 counts += self._count(parts[first : state["parts"]])
             if at < len(text):
@@ -84,6 +94,7 @@ class LogReader:
                 at += len(row) + 1
         if self._truth_at is not None:
             self.truth.append(changes[: state["changes"]].copy())
+        self._pass_on(mac_rows[: state["mac_rows"]])
         self._refuse_barren(lines, len(text), has_row=state["rows"] > self._log.records)
         self._log.records, self._log.damaged = int(state["rows"]), int(state["damaged"])
         return Counts.joined(counts)
@@ -96,11 +107,20 @@ class LogReader:
         return Counts.of_windows(self._windows.feed(np.empty(0, x.EXCHANGE), final=True))
 
     def read(self, stream: ByteStream, block_bytes: int) -> Iterator[Counts]:
-        block = memoryview(bytearray(block_bytes))
-        while size := stream.fill(block):
-            stream.refuse_endless_table()
-            yield self.feed(bytes(block[:size]))
+        yield from map(self.feed, pieces_of(stream, block_bytes))
         yield self.finish()
+
+    def _pass_on(self, mac_rows: Records) -> None:
+        """They wait for the first exchange, from which times such as +60 count."""
+        if self.version < _FIRST_WITH_MAC or not self._log.mac_readers or not self.observer:
+            return
+        self._mac_rows = join(self._mac_rows, mac_rows)
+        if self._log.origin is not None:
+            start, end = self._options.limits(self._log.origin)
+            rows, self._mac_rows = self._mac_rows, self._mac_rows[:0]
+            seconds = (min(end, self.end) - max(start, self.observer.time)) / 1e9
+            for read in self._log.mac_readers:
+                read(rows[(rows["time"] >= start) & (rows["time"] < end)], seconds)
 
     def _refuse_barren(self, lines: int, size: int, *, has_row: bool) -> None:
         self._barren_lines = 0 if has_row else self._barren_lines + lines
@@ -142,12 +162,12 @@ class LogReader:
 
     def _add_device(self, row: bytes) -> bool:
         if device := Device.of_row(row):
-            self._devices.append(device)
+            self.devices.append(device)
             self._log.nodes[device.address] = device.node
         return device is not None
 
     def _choose_observer(self) -> None:
-        among = self._devices, self._options, self._name
+        among = self.devices, self._options, self._name
         self.observer = observer_among(*among) if self._truth_at is None else witness_among(*among, self._truth_at)
         self._state["device"] = self.observer.number
 
@@ -157,9 +177,10 @@ class LogReader:
             shown = line[:120].decode(errors="replace").strip()
             raise InputError(f"{self._name} has impossible rules of access: {shown}. Correct that row.")
         ranges = [range(int(first), int(last or first) + 1) for first, last in _RANGE.findall(row["devices"])]
-        logged = (device for device in self._devices if device.number is not None)
+        logged = (device for device in self.devices if device.number is not None)
         devices = [device for device in logged if any(device.number in numbers for numbers in ranges)]
-        self._rules.change(rules, (device.address for device in devices), of_observer=self.observer in devices)
+        addresses = [device.address for device in devices] + ([int(row["sender"], 16)] if row["sender"] else [])
+        self._rules.change(rules, addresses, of_observer=self.observer in devices)
 
     def _count(self, parts: Records) -> Iterator[Counts]:
         if self._log.origin is None and len(parts):

@@ -14,9 +14,11 @@ COLUMNS = {  # by version
     1: "time,event,devices,count,length,senders,frames,notes",
     2: "time,event,devices,count,length,airtime,senders,receivers,categories,frames,bytes,delivered,"
     "sequence,queued,notes",
+    3: "time,event,devices,count,length,airtime,senders,receivers,categories,frames,bytes,delivered,"
+    "sequence,queued,delay,notes",
 }
 _TIME, _EVENT, _DEVICES, _COUNT, _LENGTH, _AIRTIME = range(6)
-_SENDERS, _RECEIVERS, _CATEGORIES, _FRAMES, _BYTES, _DELIVERED, _SEQUENCE, _QUEUED, _NOTES = range(6, 15)
+_SENDERS, _RECEIVERS, _CATEGORIES, _FRAMES, _BYTES, _DELIVERED, _SEQUENCE, _QUEUED, _DELAY, _NOTES = range(6, 16)
 
 # One sender's part in an exchange. Its fields are those of EXCHANGE, and the last two.
 SHARED = (
@@ -26,8 +28,14 @@ SHARED = (
 PART = np.dtype([*((name, x.EXCHANGE[name]) for name in SHARED), ("delivered", "i4"), ("legacy", "?")], align=True)
 # A change of the truth: the device at `address` now competes in `categories`, a bit for each. Version 1 names none.
 CHANGE = np.dtype([(name, "i8") for name in ("time", "stations", "address", "categories")])
+# What a sender's own MAC tells: an access to the channel, or what became of a packet. `kind` is one of MAC_EVENTS.
+MAC_EVENTS = ("access", "delivered", "broadcast", "dropped", "expired", "overflowed")
+MAC_ROW = np.dtype(
+    [(name, "i8") for name in ("time", "sender", "receiver", "length", "delay")]
+    + [(name, "i4") for name in ("count", "bytes", "collisions", "errors", "kind", "category")]
+)
 STATE = np.dtype(
-    [(name, "i8") for name in ("device", "parts", "changes", "rows", "damaged", "previous", "latest")]
+    [(name, "i8") for name in ("device", "parts", "changes", "mac_rows", "rows", "damaged", "previous", "latest")]
     + [("fields", "i8", (_NOTES + 1, 2))]  # where each begins and ends in this row; empty if the version lacks it
     + [("started", "?"), ("after_hole", "?"), ("ended", "?")],
     align=True,
@@ -42,9 +50,10 @@ _ADDRESSES, _SEQUENCES, _QUEUE_SIZES = 1 << 48, 1 << 12, 1 << 8  # how many of e
 _SUCCESS, _UNANSWERED, _COLLISION, _QUIET, _START, _STATIONS, _RULES, _DEVICE, _END = (
     int.from_bytes(name[:7]) for name in b"success unanswered collision quiet start stations rules device end".split()
 )
+_MAC_EVENTS = np.array([int.from_bytes(name[:7].encode()) for name in MAC_EVENTS])
 _NOTE_FLAGS = np.zeros(256, np.int64)
 _NOTE_FLAGS[list(b"obqshmg")] = x.ONE_WAY, x.BEACON, x.PREPARES, x.SURVIVED, x.ORPHAN, x.MULTI_USER, x.MANAGEMENT
-_FIRST_TRY, _RETRY, _LEGACY = b"frl"
+_FIRST_TRY, _RETRY, _LEGACY, _COLLIDED, _SPOILT = b"frlce"
 
 
 def layout_of(version: int) -> NDArray[np.int64]:
@@ -53,7 +62,15 @@ def layout_of(version: int) -> NDArray[np.int64]:
 
 
 @kernel
-def parse(data: Bytes, at: int, layout: NDArray[np.int64], states: Records, parts: Records, changes: Records) -> int:
+def parse(
+    data: Bytes,
+    at: int,
+    layout: NDArray[np.int64],
+    states: Records,
+    parts: Records,
+    changes: Records,
+    mac_rows: Records,
+) -> int:
     """Read rows up to the next that names a device or changes its rules, and return where that is."""
     state: Record = states[0]
     fields = state.fields
@@ -78,6 +95,9 @@ def parse(data: Bytes, at: int, layout: NDArray[np.int64], states: Records, part
         elif ours and event == _STATIONS:
             _read_change(data, fields, time, count, changes[state.changes])
             state.changes += 1
+        elif ours and _mac_kind(event) != NONE:
+            sound = _read_mac_row(data, fields, time, _mac_kind(event), count, mac_rows[state.mac_rows])
+            state.mac_rows += sound
         elif ours:
             sound = _read_exchange(data, fields, time, event, count, state, parts)
         if sound:
@@ -154,14 +174,40 @@ def _read_change(data: Bytes, fields: NDArray[np.int64], time: int, stations: in
 
 
 @inner
+def _mac_kind(event: int) -> int:
+    for kind in range(len(_MAC_EVENTS)):
+        if event == _MAC_EVENTS[kind]:
+            return kind
+    return NONE
+
+
+@inner
+def _read_mac_row(data: Bytes, fields: NDArray[np.int64], time: int, kind: int, count: int, row: Record) -> bool:
+    """False if the row is damaged."""
+    row.time, row.kind, row.count = time, kind, min(count, _LARGEST)
+    row.length, row.delay = _number(data, fields, _LENGTH), _number(data, fields, _DELAY)
+    row.sender = _next(data, fields, _SENDERS, 16, _ADDRESSES)
+    row.receiver = _next(data, fields, _RECEIVERS, 16, _ADDRESSES)
+    row.category = _next(data, fields, _CATEGORIES, 10, len(CATEGORIES))
+    row.bytes = max(_next(data, fields, _BYTES, 10, _LARGEST), 0)
+    row.collisions = row.errors = 0
+    for place in range(fields[_NOTES, 0], fields[_NOTES, 1]):
+        row.collisions += data[place] == _COLLIDED
+        row.errors += data[place] == _SPOILT
+    return row.sender != NONE and (kind > 0 or (row.length != NONE and row.delay != NONE))
+
+
+@inner
 def _read_exchange(
     data: Bytes, fields: NDArray[np.int64], time: int, event: int, idle: int, state: Record, parts: Records
 ) -> bool:
     """Add a part for each sender, or one for a silence. False if the row is damaged."""
     length, airtime = _number(data, fields, _LENGTH), _number(data, fields, _AIRTIME)
     known = event in (_SUCCESS, _UNANSWERED, _COLLISION, _QUIET)
-    if not known or length == NONE or (time <= state.previous and not state.after_hole):
+    if not known or length == NONE or (time < state.previous and not state.after_hole):
         return False
+    if state.started and time >= state.previous:  # under spatial reuse exchanges overlap, but their records must not
+        length = min(length, time - state.previous)
     flags, retry, legacy = x.TIMED, NONE, False
     for place in range(fields[_NOTES, 0], fields[_NOTES, 1]):
         flags |= _NOTE_FLAGS[data[place]]

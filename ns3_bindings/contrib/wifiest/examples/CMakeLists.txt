@@ -1,4 +1,4 @@
-foreach(example wifiest-simple wifiest-adaptive-cw)
+foreach(example wifiest-simple wifiest-saturated wifiest-adaptive-cw)
   build_lib_example(
     NAME ${example}
     SOURCE_FILES ${example}.cc

@@ -45,12 +45,7 @@ WifiestHelper::CheckDevice(Ptr<NetDevice> device)
         return name + " is an " + device->GetInstanceTypeId().GetName() + ", not a Wi-Fi device." +
                remedy;
     }
-    bool isReady = wifi->GetNPhys() > 0 && wifi->GetMac();
-    for (uint8_t phy = 0; phy < wifi->GetNPhys(); phy++)
-    {
-        isReady = isReady && wifi->GetPhy(phy)->GetChannel();
-    }
-    if (!isReady)
+    if (!wifiest::IsReady(*wifi))
     {
         return name + " has no MAC, PHY or channel yet." + remedy;
     }

@@ -1,5 +1,6 @@
 #include "wifiest-access.h"
 
+#include "ns3/channel.h"
 #include "ns3/frame-exchange-manager.h"
 #include "ns3/multi-user-scheduler.h"
 #include "ns3/qos-txop.h"
@@ -10,12 +11,16 @@
 #include "ns3/wifi-phy-state-helper.h"
 #include "ns3/wifi-phy.h"
 
+#include <algorithm>
+
 namespace ns3
 {
 namespace wifiest
 {
 namespace
 {
+
+constexpr uint32_t MAX_CW = 32767;
 
 /// @return the link of a PHY, or else any link, in versions of ns-3 where links can be renumbered
 template <typename Mac>
@@ -41,6 +46,17 @@ GetCategory(uint8_t tid)
     constexpr Category categories[] =
         {BEST_EFFORT, BACKGROUND, BACKGROUND, BEST_EFFORT, VIDEO, VIDEO, VOICE, VOICE};
     return tid < std::size(categories) ? categories[tid] : NO_CATEGORY;
+}
+
+bool
+IsReady(const WifiNetDevice& device)
+{
+    bool isReady = device.GetNPhys() > 0 && device.GetMac();
+    for (uint8_t phy = 0; phy < device.GetNPhys(); phy++)
+    {
+        isReady = isReady && device.GetPhy(phy)->GetChannel();
+    }
+    return isReady;
 }
 
 Access::Access(Ptr<WifiNetDevice> device, uint8_t phy)
@@ -99,6 +115,31 @@ Access::GetHolder() const
         }
     }
     return NO_CATEGORY;
+}
+
+const Txop&
+Access::GetFunction(Category category) const
+{
+    return *m_functions[m_functions[category] ? category : BEST_EFFORT];
+}
+
+void
+Access::ReadRules(Category usual, Rules& rules) const
+{
+    const uint8_t link = GetLink();
+    rules.slot = m_device->GetPhy(m_phy)->GetSlot();
+    rules.edca = m_mac->GetQosSupported();
+    rules.cwMin = std::clamp<uint32_t>(GetFunction(usual).GetMinCw(link), 1, MAX_CW);
+    rules.cwMax = std::clamp<uint32_t>(GetFunction(usual).GetMaxCw(link), rules.cwMin, MAX_CW);
+    for (uint8_t category = 0; category < CATEGORIES; category++)
+    {
+        if (const Txop* function = m_functions[category])
+        {
+            rules.categories[category] = {function->GetAifsn(link),
+                                          std::min(function->GetMinCw(link), MAX_CW),
+                                          std::min(function->GetMaxCw(link), MAX_CW)};
+        }
+    }
 }
 
 bool

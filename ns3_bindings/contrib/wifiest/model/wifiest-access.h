@@ -46,6 +46,12 @@ class Access
     /// @return whether one of these categories may win the channel and have nothing to send
     bool MayHaveNothing(uint8_t categories) const;
 
+    /// Fill in all rules but the handicap. The contention window is that of the `usual` category.
+    void ReadRules(Category usual, Rules& rules) const;
+
+    /// @return the access function of a category, which without QoS is the same for all
+    const Txop& GetFunction(Category category) const;
+
     /// @return the access functions by Category. Without QoS, all but best effort are null.
     const std::array<Txop*, CATEGORIES>& GetFunctions() const
     {
@@ -59,6 +65,9 @@ class Access
     bool m_isMultiLink;                          //!< Whether the device has other PHYs
     std::array<Txop*, CATEGORIES> m_functions{}; //!< By Category
 };
+
+/// @return whether a device has its MAC, and its PHYs their channels
+bool IsReady(const WifiNetDevice& device);
 
 /// @return the category of a traffic identifier
 Category GetCategory(uint8_t tid);

@@ -58,7 +58,7 @@ CarrierSense::NotifyStillIdle()
         {
             break;
         }
-        if (IsAtOnset(transmission) || IsInEarshot(transmission.radio))
+        if (IsAtOnset(transmission) || IsInEarshot(transmission))
         {
             idleStart = Max(idleStart, transmission.end);
         }
@@ -107,31 +107,46 @@ CarrierSense::Judge(uint64_t serial, Time idleStart)
     {
         inEarshot = false;
     }
-    else if (IsAtOnset(transmission) && inEarshot != true)
+    else if (IsAtOnset(transmission) && inEarshot != true && !HasRivalAtOnset(serial))
     {
-        const auto isRival = [this](uint64_t other) {
-            return other >= m_medium->Begin() && other < m_medium->End() &&
-                   IsAtOnset(m_medium->Get(other)) && IsInEarshot(m_medium->Get(other).radio);
-        };
-        if (!isRival(serial - 1) && !isRival(serial + 1))
+        inEarshot = true;
+    }
+    return IsInEarshot(transmission);
+}
+
+bool
+CarrierSense::HasRivalAtOnset(uint64_t serial) const
+{
+    uint64_t other = serial;
+    while (other > m_medium->Begin() && m_medium->Get(other - 1).start + m_detection > m_busySince)
+    {
+        other--;
+    }
+    for (; other < m_medium->End() && m_medium->Get(other).start <= m_busySince; other++)
+    {
+        const Transmission& rival = m_medium->Get(other);
+        if (other != serial && IsAtOnset(rival) && (rival.radio == m_radio || IsInEarshot(rival)))
         {
-            inEarshot = true;
+            return true;
         }
     }
-    return IsInEarshot(transmission.radio);
+    return false;
 }
 
 bool
 CarrierSense::IsAtOnset(const Transmission& transmission) const
 {
-    return transmission.start <= m_busySince && m_busySince < transmission.start + m_detection;
+    return transmission.start <= m_busySince && m_busySince < transmission.start + m_detection &&
+           m_medium->IsOnChannelOf(transmission, m_radio);
 }
 
 bool
-CarrierSense::IsInEarshot(uint32_t radio) const
+CarrierSense::IsInEarshot(const Transmission& transmission) const
 {
+    const uint32_t radio = transmission.radio;
     const bool isKnown = radio < m_earshot.size() && m_earshot[radio].has_value();
-    return isKnown ? *m_earshot[radio] : m_medium->AreTunedAlike(radio, m_radio);
+    return m_medium->IsOnChannelOf(transmission, m_radio) &&
+           (isKnown ? *m_earshot[radio] : m_medium->AreTunedAlike(radio, m_radio));
 }
 
 } // namespace wifiest

@@ -16,6 +16,7 @@ namespace wifiest
  *
  * A transmission during which the PHY stayed idle was not sensed, and one that made it busy was.
  * One that began while the PHY was busy anyway is judged by the last from the same sender.
+ * One on another channel never was, whenever it began.
  */
 class CarrierSense
 {
@@ -36,8 +37,10 @@ class CarrierSense
     bool Judge(uint64_t serial, Time idleStart);
     /// @return whether the transmission began just before the PHY last became busy
     bool IsAtOnset(const Transmission& transmission) const;
-    /// @return whether the latest transmission that could be judged from this radio was sensed
-    bool IsInEarshot(uint32_t radio) const;
+    /// @return whether another transmission explains why the PHY last became busy
+    bool HasRivalAtOnset(uint64_t serial) const;
+    /// @return whether the latest transmission that could be judged from its sender was sensed
+    bool IsInEarshot(const Transmission& transmission) const;
 
     Ptr<Medium> m_medium;                       //!< The transmissions
     uint32_t m_radio;                           //!< The number of this radio

@@ -90,7 +90,7 @@ struct Exchange
     {
         SUCCESS,    //!< One sender, who got the response that it expected, if any
         UNANSWERED, //!< One sender, and no response
-        COLLISION,  //!< Several senders within earshot at once
+        COLLISION,  //!< Several senders within earshot at once, of which one failed
         QUIET,      //!< Idle slots alone, during a long silence
         START,      //!< Counting starts, or resumes after sleep or a change of channel
     };

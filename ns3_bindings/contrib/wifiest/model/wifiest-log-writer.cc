@@ -29,11 +29,12 @@ constexpr uint64_t WAITING_ROWS = 128;
 constexpr size_t BLOCK_BYTES = 16384;
 
 constexpr const char* HEAD =
-    "# wifiest-ns3-log 2\n"
+    "# wifiest-ns3-log 3\n"
     "time,event,devices,count,length,airtime,senders,receivers,categories,frames,bytes,delivered,"
-    "sequence,queued,notes\n";
-constexpr const char* UP_TO_NOTES = ",,,,,,,,,,,"; // from the column `count`
+    "sequence,queued,delay,notes\n";
+constexpr const char* UP_TO_NOTES = ",,,,,,,,,,,,"; // from the column `count`
 constexpr const char* OUTCOMES[] = {"success", "unanswered", "collision", "quiet", "start"};
+constexpr const char* FATES[] = {"delivered", "broadcast", "dropped", "expired", "overflowed"};
 constexpr const char* CATEGORY_NAMES[] = {"background", "best_effort", "video", "voice"};
 constexpr const char* NOTE_LETTERS = "frobqshmgl"; // in the order of Exchange::Note
 
@@ -111,7 +112,7 @@ AppendExchange(std::string& text, const Exchange& exchange)
     appendColumn([&](auto& part) { AppendNumber(text, part.load.delivered); });
     appendColumn([&](auto& part) { AppendIfKnown(text, part.load.sequence); });
     appendColumn([&](auto& part) { AppendIfKnown(text, part.load.queued); });
-    text += ',';
+    text += ",,";
     for (int bit = 0; NOTE_LETTERS[bit]; bit++)
     {
         text.append(exchange.notes >> bit & 1, NOTE_LETTERS[bit]);
@@ -120,9 +121,14 @@ AppendExchange(std::string& text, const Exchange& exchange)
 
 /// Append the columns from `count` on.
 void
-AppendRules(std::string& text, const Rules& rules)
+AppendRules(std::string& text, const Rules& rules, Mac48Address sender)
 {
-    AppendNumber(text.append(UP_TO_NOTES) += "slot=", rules.slot.GetNanoSeconds());
+    text += ",,,";
+    if (sender != Mac48Address())
+    {
+        AppendAddress(text, sender);
+    }
+    AppendNumber(text += ",,,,,,,,,slot=", rules.slot.GetNanoSeconds());
     AppendNumber(text += " cw_min=", rules.cwMin);
     AppendNumber(text += " cw_max=", rules.cwMax);
     AppendNumber(text += " edca=", rules.edca);
@@ -147,7 +153,37 @@ AppendChange(std::string& text, const Change& change)
     {
         text.append(change.categories >> category & 1, '0' + category);
     }
-    text += ",,,,,,";
+    text += ",,,,,,,";
+}
+
+/// Append the columns from `count` on, and end the row.
+void
+AppendTurn(std::string& text, const Turn& turn, Mac48Address sender)
+{
+    AppendNumber(text, turn.attempts);
+    AppendNumber(text += ',', turn.length.GetNanoSeconds());
+    AppendAddress(text += ",,", sender);
+    AppendNumber(text += ",,", turn.category);
+    AppendNumber(text += ",,,,,,", turn.wait.GetNanoSeconds());
+    text.append(",").append(turn.collisions, 'c').append(turn.errors, 'e') += '\n';
+}
+
+/// Append the columns from `count` on, and end the row.
+void
+AppendFate(std::string& text, const Fate& fate, Mac48Address sender)
+{
+    AppendNumber(text, fate.count);
+    AppendAddress(text += ",,,", sender);
+    if (fate.kind == Fate::OVERFLOWED)
+    {
+        text += ",,,,,,,,,\n";
+        return;
+    }
+    AppendAddress(text += ',', fate.receiver);
+    AppendNumber(text += ',', fate.category);
+    AppendNumber(text += ",,", fate.bytes);
+    AppendIfKnown(text += ",,,,", fate.delay ? fate.delay->GetNanoSeconds() : -1);
+    text += ",\n";
 }
 
 /// @return the row that names one PHY of a device, which has a number only if it is logged
@@ -188,20 +224,33 @@ LogWriter::OpenFile(const std::string& path)
 void
 LogWriter::Start(const std::vector<Ptr<NetDevice>>& devices)
 {
-    m_text = HEAD;
+    m_sink(HEAD);
+    std::set<Medium*> media;
     for (const auto& device : devices)
     {
         const auto wifi = DynamicCast<WifiNetDevice>(device);
-        m_named.insert(PeekPointer(device));
+        if (!m_known.insert(PeekPointer(wifi)).second)
+        {
+            continue;
+        }
+        m_named.push_back(PeekPointer(wifi));
+        m_macs.emplace_back(wifi, static_cast<MacRecorder::Sink&>(*this), false);
         for (uint8_t phy = 0; phy < wifi->GetNPhys(); phy++)
         {
             const uint32_t number = m_observers.size();
-            m_observers.push_back({this, number, device->GetObject<Monitor>()->GetLink(phy)});
-            m_text += NameDevice(wifi, phy, std::to_string(number));
+            const auto monitor = device->GetObject<Monitor>()->GetLink(phy);
+            Medium* medium = PeekPointer(Medium::Of(wifi->GetPhy(phy)->GetChannel()));
+            const uint32_t radio = medium->FindRadio(wifi->GetPhy(phy));
+            m_observers.push_back({this, number, monitor, medium, radio});
+            media.insert(medium);
         }
     }
-    NameOthers();
-    Flush();
+    m_logged = m_named.size();
+    MeetDevices();
+    for (Medium* medium : media)
+    {
+        medium->AddGreeter([this] { MeetDevices(); });
+    }
     for (Observer& observer : m_observers)
     {
         Monitor& monitor = *observer.monitor;
@@ -216,25 +265,125 @@ LogWriter::Start(const std::vector<Ptr<NetDevice>>& devices)
                                                MakeCallback(&Observer::NotifyWindow, &observer));
         }
     }
-    Simulator::ScheduleNow(&LogWriter::NameOthers, Ptr<LogWriter>(this)); // a script may add some
+    // Before the start, a script may still add devices, or change their channels and addresses.
+    Simulator::ScheduleNow(&LogWriter::MeetDevices, Ptr<LogWriter>(this));
     Simulator::ScheduleDestroy(&LogWriter::Finish, Ptr<LogWriter>(this));
 }
 
 void
-LogWriter::NameOthers()
+LogWriter::MeetDevices()
 {
+    const size_t known = m_named.size();
     for (auto node = NodeList::Begin(); node != NodeList::End(); node++)
     {
         for (uint32_t index = 0; index < (*node)->GetNDevices(); index++)
         {
             const auto device = DynamicCast<WifiNetDevice>((*node)->GetDevice(index));
-            const bool isOther = device && m_named.insert(PeekPointer(device)).second;
-            for (uint8_t phy = 0; isOther && phy < device->GetNPhys(); phy++)
+            if (device && IsReady(*device) && m_known.insert(PeekPointer(device)).second)
             {
-                m_text += device->GetPhy(phy)->GetChannel() ? NameDevice(device, phy, "") : "";
+                m_named.push_back(PeekPointer(device));
             }
         }
     }
+    // The names that open the log are made anew, unless they have been passed on.
+    m_names.clear();
+    std::string& text = m_hasBegun ? m_text : m_names;
+    uint32_t number = 0;
+    for (size_t index = m_hasBegun ? known : 0; index < m_named.size(); index++)
+    {
+        for (uint8_t phy = 0; phy < m_named[index]->GetNPhys(); phy++)
+        {
+            text += NameDevice(m_named[index], phy, index < m_logged ? std::to_string(number++) : "");
+        }
+    }
+    for (size_t index = known; index < m_named.size(); index++)
+    {
+        if (SharesMedium(*m_named[index]))
+        {
+            m_macs.emplace_back(m_named[index], static_cast<MacRecorder::Sink&>(*this), true);
+        }
+    }
+}
+
+bool
+LogWriter::SharesMedium(const WifiNetDevice& device) const
+{
+    for (uint8_t phy = 0; phy < device.GetNPhys(); phy++)
+    {
+        const Medium* medium = PeekPointer(device.GetPhy(phy)->GetChannel()->GetObject<Medium>());
+        for (const Observer& observer : m_observers)
+        {
+            if (PeekPointer(observer.medium) == medium)
+            {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+bool
+LogWriter::BeginRow(Time time, const char* event, const MacRecorder::Source& source)
+{
+    m_concerned.clear();
+    for (const Observer& observer : m_observers)
+    {
+        if (PeekPointer(observer.medium) == source.medium &&
+            source.medium->AreTunedAlike(observer.radio, source.radio))
+        {
+            m_concerned.push_back(observer.number);
+        }
+    }
+    if (m_concerned.empty() || !m_sink)
+    {
+        return false;
+    }
+    PassBlock();
+    AppendNumber(m_text, time.GetNanoSeconds());
+    AppendRanges(m_text.append(",").append(event) += ',', m_concerned);
+    m_text += ',';
+    return true;
+}
+
+void
+LogWriter::Write(const MacRecorder::Source& source, const Turn& turn)
+{
+    if (BeginRow(turn.start, "access", source))
+    {
+        AppendTurn(m_text, turn, source.address);
+    }
+}
+
+void
+LogWriter::Write(const MacRecorder::Source& source, const Fate& fate)
+{
+    if (BeginRow(fate.time, FATES[fate.kind], source))
+    {
+        AppendFate(m_text, fate, source.address);
+    }
+}
+
+void
+LogWriter::Write(const MacRecorder::Source& source, const Rules& rules)
+{
+    Row& row = AddRow(Row::RULES);
+    row.exchange.end = Simulator::Now();
+    row.rules = rules;
+    row.change.address = source.address;
+}
+
+LogWriter::Row&
+LogWriter::AddRow(Row::Kind kind)
+{
+    if (m_added - m_written == WAITING_ROWS)
+    {
+        WriteOldest();
+    }
+    PassBlock();
+    Row& row = m_rows[m_added++ % WAITING_ROWS];
+    row.kind = kind;
+    row.devices.clear();
+    return row;
 }
 
 template <typename Predicate>
@@ -251,19 +400,9 @@ LogWriter::Join(uint32_t device, uint64_t& next, Row::Kind kind, Predicate match
             return nullptr;
         }
     }
-    if (m_added - m_written == WAITING_ROWS)
-    {
-        WriteOldest();
-    }
-    if (m_text.size() >= BLOCK_BYTES && !m_isLive)
-    {
-        m_sink(m_text);
-        m_text.clear();
-    }
-    Row& row = m_rows[m_added % WAITING_ROWS];
-    next = ++m_added;
-    row.kind = kind;
-    row.devices.assign(1, device);
+    Row& row = AddRow(kind);
+    next = m_added;
+    row.devices.push_back(device);
     return &row;
 }
 
@@ -280,6 +419,7 @@ LogWriter::Observer::NotifyExchange(const Exchange& exchange)
         {
             row->exchange.end = exchange.end;
             row->rules = rules;
+            row->change.address = Mac48Address();
         }
     }
     const auto same = [&](const Row& row) { return row.exchange == exchange; };
@@ -326,7 +466,7 @@ LogWriter::WriteOldest()
         AppendExchange(m_text, row.exchange);
         break;
     case Row::RULES:
-        AppendRules(m_text, row.rules);
+        AppendRules(m_text, row.rules, row.change.address);
         break;
     case Row::STATIONS:
         AppendChange(m_text, row.change);
@@ -342,6 +482,25 @@ LogWriter::Flush()
     {
         WriteOldest();
     }
+    Pass();
+}
+
+void
+LogWriter::PassBlock()
+{
+    if (m_text.size() >= BLOCK_BYTES && !m_isLive)
+    {
+        Pass();
+    }
+}
+
+void
+LogWriter::Pass()
+{
+    if (!std::exchange(m_hasBegun, true))
+    {
+        m_text.insert(0, m_names);
+    }
     if (!m_text.empty())
     {
         m_sink(std::exchange(m_text, {}));
@@ -351,6 +510,10 @@ LogWriter::Flush()
 void
 LogWriter::Finish()
 {
+    for (MacRecorder& mac : m_macs)
+    {
+        mac.Flush();
+    }
     Flush();
     m_sink(std::to_string(Simulator::Now().GetNanoSeconds()) + ",end,," + UP_TO_NOTES + '\n');
     m_sink = nullptr;

@@ -1,5 +1,7 @@
 #include "wifiest-medium.h"
 
+#include "wifiest-sink.h"
+
 #include "ns3/channel.h"
 #include "ns3/node-list.h"
 #include "ns3/node.h"
@@ -11,8 +13,10 @@
 #include "ns3/wifi-phy-state-helper.h"
 #include "ns3/wifi-phy.h"
 #include "ns3/wifi-psdu.h"
+#include "ns3/yans-wifi-channel.h"
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 namespace ns3
@@ -23,27 +27,7 @@ namespace
 {
 
 constexpr uint8_t UNKNOWN_QUEUE_SIZE = 255;
-
-/// @return a callback without the wrapper of Callback's constructor, which copies each argument
-/// again
-template <typename... Arguments, typename Function>
-Callback<void, Arguments...>
-MakeSink(Function function)
-{
-    using Impl = CallbackImpl<void, Arguments...>;
-    // A component of its own keeps Disconnect() from taking it for another callback.
-    const CallbackComponentVector identity{
-        std::make_shared<CallbackComponent<Function, false>>(function)};
-    const Ptr<Impl> impl = Create<Impl>(function, identity);
-    return Callback<void, Arguments...>(impl);
-}
-
-/// @return a number that PHYs share if they have the same band and channel number
-uint16_t
-GetTuning(const WifiPhy& phy)
-{
-    return static_cast<uint16_t>(phy.GetPhyBand()) << 8 | phy.GetChannelNumber();
-}
+constexpr int32_t PRIMARY_WIDTH = 20; // MHz
 
 /// Add what an MPDU carries, but for its bytes.
 void
@@ -108,6 +92,7 @@ Medium::Of(Ptr<Channel> channel)
     if (!medium)
     {
         medium = CreateObject<Medium>();
+        medium->m_channel = PeekPointer(channel);
         channel->AggregateObject(medium);
         Simulator::ScheduleNow(&Medium::FindDevices, medium); // those that the script adds later
     }
@@ -115,9 +100,18 @@ Medium::Of(Ptr<Channel> channel)
 }
 
 void
+Medium::CheckDevices()
+{
+    if (const size_t devices = m_channel->GetNDevices(); std::exchange(m_devices, devices) != devices)
+    {
+        Simulator::ScheduleNow(&Medium::FindDevices, Ptr<Medium>(this));
+    }
+}
+
+void
 Medium::FindDevices()
 {
-    const Ptr<Channel> channel = GetObject<Channel>();
+    const size_t known = m_radios.size();
     // A spectrum channel learns of its devices only when the simulation starts.
     for (auto node = NodeList::Begin(); node != NodeList::End(); node++)
     {
@@ -127,16 +121,20 @@ Medium::FindDevices()
             for (uint8_t link = 0; device && link < device->GetNPhys(); link++)
             {
                 const Ptr<WifiPhy> phy = device->GetPhy(link);
-                if (const auto known = m_numbers.find(PeekPointer(phy)); known != m_numbers.end())
+                if (const auto found = m_numbers.find(PeekPointer(phy)); found != m_numbers.end())
                 {
-                    m_radios[known->second].Retune(); // before the start, State shows no switch
+                    m_radios[found->second].Retune(); // before the start, State shows no switch
                 }
-                else if (phy->GetChannel() == channel)
+                else if (PeekPointer(phy->GetChannel()) == m_channel)
                 {
                     Attach(device, link);
                 }
             }
         }
+    }
+    for (size_t index = 0; m_radios.size() > known && index < m_greeters.size(); index++)
+    {
+        m_greeters[index]();
     }
 }
 
@@ -145,7 +143,7 @@ Medium::Radio::Radio(Medium* owner, Ptr<WifiNetDevice> device, uint8_t index)
       phy(PeekPointer(device->GetPhy(index))),
       access(device, index)
 {
-    tuning = GetTuning(*phy);
+    ReadChannel();
     asksUnprompted = access.AsksUnprompted();
     sending.from = access.GetAddress();
 }
@@ -199,6 +197,54 @@ Medium::AreTunedAlike(uint32_t first, uint32_t second) const
     return m_radios[first].tuning == m_radios[second].tuning;
 }
 
+bool
+Medium::IsOnChannelOf(const Transmission& transmission, uint32_t radio) const
+{
+    return transmission.band.Overlaps(m_radios[radio].primary);
+}
+
+bool
+Medium::WasOverlapped(uint64_t serial) const
+{
+    const Transmission& own = Get(serial);
+    const auto isAnswer = [&own](const Transmission& other) {
+        return other.isResponse && other.to == own.from && other.start >= own.end;
+    };
+    Time end = own.end;
+    for (uint64_t later = serial + 1; later < End(); later++)
+    {
+        end = isAnswer(Get(later)) ? Max(end, Get(later).end) : end;
+    }
+    for (uint64_t next = End(); next > Begin() && Get(next - 1).start + m_longest > own.start; next--)
+    {
+        const Transmission& other = Get(next - 1);
+        if (other.radio != own.radio && !isAnswer(other) && other.band.Overlaps(own.band) &&
+            other.start < end && other.end > own.start)
+        {
+            return true;
+        }
+    }
+    return false;
+}
+
+Mac48Address
+Medium::GetAddress(uint32_t radio) const
+{
+    return m_radios[radio].sending.from;
+}
+
+void
+Medium::AddWatcher(uint32_t radio, Watcher* watcher)
+{
+    m_radios[radio].watchers.push_back(watcher);
+}
+
+void
+Medium::AddGreeter(std::function<void()> greeter)
+{
+    m_greeters.push_back(std::move(greeter));
+}
+
 void
 Medium::SetListener(uint32_t radio, Listener* listener)
 {
@@ -237,6 +283,11 @@ void
 Medium::Remember(Radio& sender)
 {
     sender.sent = &(m_history[m_sent++ % HISTORY] = sender.sending);
+    m_longest = Max(m_longest, sender.sending.end - sender.sending.start);
+    for (Watcher* watcher : sender.watchers)
+    {
+        watcher->NotifySent(sender.sending);
+    }
     for (Radio& radio : m_radios)
     {
         if (!radio.isStirred && radio.access.GetCompeting() != radio.competing)
@@ -278,6 +329,10 @@ Medium::SetCompeting(Radio& radio, uint8_t categories)
     if (before == categories)
     {
         return;
+    }
+    for (Watcher* watcher : radio.watchers)
+    {
+        watcher->NotifyCompeting(before, categories);
     }
     const uint32_t stations = m_backlog[radio.tuning] += (categories != 0) - (before != 0);
     for (const Radio* observer : m_monitored)
@@ -419,6 +474,7 @@ Medium::Radio::NotifyState(const Time& start, const Time& duration, WifiPhyState
         Retune();
     }
     isSwitching = state == WifiPhyState::SWITCHING;
+    medium->CheckDevices();
     if (state == WifiPhyState::TX && start == Simulator::Now())
     {
         sending.start = start;
@@ -443,15 +499,38 @@ Medium::Radio::NotifyState(const Time& start, const Time& duration, WifiPhyState
 }
 
 void
+Medium::Radio::ReadChannel()
+{
+    if (dynamic_cast<YansWifiChannel*>(medium->m_channel)) // it knows only channel numbers
+    {
+        tuning = static_cast<uint16_t>(phy->GetPhyBand()) << 8 | phy->GetChannelNumber();
+        sending.band = primary = {tuning, tuning + 1};
+        return;
+    }
+    const int32_t centre = std::lround(phy->GetFrequency());
+    const int32_t width = std::lround(phy->GetChannelWidth());
+    const auto& channel = phy->GetOperatingChannel();
+    tuning = width < 2 * PRIMARY_WIDTH
+                 ? centre
+                 : std::lround(channel.GetPrimaryChannelCenterFrequency(PRIMARY_WIDTH));
+    const int32_t half = std::min(width, PRIMARY_WIDTH) / 2;
+    primary = {tuning - half, tuning + half};
+    sending.band = {centre - width / 2, centre + width / 2};
+}
+
+void
 Medium::Radio::Retune()
 {
-    if (tuning == GetTuning(*phy))
+    const uint16_t before = tuning;
+    ReadChannel();
+    if (tuning == before)
     {
         return;
     }
+    const uint16_t after = std::exchange(tuning, before); // to take leave of the old channel
     medium->SetCompeting(*this, 0);
     std::vector<Change> changes = medium->GetCompetitors(sending.radio);
-    tuning = GetTuning(*phy);
+    tuning = after;
     for (Change& left : changes)
     {
         left = {left.address, 0, medium->m_backlog[tuning]};

@@ -10,6 +10,7 @@
 #include "ns3/wifi-tx-vector.h"
 
 #include <deque>
+#include <functional>
 #include <map>
 
 namespace ns3
@@ -24,6 +25,19 @@ class WifiPhy;
 namespace wifiest
 {
 
+/// A range of frequencies in MHz, or on a YansWifiChannel of channel numbers.
+struct Band
+{
+    int32_t low;  //!< Its lower edge
+    int32_t high; //!< Its upper edge
+
+    /// @return whether the two have something in common
+    bool Overlaps(const Band& other) const
+    {
+        return low < other.high && other.low < high;
+    }
+};
+
 /// One PPDU on the air.
 struct Transmission
 {
@@ -31,6 +45,7 @@ struct Transmission
     Time end;             //!< When it ended there
     Time reservation;     //!< Its Duration field
     uint32_t radio;       //!< Its sender's number on the medium
+    Band band;            //!< Its sender's operating channel
     Mac48Address from;    //!< Its sender
     Mac48Address to;      //!< Its receiver
     Load load;            //!< What is delivered counts until its sender sends again
@@ -75,6 +90,17 @@ class Medium : public Object
         virtual void CatchUp() = 0;
     };
 
+    /// What is told of one radio's own doings.
+    class Watcher
+    {
+      public:
+        virtual ~Watcher() = default;
+        /// It has begun the newest transmission on the medium.
+        virtual void NotifySent(const Transmission& transmission) = 0;
+        /// It competes in other categories than before, which have a bit each.
+        virtual void NotifyCompeting(uint8_t before, uint8_t after) = 0;
+    };
+
     /// @return the object TypeId
     static TypeId GetTypeId();
 
@@ -84,8 +110,23 @@ class Medium : public Object
     /// @return the number of this PHY, which must be on the medium
     uint32_t FindRadio(Ptr<WifiPhy> phy);
 
-    /// @return whether two radios have the same channel number
+    /// @return whether two radios contend on the same channel
     bool AreTunedAlike(uint32_t first, uint32_t second) const;
+
+    /// @return whether a transmission lies on the channel on which a radio senses the carrier
+    bool IsOnChannelOf(const Transmission& transmission, uint32_t radio) const;
+
+    /// @return whether a transmission, or the answer to it, shared the air with another
+    bool WasOverlapped(uint64_t serial) const;
+
+    /// @return the address of a radio on its link
+    Mac48Address GetAddress(uint32_t radio) const;
+
+    /// Start telling a watcher of a radio.
+    void AddWatcher(uint32_t radio, Watcher* watcher);
+
+    /// Call this function whenever the medium has found devices that are new.
+    void AddGreeter(std::function<void()> greeter);
 
     /// Start telling the listener of a radio, at once of who competes.
     void SetListener(uint32_t radio, Listener* listener);
@@ -137,30 +178,36 @@ class Medium : public Object
         void Look();
         /// Look, and keep looking for as long as the status can change without any trace.
         void Poll();
+        /// Read `tuning`, `primary` and the band that it sends in from the PHY.
+        void ReadChannel();
         /// Follow the PHY to its present channel.
         void Retune();
         /// Sink of RxError.
         void NotifyError(Ptr<const Packet> packet, double snr);
 
-        std::vector<Period> periods; //!< Not yet given to the listener
-        Listener* listener{nullptr}; //!< Its monitor, if any
-        Time lastError;              //!< The end of the last payload that could not be decoded
-        uint32_t batch{1};           //!< The periods that may gather
-        bool isSwitching{false};     //!< Whether `tuning` is out of date
-        uint16_t tuning{0};          //!< Its band and channel number
-        uint8_t competing{0};        //!< A bit for each Category, as last read
-        bool isStirred{false};       //!< Whether that is to be read again in this instant
-        bool isPolled{false};        //!< Whether Poll() is scheduled
-        bool asksUnprompted;         //!< See Access::AsksUnprompted()
-        Medium* medium;              //!< Its owner
-        WifiPhy* phy;                //!< The PHY
-        Access access;               //!< Its channel access functions
-        Transmission sending{};      //!< Its latest transmission
-        Transmission* sent{nullptr}; //!< The place of that in the history
+        std::vector<Period> periods;    //!< Not yet given to the listener
+        Listener* listener{nullptr};    //!< Its monitor, if any
+        Time lastError;                 //!< The end of the last payload that could not be decoded
+        uint32_t batch{1};              //!< The periods that may gather
+        bool isSwitching{false};        //!< Whether `tuning` is out of date
+        uint16_t tuning{0};             //!< What radios share that contend on the same channel
+        Band primary{};                 //!< Where it senses the carrier
+        uint8_t competing{0};           //!< A bit for each Category, as last read
+        bool isStirred{false};          //!< Whether that is to be read again in this instant
+        bool isPolled{false};           //!< Whether Poll() is scheduled
+        bool asksUnprompted;            //!< See Access::AsksUnprompted()
+        Medium* medium;                 //!< Its owner
+        WifiPhy* phy;                   //!< The PHY
+        Access access;                  //!< Its channel access functions
+        Transmission sending{};         //!< Its latest transmission
+        Transmission* sent{nullptr};    //!< The place of that in the history
+        std::vector<Watcher*> watchers; //!< Those of the logs
     };
 
     /// Attach to the Wi-Fi devices of the channel that are not known yet.
     void FindDevices();
+    /// Look for devices soon if the channel has gained some, of which ns-3 tells nobody.
+    void CheckDevices();
     /// Attach to one PHY, and to the access functions and queues of its device.
     void Attach(Ptr<WifiNetDevice> device, uint8_t index);
     /// Add the latest transmission of a radio to the history.
@@ -179,6 +226,11 @@ class Medium : public Object
     std::vector<Radio*> m_stirred;                //!< To be looked at in this instant
     bool m_isSettled{true};                       //!< Whether none was stirred in this round
     uint64_t m_sent{0};                           //!< Transmissions so far
+    Time m_longest;                               //!< The longest of them
+    Channel* m_channel{nullptr};                  //!< To which it is aggregated
+    size_t m_devices{0};                          //!< That the channel had at the last check
+
+    std::vector<std::function<void()>> m_greeters; //!< Called for new devices
 };
 
 } // namespace wifiest

@@ -22,7 +22,6 @@ namespace
 
 constexpr uint64_t LONG_SILENCE = 1024; // slots; more than any backoff, so one window holds them
 constexpr uint32_t BATCH_PERIODS = 48;
-constexpr uint32_t MAX_CW = 32767;
 
 /// @return the ACK's time in EIFS, which is a constant of the PHY up to ns-3.44
 template <typename Phy>
@@ -93,7 +92,6 @@ void
 Monitor::DoDispose()
 {
     m_phy = nullptr;
-    m_txop = nullptr;
     for (const auto& link : m_links)
     {
         link->Dispose();
@@ -105,9 +103,6 @@ void
 Monitor::Attach(Ptr<WifiNetDevice> device, Ptr<KalmanFilter> filter, uint8_t phy)
 {
     NS_ABORT_MSG_IF(m_filter, "wifiest: this monitor has a device already. Make one for each.");
-    const Ptr<WifiMac> mac = device->GetMac();
-    m_rules.edca = mac->GetQosSupported();
-    m_txop = m_rules.edca ? Ptr<Txop>(mac->GetQosTxop(m_tid)) : mac->GetTxop();
     m_phy = device->GetPhy(phy);
     m_access.emplace(device, phy);
     m_state = m_phy->GetState();
@@ -213,28 +208,17 @@ Monitor::Finish()
 void
 Monitor::ReadRules()
 {
-    const uint8_t link = m_access->GetLink();
+    const uint8_t aifsn = m_access->GetFunction(GetCategory(m_tid)).GetAifsn(m_access->GetLink());
     const Time slot = m_phy->GetSlot();
     const Time sifs = m_phy->GetSifs();
     const Time preamble = m_phy->GetStandard() == WIFI_STANDARD_80211b ? MicroSeconds(192)
                           : m_phy->GetStandard() == WIFI_STANDARD_80211p
                               ? sifs + TimeStep(sifs.GetTimeStep() / 4)
                               : MicroSeconds(20);
-    const Time aifs = sifs + TimeStep(m_txop->GetAifsn(link) * slot.GetTimeStep());
+    const Time aifs = sifs + TimeStep(aifsn * slot.GetTimeStep());
     m_counter.SetTiming({slot, sifs, aifs, GetEifsAck(*m_phy, 0), sifs + slot + preamble});
-    m_rules.slot = slot;
-    m_rules.cwMin = std::clamp<uint32_t>(m_txop->GetMinCw(link), 1, MAX_CW);
-    m_rules.cwMax = std::clamp<uint32_t>(m_txop->GetMaxCw(link), m_rules.cwMin, MAX_CW);
+    m_access->ReadRules(GetCategory(m_tid), m_rules);
     m_rules.handicap = m_counter.GetHandicap();
-    for (uint8_t category = 0; category < CATEGORIES; category++)
-    {
-        if (const Txop* function = m_access->GetFunctions()[category])
-        {
-            m_rules.categories[category] = {function->GetAifsn(link),
-                                            std::min(function->GetMinCw(link), MAX_CW),
-                                            std::min(function->GetMaxCw(link), MAX_CW)};
-        }
-    }
 }
 
 void

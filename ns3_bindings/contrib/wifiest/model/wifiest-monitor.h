@@ -15,7 +15,6 @@
 namespace ns3
 {
 
-class Txop;
 class WifiPhyStateHelper;
 
 namespace wifiest
@@ -96,8 +95,7 @@ class Monitor : public Object, private Medium::Listener
 
     Ptr<WifiPhy> m_phy;                  //!< The device's PHY
     Ptr<WifiPhyStateHelper> m_state;     //!< Its state
-    Ptr<Txop> m_txop;                    //!< Its channel access function
-    std::optional<Access> m_access;      //!< Tells the link of the PHY
+    std::optional<Access> m_access;      //!< Its channel access functions
     std::vector<Ptr<Monitor>> m_links;   //!< Of the device's other PHYs
     Ptr<Medium> m_medium;                //!< Its channel
     uint32_t m_radio{0};                 //!< Its number there

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <utility>
 
 namespace ns3
@@ -17,6 +18,16 @@ constexpr uint32_t STEADY_SILENCES = 50;
 constexpr uint32_t MAX_DOUBLINGS = 14;
 
 constexpr double HANDICAP_MEMORY = 128; // collisions
+
+/// @return the part of this sender, or null
+Part*
+FindPart(std::vector<Part>& parts, Mac48Address sender)
+{
+    const auto found = std::find_if(parts.begin(), parts.end(), [sender](const Part& part) {
+        return part.sender == sender;
+    });
+    return found == parts.end() ? nullptr : &*found;
+}
 
 } // namespace
 
@@ -41,7 +52,9 @@ SlotCounter::SetTiming(const Timing& timing)
 void
 SlotCounter::Start(Time time)
 {
-    m_isOpen = false;
+    m_accesses.clear();
+    m_frames.clear();
+    m_end = time;
     m_countFrom = time + m_timing.aifs;
     m_idleSlots = m_silences = 0;
     m_exchange = Exchange{Exchange::START, time};
@@ -51,127 +64,101 @@ SlotCounter::Start(Time time)
 void
 SlotCounter::Add(const Transmission& transmission, bool heard, bool isOwn)
 {
-    if (m_isOpen && Continues(transmission))
+    if (ChannelAccess* access = FindAccess(transmission))
     {
-        Extend(transmission);
-    }
-    else if (heard && m_isOpen && transmission.start < m_exchange.end)
-    {
-        Overlap(transmission);
+        Extend(*access, transmission);
     }
     else if (heard)
     {
-        Close();
-        ReportSilence(transmission.start);
+        const auto awaitsResponse = [&](const ChannelAccess& one) {
+            return one.expectsResponse && transmission.start <= one.end + m_timing.sifs + m_slack;
+        };
+        if (m_accesses.empty() || (transmission.start >= m_end &&
+                                   std::none_of(m_accesses.begin(), m_accesses.end(), awaitsResponse)))
+        {
+            Close();
+            ReportSilence(transmission.start);
+            m_idleSlots = TakeIdleSlots(transmission.start);
+            m_start = transmission.start;
+            m_tookPart = false;
+        }
         Open(transmission);
     }
     m_tookPart |= isOwn;
 }
 
-bool
-SlotCounter::Continues(const Transmission& transmission) const
+SlotCounter::ChannelAccess*
+SlotCounter::FindAccess(const Transmission& transmission)
 {
-    const auto& senders = m_exchange.senders;
-    return transmission.start <= m_exchange.end + m_timing.sifs + m_slack &&
-           (transmission.from == senders.front() ||
-            (transmission.isResponse &&
-             std::find(senders.begin(), senders.end(), transmission.to) != senders.end()));
+    ChannelAccess* found = nullptr;
+    for (ChannelAccess& access : m_accesses)
+    {
+        const Mac48Address sender = access.parts.front().sender;
+        if (transmission.start <= access.end + m_timing.sifs + m_slack &&
+            ((transmission.isResponse && transmission.to == sender) ||
+             (transmission.from == sender && !found)))
+        {
+            found = &access;
+        }
+    }
+    return found;
 }
 
 void
 SlotCounter::Open(const Transmission& transmission)
 {
     const bool isHidden = transmission.isResponse && transmission.to != transmission.from;
-    m_exchange.outcome = Exchange::SUCCESS;
-    m_exchange.idleSlots = TakeIdleSlots(transmission.start);
-    m_exchange.senders.clear();
-    m_exchange.parts.clear();
-    m_credited.clear();
-    AddSender(isHidden ? Part{transmission.to, transmission.from}
-                       : Part{transmission.from, transmission.to, transmission.category});
-    Credit(transmission);
-    m_exchange.notes = isHidden ? Exchange::HIDDEN | (transmission.notes & Exchange::MULTI_USER)
-                                : transmission.notes;
-    m_exchange.end = m_firstEnd = transmission.end;
-    m_exchange.airtime = transmission.end - transmission.start;
-    m_start = transmission.start;
-    m_isOpen = true;
-    m_tookPart = false;
-    m_expectsResponse = transmission.expectsResponse;
-    m_reserved = transmission.end + transmission.reservation;
+    const Part part = isHidden ? Part{transmission.to, transmission.from}
+                               : Part{transmission.from, transmission.to, transmission.category};
+    // Senders that do not defer to each other can keep the channel busy for ever.
+    if (std::any_of(m_accesses.begin(), m_accesses.end(), [&part](const ChannelAccess& access) {
+            return access.parts.front().sender == part.sender;
+        }))
+    {
+        ReportAccesses(transmission.start - m_timing.sifs - m_slack);
+    }
+    const uint16_t notes = isHidden ? Exchange::HIDDEN | (transmission.notes & Exchange::MULTI_USER)
+                                    : transmission.notes;
+    ChannelAccess& access = m_accesses.emplace_back(ChannelAccess{{part}, notes, transmission.start});
+    access.wasAnswered = isHidden;
+    Credit(access, transmission);
     if (transmission.isRts) // the NAV is reset if no CTS follows, which is about as long
     {
         const Time wait = m_timing.ackTimeout + m_timing.sifs + m_timing.slot;
-        m_reserved = Min(m_reserved, transmission.end + wait + (transmission.end - m_start));
+        access.reserved = Min(access.reserved, access.end + wait + (access.end - access.start));
     }
 }
 
 void
-SlotCounter::Extend(const Transmission& transmission)
+SlotCounter::Extend(ChannelAccess& access, const Transmission& transmission)
 {
-    auto& senders = m_exchange.senders;
-    if (transmission.from != senders.front())
+    if (transmission.from != access.parts.front().sender)
     {
-        const auto answered = std::find(senders.begin(), senders.end(), transmission.to);
-        if (answered != senders.begin()) // what was noted belongs to another sender
-        {
-            std::swap(m_exchange.parts.front(), m_exchange.parts[answered - senders.begin()]);
-            std::iter_swap(senders.begin(), answered);
-            m_exchange.notes = 0;
-        }
-        m_exchange.notes |= senders.size() > 1 ? Exchange::SURVIVED : 0;
+        access.wasAnswered = true;
         m_responseLength = transmission.end - transmission.start;
     }
-    else if (transmission.load.frames > 0 && m_exchange.parts.front().load.frames == 0)
+    else if (transmission.load.frames > 0 && access.parts.front().load.frames == 0)
     {
         // After a CTS, a clear Retry bit says nothing of failed RTS frames.
-        m_exchange.notes |= transmission.notes & ~Exchange::FIRST_TRY;
+        access.notes |= transmission.notes & ~Exchange::FIRST_TRY;
     }
-    m_exchange.notes |= transmission.notes & Exchange::MULTI_USER;
-    Credit(transmission);
-    Lengthen(transmission);
-    m_expectsResponse = transmission.expectsResponse;
-    m_reserved = transmission.end + transmission.reservation;
+    access.notes |= transmission.notes & Exchange::MULTI_USER;
+    Credit(access, transmission);
 }
 
 void
-SlotCounter::Overlap(const Transmission& transmission)
+SlotCounter::Credit(ChannelAccess& access, const Transmission& transmission)
 {
-    auto& senders = m_exchange.senders;
-    if (!transmission.isResponse &&
-        std::find(senders.begin(), senders.end(), transmission.from) == senders.end())
-    {
-        AddSender({transmission.from, transmission.to, transmission.category});
-        m_firstEnd = Min(m_firstEnd, transmission.end);
-    }
-    Credit(transmission);
-    Lengthen(transmission);
-}
-
-void
-SlotCounter::Lengthen(const Transmission& transmission)
-{
-    if (transmission.end > m_exchange.end)
-    {
-        m_exchange.airtime += transmission.end - Max(transmission.start, m_exchange.end);
-        m_exchange.end = transmission.end;
-    }
-}
-
-void
-SlotCounter::AddSender(const Part& part)
-{
-    m_exchange.parts.insert(m_exchange.parts.begin() + m_exchange.senders.size(), part);
-    m_exchange.senders.push_back(part.sender);
-}
-
-void
-SlotCounter::Credit(const Transmission& transmission)
-{
-    Part* part = FindPart(transmission.from);
+    m_frames.push_back(
+        {transmission.start, transmission.end, access.parts.front().sender, &transmission});
+    access.end = Max(access.end, transmission.end);
+    access.reserved = transmission.end + transmission.reservation;
+    access.expectsResponse = transmission.expectsResponse;
+    m_end = Max(m_end, access.end);
+    Part* part = FindPart(access.parts, transmission.from);
     if (!part && transmission.isTriggered)
     {
-        part = &m_exchange.parts.emplace_back(Part{transmission.from, transmission.to});
+        part = &access.parts.emplace_back(Part{transmission.from, transmission.to});
         part->isTriggered = true;
     }
     if (!part)
@@ -188,30 +175,16 @@ SlotCounter::Credit(const Transmission& transmission)
     part->load.frames += load.frames;
     part->load.bytes += load.bytes;
     part->load.queued = load.queued < 0 ? part->load.queued : load.queued;
-    m_credited.push_back(&transmission);
-}
-
-Part*
-SlotCounter::FindPart(Mac48Address sender)
-{
-    for (Part& part : m_exchange.parts)
-    {
-        if (part.sender == sender)
-        {
-            return &part;
-        }
-    }
-    return nullptr;
 }
 
 void
 SlotCounter::NotifyBusy(Time start, Time end)
 {
-    if (end <= m_exchange.end + m_timing.slot)
+    if (end <= m_end + m_timing.slot)
     {
         return;
     }
-    if (m_isOpen && start <= m_exchange.end + m_timing.sifs + m_slack)
+    if (!m_accesses.empty() && start <= m_end + m_timing.sifs + m_slack)
     {
         m_sensed = end;
         return;
@@ -232,7 +205,7 @@ SlotCounter::NotifyReception(Time end, bool decoded)
 void
 SlotCounter::Advance(Time time)
 {
-    if (time > m_exchange.end + m_timing.sifs + m_slack)
+    if (time > m_end + m_timing.sifs + m_slack)
     {
         Close();
         ReportSilence(time);
@@ -242,7 +215,9 @@ SlotCounter::Advance(Time time)
 void
 SlotCounter::Finish(Time time)
 {
-    if (m_isOpen && (time < m_exchange.end || m_expectsResponse || time < m_reserved))
+    if (std::any_of(m_accesses.begin(), m_accesses.end(), [time](const ChannelAccess& access) {
+            return time < access.end || access.expectsResponse || time < access.reserved;
+        }))
     {
         return;
     }
@@ -257,50 +232,126 @@ SlotCounter::Finish(Time time)
 void
 SlotCounter::Close()
 {
-    if (!std::exchange(m_isOpen, false))
+    if (m_accesses.empty())
     {
         return;
     }
-    const bool collided = m_exchange.senders.size() > 1;
-    const bool received = m_received > m_start && m_received <= m_exchange.end + m_slack;
-    Time free = Max(m_exchange.end, m_sensed);
+    Time firstEnd = m_end;
+    Time reserved;
+    bool anySucceeded = false;
+    for (const ChannelAccess& access : m_accesses)
+    {
+        firstEnd = Min(firstEnd, access.end);
+        anySucceeded |= access.HasSucceeded();
+        reserved = &access == m_accesses.data() ? access.reserved : reserved;
+        reserved = access.wasAnswered ? access.reserved : reserved;
+    }
+    const bool overlapped = m_accesses.size() > 1;
+    const bool received = m_received > m_start && m_received <= m_end + m_slack;
+    Time free = Max(m_end, m_sensed);
     if (received && !m_decoded)
     {
         const Time ack = m_timing.eifsAck.IsZero() ? m_responseLength : m_timing.eifsAck;
         free = Max(free, m_received + m_timing.sifs + ack);
     }
-    else if (received || !collided)
+    else if (received || !overlapped)
     {
-        free = Max(free, m_reserved);
+        free = Max(free, reserved);
     }
-    if (collided && !m_tookPart && !(m_exchange.notes & Exchange::SURVIVED))
+    if (overlapped && !m_tookPart && !anySucceeded)
     {
-        LearnHandicap(free);
+        LearnHandicap(free, firstEnd);
     }
     m_countFrom = free + m_timing.aifs;
     m_silences = 0;
-    for (const Transmission* transmission : m_credited)
+    ReportAccesses(Time::Max());
+}
+
+void
+SlotCounter::ReportAccesses(Time before)
+{
+    const auto first = m_accesses.begin();
+    auto last = m_accesses.end();
+    auto successes = first; // the end of those that are exchanges of their own
+    if (m_accesses.size() > 1)
     {
-        Part* part = FindPart(transmission->from);
-        if (part && transmission->start < m_exchange.end) // the history reuses its places
+        last = std::stable_partition(first, last, [before](auto& one) { return one.end < before; });
+        // A broadcast shows no failure. It is spared if it cut into an exchange that got through.
+        const bool anySucceeded = std::any_of(first, last, std::mem_fn(&ChannelAccess::HasSucceeded));
+        std::vector<Time> starts;
+        std::transform(first, last, std::back_inserter(starts), std::mem_fn(&ChannelAccess::start));
+        const auto isUnharmed = [&](const ChannelAccess& access) {
+            const auto inItsSlot = std::count_if(starts.begin(), starts.end(), [&](Time start) {
+                return Abs(start - access.start) < m_timing.slot;
+            });
+            return access.HasSucceeded() ||
+                   (!access.expectsResponse && anySucceeded && inItsSlot == 1);
+        };
+        successes = std::stable_partition(first, last, isUnharmed);
+        std::stable_sort(first, successes, [](auto& one, auto& other) {
+            return one.end < other.end;
+        });
+        successes -= successes != first; // the last joins those that failed, as their survivor
+    }
+    for (auto access = first; access != successes; access++)
+    {
+        Report(access, access + 1);
+    }
+    Report(successes, last);
+    m_accesses.erase(first, last);
+}
+
+void
+SlotCounter::Report(std::vector<ChannelAccess>::iterator first, std::vector<ChannelAccess>::iterator last)
+{
+    const bool collided = last - first > 1;
+    m_exchange.outcome = collided                 ? Exchange::COLLISION
+                         : first->expectsResponse ? Exchange::UNANSWERED
+                                                  : Exchange::SUCCESS;
+    m_exchange.notes = first->notes | (collided && first->HasSucceeded() ? Exchange::SURVIVED : 0);
+    m_exchange.idleSlots = std::exchange(m_idleSlots, 0);
+    m_exchange.frames = first->parts.front().load.frames;
+    auto& senders = m_exchange.senders;
+    auto& parts = m_exchange.parts;
+    senders.clear();
+    parts.clear();
+    Time start = first->start;
+    for (auto access = first; access != last; access++)
+    {
+        parts.insert(parts.begin() + senders.size(), access->parts.front());
+        parts.insert(parts.end(), access->parts.begin() + 1, access->parts.end());
+        senders.push_back(access->parts.front().sender);
+        start = Min(start, access->start);
+    }
+    m_exchange.end = start;
+    m_exchange.airtime = Time();
+    size_t kept = 0;
+    for (const Frame& frame : m_frames)
+    {
+        if (std::find(senders.begin(), senders.end(), frame.access) == senders.end())
         {
-            part->load.delivered += transmission->load.delivered;
+            m_frames[kept++] = frame;
+            continue;
+        }
+        m_exchange.airtime += Max(frame.end - Max(frame.start, m_exchange.end), Time());
+        m_exchange.end = Max(m_exchange.end, frame.end);
+        Part* part = FindPart(parts, frame.source->from);
+        if (part && frame.source->start == frame.start)
+        {
+            part->load.delivered += frame.source->load.delivered;
         }
     }
-    m_exchange.frames = m_exchange.parts.front().load.frames;
-    m_exchange.length = m_exchange.end - m_start;
-    m_exchange.outcome = collided            ? Exchange::COLLISION
-                         : m_expectsResponse ? Exchange::UNANSWERED
-                                             : Exchange::SUCCESS;
+    m_frames.resize(kept);
+    m_exchange.length = m_exchange.end - start;
     m_report(m_exchange);
 }
 
 void
-SlotCounter::LearnHandicap(Time free)
+SlotCounter::LearnHandicap(Time free, Time firstEnd)
 {
     // The sender of a shorter frame spends part of its time-out while the longer is on the air.
-    const Time first = Max(m_firstEnd + m_timing.ackTimeout, m_exchange.end);
-    const Time last = m_exchange.end + m_timing.ackTimeout;
+    const Time first = Max(firstEnd + m_timing.ackTimeout, m_end);
+    const Time last = m_end + m_timing.ackTimeout;
     const double slots =
         ((first - free) + (last - free)).GetDouble() / 2 / m_timing.slot.GetDouble();
     m_meanHandicap += (slots - m_meanHandicap) / HANDICAP_MEMORY;
@@ -319,16 +370,17 @@ SlotCounter::GetHandicap() const
 void
 SlotCounter::ReportSilence(Time until)
 {
-    while (until - m_exchange.end > m_shortestSilence)
+    while (until - m_end > m_shortestSilence)
     {
         const uint32_t doublings = std::max(m_silences, STEADY_SILENCES) - STEADY_SILENCES;
-        const Time time = m_exchange.end + TimeStep(m_shortestSilence.GetTimeStep()
-                                                    << std::min(doublings, MAX_DOUBLINGS));
+        const Time time =
+            m_end + TimeStep(m_shortestSilence.GetTimeStep() << std::min(doublings, MAX_DOUBLINGS));
         if (time >= until)
         {
             return;
         }
         m_silences++;
+        m_end = time;
         m_exchange = Exchange{Exchange::QUIET, time, Time(), TakeIdleSlots(time)};
         m_report(m_exchange);
     }

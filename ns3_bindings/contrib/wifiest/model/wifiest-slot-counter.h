@@ -21,7 +21,12 @@ struct Timing
     Time ackTimeout; //!< How long a sender waits for a response to begin
 };
 
-/// Groups transmissions into exchanges, and counts the idle slots between them.
+/**
+ * Groups transmissions into exchanges, and counts the idle slots between them.
+ *
+ * Accesses that overlap are a collision only if one of them fails. Under spatial reuse they all get
+ * through, and each is then an exchange of its own.
+ */
 class SlotCounter
 {
   public:
@@ -56,26 +61,49 @@ class SlotCounter
     int32_t GetHandicap() const;
 
   private:
-    /// @return whether the transmission follows within SIFS, from or to a sender of the exchange
-    bool Continues(const Transmission& transmission) const;
-    /// Begin an exchange.
+    /// One sender's access to the channel, with the responses to it.
+    struct ChannelAccess
+    {
+        std::vector<Part> parts; //!< Its sender's, and then those of the stations that it triggered
+        uint16_t notes;          //!< Bits of Exchange::Note
+        Time start;              //!< When it began
+        Time end;                //!< When its last frame ended
+        Time reserved;           //!< The NAV of those who decoded that frame
+        bool expectsResponse;    //!< Whether that frame is still unanswered
+        bool wasAnswered;        //!< Whether any of its frames was
+
+        /// @return whether it is known to have got through
+        bool HasSucceeded() const
+        {
+            return wasAnswered && !expectsResponse;
+        }
+    };
+
+    /// A transmission of an access that is not yet reported.
+    struct Frame
+    {
+        Time start;                 //!< When it began
+        Time end;                   //!< When it ended
+        Mac48Address access;        //!< The sender whose access it belongs to
+        const Transmission* source; //!< Its place in the history, which is reused in the end
+    };
+
+    /// @return the access that the transmission continues within SIFS, or null
+    ChannelAccess* FindAccess(const Transmission& transmission);
+    /// Begin an access.
     void Open(const Transmission& transmission);
-    /// Add a frame that Continues().
-    void Extend(const Transmission& transmission);
-    /// Add a frame that is on the air at the same time.
-    void Overlap(const Transmission& transmission);
-    /// Let the exchange last until the end of this frame, if that is later.
-    void Lengthen(const Transmission& transmission);
-    /// Add a sender who accessed the channel.
-    void AddSender(const Part& part);
-    /// Add the frames of a transmission to the part of its sender, if that has one.
-    void Credit(const Transmission& transmission);
-    /// @return the part of this sender, or null
-    Part* FindPart(Mac48Address sender);
-    /// Report the exchange in progress, if any.
+    /// Add a further frame to an access.
+    void Extend(ChannelAccess& access, const Transmission& transmission);
+    /// Add a frame and what it carried to its access.
+    void Credit(ChannelAccess& access, const Transmission& transmission);
+    /// Report the accesses in progress, if any, and work out when the idle slots begin.
     void Close();
+    /// Report the accesses that were over before this time, as successes and one collision at most.
+    void ReportAccesses(Time before);
+    /// Make `m_exchange` of these accesses, with the one that got through in front, and report it.
+    void Report(std::vector<ChannelAccess>::iterator first, std::vector<ChannelAccess>::iterator last);
     /// Follow the handicap, given when this bystander found the medium free after a collision.
-    void LearnHandicap(Time free);
+    void LearnHandicap(Time free, Time firstEnd);
     /// Report the long silence, if any, before this time.
     void ReportSilence(Time until);
     /// @return the idle slots that are not yet reported at this time, which they then are
@@ -86,19 +114,16 @@ class SlotCounter
     Timing m_timing;                               //!< The intervals
     Time m_slack;                                  //!< Room for the propagation delay
 
-    Exchange m_exchange;           //!< The exchange in progress, or else the last
-    bool m_isOpen{false};          //!< Whether one is in progress
-    bool m_expectsResponse{false}; //!< Whether its last frame is still unanswered
-    bool m_tookPart{false};        //!< Whether this device has sent in it
-    Time m_start;                  //!< When it began
-    Time m_firstEnd;               //!< When the shortest of its opening frames ended
-    Time m_reserved;               //!< The NAV of those who decoded its last frame
-    Time m_received;               //!< The end of the last payload received
-    bool m_decoded{false};         //!< Whether that could be decoded
-    Time m_sensed;                 //!< The end of energy that outlasted the exchange
-    Time m_responseLength;         //!< The airtime of the latest response
-
-    std::vector<const Transmission*> m_credited; //!< Those of the exchange that belong to a part
+    Exchange m_exchange;            //!< The last that was reported
+    std::vector<ChannelAccess> m_accesses; //!< Those in progress, which overlap
+    std::vector<Frame> m_frames;    //!< Their transmissions, in order
+    bool m_tookPart{false};         //!< Whether this device has sent in them
+    Time m_start;                   //!< When they began
+    Time m_end;                     //!< When they end, or else the last report
+    Time m_received;                //!< The end of the last payload received
+    bool m_decoded{false};          //!< Whether that could be decoded
+    Time m_sensed;                  //!< The end of energy that outlasted the exchange
+    Time m_responseLength;          //!< The airtime of the latest response
 
     Time m_countFrom;         //!< When the next idle slot begins
     uint64_t m_idleSlots{0};  //!< Idle slots before that, which are not yet reported
