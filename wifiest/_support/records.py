@@ -1,5 +1,6 @@
 """Structured arrays, in which every stage of the flow passes its data on and holds its state."""
 
+import mmap
 from typing import Any
 
 import numpy as np
@@ -14,3 +15,8 @@ NONE = -1  # in a field that has no value
 def join(*parts: Records) -> Records:
     """Concatenate as raw bytes, which is many times faster than field by field."""
     return np.concatenate([np.ascontiguousarray(part).view(np.uint8) for part in parts]).view(parts[0].dtype)
+
+
+def sparse_state(dtype: np.dtype) -> Records:
+    """One record of zeros, of which only the pages that are written take up memory."""
+    return np.frombuffer(mmap.mmap(-1, dtype.itemsize, access=mmap.ACCESS_COPY), dtype)

@@ -5,20 +5,25 @@ from __future__ import annotations
 from collections.abc import Generator
 from contextlib import closing, nullcontext
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from wifiest._support.prefetch import prefetched
-from wifiest._support.records import Records
+from wifiest._support.records import Records, join
 from wifiest._support.stream import ByteStream
 from wifiest.analysis.trace import TraceSummary, frames_of
 from wifiest.readers.detect import BLOCK_BYTES
+from wifiest.readers.frames import FRAME
+from wifiest.readers.kinds import is_note
+from wifiest.readers.named_channels import CHANNEL_WIDTH
 from wifiest.readers.radiotap import SIX_GHZ
 from wifiest.slots.tabulator import Counts, Step
 
 MOST_CHANNELS = 128  # more than the three bands have
 NO_CHANNEL = 0  # stands for the frequency in a trace that gives none
 
+_BATCH = 8192  # frames; each batch costs about as much again as so many frames do
 _EARLY_FRAMES = 50_000  # kept for the channels not heard yet, which learn from them how long the sniffer dwells
 _CHANNEL_14, _LOW_BAND, _JAPAN, _HIGH_BAND, _SIX_GHZ_CHANNEL_2 = 2484, 2407, 4000, 5000, 5935  # MHz
 
@@ -37,11 +42,15 @@ class Splitter:
         self.summaries: dict[int, TraceSummary] = {}
         self.left_out = False
         self._early: list[Records] = []
+        self._waiting: dict[int, list[Records]] = {}
         self._read = 0
 
     def counts(self, stream: ByteStream) -> Generator[tuple[int, Counts], None, None]:
         """Each stretch with its frequency."""
-        blocks = (self._steps(frames) for frames in frames_of(stream, self._whole, BLOCK_BYTES) if len(frames))
+        blocks = chain(
+            (self._steps(frames, batch=_BATCH) for frames in frames_of(stream, self._whole, BLOCK_BYTES)),
+            (self._steps(frames, batch=0) for frames in [np.empty(0, FRAME)]),
+        )
         with nullcontext(blocks) if stream.size is None else closing(prefetched(blocks)) as ahead:
             for block in ahead:
                 for frequency, summary, steps in block:
@@ -51,29 +60,47 @@ class Splitter:
             assert summary.counter
             yield frequency, summary.note(summary.counter.finish())
 
-    def _steps(self, frames: Records) -> list[tuple[int, TraceSummary, list[Step]]]:
-        """The counters change the frames, so each has its own copy."""
+    def _steps(self, frames: Records, *, batch: int) -> list[tuple[int, TraceSummary, list[Step]]]:
+        """Of the channels for which `batch` frames have gathered."""
+        self._deal(frames)
+        due = [frequency for frequency, parts in self._waiting.items() if parts and sum(map(len, parts)) >= batch]
+        steps = []
+        for frequency in due:
+            summary, parts = self.summaries[frequency], self._waiting[frequency]
+            assert summary.counter
+            steps.append((frequency, summary, summary.counter.steps(join(*parts))))
+            parts.clear()
+        return steps
+
+    def _deal(self, frames: Records) -> None:
+        """A channel gets its own frames. Of a visit to another, it needs only the first and the last."""
+        if not len(frames):
+            return
         if self._whole.log.origin is None:
             self._whole.log.origin = int(frames["time"][0])
-        parts = {frequency: [frames] for frequency in self.summaries}
-        heard, places = np.unique(frames["frequency"], return_index=True)
-        for frequency, place in zip(heard.tolist(), places.tolist(), strict=True):
-            if frequency in parts or (frequency == NO_CHANNEL and (parts or len(heard) > 1)):
+        heads = np.flatnonzero(~is_note(frames["kind"]))
+        tuned = frames["frequency"][heads]
+        changes = np.flatnonzero(tuned[1:] != tuned[:-1])
+        is_common = np.zeros(len(frames), bool)
+        is_common[heads[np.append(changes, changes + 1)]] = is_common[heads[:1]] = is_common[heads[-1:]] = True
+        owners = frames["frequency"][np.maximum.accumulate(np.arange(len(frames)) * ~is_note(frames["kind"]))]
+        is_common |= owners == NO_CHANNEL
+        heard, places = np.unique(tuned, return_index=True)
+        starts = dict.fromkeys(self.summaries, 0)
+        for frequency, place in zip(heard.tolist(), heads[places].tolist(), strict=True):
+            if frequency in starts or (frequency == NO_CHANNEL and (starts or len(heard) > 1)):
                 continue
-            if len(parts) == MOST_CHANNELS:
+            if len(starts) == MOST_CHANNELS:
                 self.left_out = True
                 break
             is_early = self._read + place < _EARLY_FRAMES
-            parts[frequency] = [*self._early, frames] if is_early else [frames[place:]]
+            self._waiting[frequency], starts[frequency] = self._early * is_early, 0 if is_early else place
             self._open(frequency, is_early)
+        for frequency, start in starts.items():
+            is_wanted = is_common | (np.abs(owners.astype(int) - frequency) < CHANNEL_WIDTH)
+            self._waiting[frequency].append(frames[start:].compress(is_wanted[start:]))
         self._read += len(frames)
-        self._early = [*self._early, frames] if self._read < _EARLY_FRAMES else []
-        return [
-            (frequency, summary, summary.counter.steps(part.copy()))
-            for frequency, summary in self.summaries.items()
-            for part in parts[frequency]
-            if summary.counter
-        ]
+        self._early = [*self._early, frames.compress(is_common)] if self._read < _EARLY_FRAMES else []
 
     def _open(self, frequency: int, from_start: bool) -> None:
         whole = self._whole

@@ -10,7 +10,7 @@ from wifiest._support.deferred import pd
 
 Columns = dict[str, np.ndarray]
 
-_LOOSE_ROWS, _LOOSE_PARTS = 50_000, 100  # that may wait to be grouped
+_LOOSE_ROWS, _LOOSE_PARTS = 5_000, 100  # that may wait to be grouped
 
 
 class Totals:

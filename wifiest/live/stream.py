@@ -24,7 +24,7 @@ from wifiest.slots.options import TraceOptions
 from wifiest.slots.tables.plugin_log import LogReader
 from wifiest.slots.tabulator import Counts
 
-_BLOCK_BYTES = 1 << 20
+_BLOCK_BYTES = 1 << 18
 _QUEUED = 16
 _FOREIGN_PACKETS = 1000  # after which a pcapng is taken to have no 802.11 interface
 _PCAPNG_PACKET_HEADER = 28

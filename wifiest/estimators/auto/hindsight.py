@@ -10,7 +10,7 @@ from wifiest.estimators.auto.observing import Evidence, Observer
 from wifiest.readers.bodies import SEQUENCES
 from wifiest.slots.exchanges import record as x
 
-_BLOCK, _BLOCK_ENTRIES = 1 << 15, 50_000  # records whose rows are worked out together, or those rows' queues
+_BLOCK, _BLOCK_ENTRIES = 1 << 15, 25_000  # records whose rows are worked out together, or those rows' queues
 _STEP = 512  # records by which a block grows
 _LOOK_AHEAD = 1 << 13  # records beyond a block, which is longer than any evidence remembers
 _GAP = ("gap", "idle", "unseen")
@@ -31,9 +31,8 @@ class TwoSidedObserver:
             if len(past.rows):
                 backwards = reversed_in_time(held[: size + _LOOK_AHEAD])
                 times = np.ascontiguousarray(-past.rows["time"][::-1])
-                yield _paired(
-                    past, Evidence.collected(Observer(backwards=True).observe(backwards, final=True, times=times))
-                )
+                future = Evidence.collected(Observer(backwards=True).observe(backwards, final=True, times=times))
+                yield from _paired(past, future).blocks()
             held, final = held[size:], final and size < len(held)
         self._held = held.copy()
 
@@ -48,7 +47,7 @@ class TwoSidedObserver:
             blocks.append(Evidence.collected(self._forward.observe(held[start:size], final=size == len(held))))
             entries += len(blocks[-1].entries)
             if size == len(held) or size >= _BLOCK or entries >= _BLOCK_ENTRIES:
-                return size, Evidence.collected(iter(blocks))
+                return size, Evidence.joined(blocks)
 
 
 def reversed_in_time(exchanges: Records) -> Records:

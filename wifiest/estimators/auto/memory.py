@@ -3,7 +3,7 @@
 import numpy as np
 
 from wifiest._support.compiled import inner
-from wifiest._support.records import NONE, Record, Records
+from wifiest._support.records import NONE, Record, Records, sparse_state
 from wifiest.estimators.auto.evidence import CHANNEL_EVIDENCE, QUEUE_EVIDENCE, QUEUES, UNKNOWN_CATEGORY
 
 MAX_DEVICES = 4096
@@ -125,6 +125,7 @@ CHANNEL = np.dtype(
         ("collisions", "f8", 2),  # for each access, lately and for longer
         ("crowd", "f8"),  # queues among the last 256 accesses
         ("active", "i8"),
+        ("enrolled", "i8"),  # places that are in use
         ("forgotten", "i8"),  # senders that made way for others
         ("row_time", "i8"),  # of the last row, and the exchanges since
         ("since_row", "i8"),
@@ -149,17 +150,18 @@ CHANNEL = np.dtype(
 MEMORY = np.dtype(
     [
         ("channel", CHANNEL, (1,)),
-        ("devices", DEVICE, (MAX_DEVICES,)),
         ("active", "i8", (MAX_ACTIVE,)),  # place * QUEUES + category, of each queue that has sent lately, rising
         ("moments", "f8", (MOMENTS + 1,)),  # room for departures.py to work in
-        ("addresses", "i8", (MAX_DEVICES,)),  # one more than each device's, so that 0 is a free place
+        ("addresses", "i8", (MAX_DEVICES,)),  # a hash table; one more than each address, so that 0 is free
+        ("places", "i8", (MAX_DEVICES,)),  # for each of those, in `devices`
+        ("devices", DEVICE, (MAX_DEVICES,)),  # filled from the start, so that only the used part takes up memory
     ],
     align=True,
 )
 
 
 def fresh_memory() -> Records:
-    return np.zeros(1, MEMORY)
+    return sparse_state(MEMORY)
 
 
 @inner
@@ -175,27 +177,30 @@ def find(address: int, memory: Record) -> int:
     for probe in range(_PROBES):
         held = memory.addresses[(home + probe) & MAX_DEVICES - 1]
         if held == address + 1 or held == 0:
-            return (home + probe) & MAX_DEVICES - 1 if held else NONE
+            return memory.places[(home + probe) & MAX_DEVICES - 1] if held else NONE
     return NONE
 
 
 @inner
 def enrol(address: int, memory: Record) -> int:
     """The place of a device. If it is new and its neighbourhood is full, the neighbour silent for longest makes way."""
-    home = place = _home(address)
+    channel: Record = memory.channel[0]
+    home = entry = _home(address)
     for probe in range(_PROBES):
         other = (home + probe) & MAX_DEVICES - 1
         if memory.addresses[other] == address + 1:
-            return other
-        if memory.addresses[other] == 0 or memory.devices[other].time < memory.devices[place].time:
-            place = other
+            return memory.places[other]
         if memory.addresses[other] == 0:
+            entry, memory.places[other], channel.enrolled = other, channel.enrolled, channel.enrolled + 1
             break
-    memory.channel[0].forgotten += memory.devices[place].totals[0].exchanges > 0
+        if memory.devices[memory.places[other]].time < memory.devices[memory.places[entry]].time:
+            entry = other
+    place = memory.places[entry]
     device: Record = memory.devices[place]
-    memory.addresses[place], device.address = address + 1, address
+    channel.forgotten += device.totals[0].exchanges > 0
+    memory.addresses[entry], device.address = address + 1, address
     device.received, device.failures, device.data_category = 0, 0, UNKNOWN_CATEGORY
-    device.access_point, device.category, device.time = False, UNKNOWN_CATEGORY, memory.channel[0].time
+    device.access_point, device.category, device.time = False, UNKNOWN_CATEGORY, channel.time
     totals: Record = device.totals[0]
     totals.exchanges = totals.frames = totals.airtime = totals.with_retry_bit = totals.retries = totals.competed = 0
     for category in range(QUEUES):

@@ -1,6 +1,7 @@
 """From exchanges to evidence, at the moments that get a row."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -67,10 +68,23 @@ class Evidence(NamedTuple):
         kinds = ((rows, ROW), (rows, CHANNEL_EVIDENCE), (queues, ENTRY), (queues, QUEUE_EVIDENCE))
         return cls(*(np.empty(*kind) for kind in kinds))
 
+    def blocks(self) -> Iterator["Evidence"]:
+        """In pieces as small as an observer's."""
+        starts = np.append(0, np.cumsum(self.rows["queues"]))
+        cuts = [0, *(np.flatnonzero(np.diff(starts[:-1] // _BLOCK_QUEUES)) + 1).tolist(), len(self.rows)]
+        for first, last in pairwise(cuts):
+            rows, lines = slice(first, last), slice(starts[first], starts[last])
+            yield Evidence(self.rows[rows], self.channel[rows], self.entries[lines], self.queues[lines])
+
     @classmethod
     def collected(cls, blocks: Iterator["Evidence"]) -> "Evidence":
-        parts = [[join(part) for part in block] for block in blocks] or [list(cls.empty())]
-        return cls(*(join(*columns) for columns in zip(*parts, strict=True)))
+        return cls.joined([cls(*map(join, block)) for block in blocks])
+
+    @classmethod
+    def joined(cls, blocks: list["Evidence"]) -> "Evidence":
+        if len(blocks) < 2:
+            return blocks[0] if blocks else cls.empty()
+        return cls(*(join(*columns) for columns in zip(*blocks, strict=True)))
 
 
 class Observer:
@@ -83,7 +97,6 @@ class Observer:
         self.memory = fresh_memory()
         channel = self.memory["channel"]
         channel["backwards"], channel["sparing"], channel["foresight"] = backwards, sparing, foresight
-        self._buffer = Evidence.empty(_BLOCK_ROWS, _BLOCK_QUEUES)
 
     def observe(
         self, exchanges: Records, *, final: bool = False, times: NDArray[np.int64] | None = None
@@ -93,13 +106,12 @@ class Observer:
         The records that follow an access must come in the same call as it.
         """
         is_given, times = times is not None, np.empty(0, np.int64) if times is None else times
+        buffer = Evidence.empty(_BLOCK_ROWS, _BLOCK_QUEUES)
         while len(exchanges) or final:
-            taken, rows, queues, done = _observe(exchanges, times, is_given, final, self.memory, *self._buffer)
+            taken, rows, queues, done = _observe(exchanges, times, is_given, final, self.memory, *buffer)
             exchanges, times, final = exchanges[taken:], times[rows * is_given :], final and not done
             if rows:
-                yield Evidence(
-                    *(part[:size] for part, size in zip(self._buffer, (rows, rows, queues, queues), strict=True))
-                )
+                yield Evidence(*(part[:size] for part, size in zip(buffer, (rows, rows, queues, queues), strict=True)))
 
 
 @kernel

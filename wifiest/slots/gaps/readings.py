@@ -25,6 +25,7 @@ _LULL_ON_GRID = 0.5  # the chance that a frame which ends a lull waits for a slo
 _HASTY = 0.12  # under DCF, how often an access follows no idle slot, against following one
 _LONGEST_RUN = 14.0  # idle runs are followed up to this many mean lengths
 _USUAL_RUNS, _RARE_LULLS = 4, 0.01  # a gap of fewer mean runs needs no weighing while lulls have less than this share
+_HOPELESS = 0.3  # times a lull's weight: a reading whose prior is less has no chance, as few fit even 1 in 30
 _NO_FIT = 1e-300  # a division may become a product with the reciprocal, which overflows for much less
 _STAMP_STEP = 1000  # ns
 _PROPAGATION_SHARE = 25  # slots are sized for the distances in a network, whose delays are this much shorter
@@ -57,15 +58,21 @@ def explain(
     if not traffic.after_collision:
         total = _without_collision(room, tolerance, stay, timing)
         idle = total * _slots_in(room, tolerance, slot)
-    plain = total
-    if traffic.after_collision or (collide > 0 and len(span) and room > span[0, 0] * 1000):
-        theirs = _after_wait(gap, tolerance, timing.colliders_wait, stay, collide, timing, traffic, below, span)
+    plain, contended = total, (1 - traffic.lull_share) * (1 - collide)
+    grid = _LULL_ON_GRID * _is_on_grid(room, tolerance, slot) + (1 - _LULL_ON_GRID) * min(2 * tolerance / slot, 1.0)
+    lull = lull_prior(collide, traffic) * grid * lull_density(room, slot, traffic)
+    rows = 0  # of collisions in a row that are worth trying
+    while rows < len(span) and contended * collide ** (rows + 1) > _HOPELESS * lull:
+        rows += 1
+    if traffic.after_collision or (rows and room > span[0, 0] * 1000):
+        tried = span[:rows]
+        theirs = _after_wait(gap, tolerance, timing.colliders_wait, stay, collide, timing, traffic, below, tried)
         all_waits = traffic.waits[traffic.wait] < _SETTLED or traffic.seen % _RETRIAL == 0
         for choice in range(WAITS):
             if not all_waits and choice != traffic.wait:
                 continue
             wait, share = timing.waits[choice], max(traffic.waits[choice], _LEAST_WAIT_WEIGHT)
-            fit, slots, count = _after_wait(gap, tolerance, wait, stay, collide, timing, traffic, below, span)
+            fit, slots, count = _after_wait(gap, tolerance, wait, stay, collide, timing, traffic, below, tried)
             late = (timing.colliders_wait - wait) / slot
             first = _collider_first(late, stay, traffic)
             fit, collider_fit = (1 - first) * fit, first * theirs[0]
@@ -78,9 +85,6 @@ def explain(
         total, idle, unseen = total + fit, idle + fit * (count + 1) * mean_run, unseen + fit * count
         if all_waits:
             _learn_wait(traffic, total, fit)
-    grid = _LULL_ON_GRID * _is_on_grid(room, tolerance, slot) + (1 - _LULL_ON_GRID) * min(2 * tolerance / slot, 1.0)
-    lull = lull_prior(collide, traffic) * grid * lull_density(room, slot, traffic)
-    contended = (1 - traffic.lull_share) * (1 - collide)
     whole, lull_slots = contended * total + lull, _slots_in(room, tolerance, slot)
     idle, unseen, lull = contended * idle / whole, contended * unseen / whole, lull / whole
     learn_run(lull_slots, contended * plain / whole, timing, traffic)
@@ -129,7 +133,7 @@ def _after_wait(
     room = gap - (wait if traffic.after_collision else timing.difs)
     fit = _without_collision(room, tolerance, stay, timing) if traffic.after_collision else 0.0
     idle, unseen, chance = fit * _slots_in(room, tolerance, timing.slot), 0.0, 1.0
-    for row in range(len(span) if collide > 0 else 0):
+    for row in range(len(span)):
         chance *= collide
         room -= wait
         if room + timing.slot < span[row, 0] * 1000:

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from wifiest._support.compiled import copy_record, inner, kernel
-from wifiest._support.records import NONE, Record, Records
+from wifiest._support.records import NONE, Record, Records, sparse_state
 from wifiest.readers import frames as f
 from wifiest.readers import kinds as k
 from wifiest.readers.named_channels import CHANNEL_WIDTH
@@ -59,7 +59,7 @@ class Channels:
     def __init__(self, channel: int | None) -> None:
         self.followed: list[int] = []
         self._look_ahead = None if channel else LookAhead()
-        self._visits = np.zeros(1, _VISITS)
+        self._visits = sparse_state(_VISITS)
         self._visits["node"], self._is_alone = NONE, True
         if channel:
             self._visits["allowed"] = channel_frequency(channel), SIX_GHZ + 5 * channel
