@@ -1,4 +1,4 @@
-"""The first tables of docs/methods.md: the methods on random networks as people run them, which no training has seen.
+"""The methods on random networks as people run them, which no training has seen.
 
 python -m benchmarks.accuracy [FOLDER]    FOLDER keeps ns-3's runs for another time
 """
@@ -14,12 +14,13 @@ import pandas as pd
 
 import wifiest
 from benchmarks.comparison import print_table
+from benchmarks.sizes import scaled
 from scenes.families import Recording, recorded
 from scenes.truth import binned_error, changes_of, count_steps, step_means
 from wifiest.readers.frames import address_from_text
 
 SEED = 7  # training uses 1
-SCENES = {"ns-3": 30, "builtin": 150}
+SCENES = scaled({"ns-3": 30, "builtin": 150, "faulty": 100, "home": 80, "adapted": 40}, {"faulty": 3})
 LEAST_MEAN = 0.1  # stations; below it a relative error says little
 METHODS = {
     "auto": {},
@@ -31,11 +32,12 @@ METHODS = {
 FAULTS = {"lossy", "no-data", "host-clock", "hopping", "far-sniffer", "bare"}
 GROUPS = {
     "ns-3": lambda kinds: "ns-3" in kinds,
-    "built-in, a good sniffer": lambda kinds: "ns-3" not in kinds and FAULTS.isdisjoint(kinds),
-    "built-in, a faulty sniffer": lambda kinds: "ns-3" not in kinds and not FAULTS.isdisjoint(kinds),
-    "any with TCP": lambda kinds: "tcp" in kinds or "web" in kinds,
-    "any with several categories": lambda kinds: "categories" in kinds,
-    "any with hidden stations": lambda kinds: "hidden" in kinds,
+    "built-in, a good sniffer": lambda kinds: "builtin" in kinds and FAULTS.isdisjoint(kinds),
+    "built-in, a faulty sniffer": lambda kinds: "faulty" in kinds,
+    "quiet, with far neighbours": lambda kinds: "home" in kinds and "neighbours" in kinds,
+    "contention windows up to 1023": lambda kinds: "adapted" in kinds,
+    "any with several categories": lambda kinds: "categories" in kinds and "home" not in kinds,
+    "any with hidden stations": lambda kinds: "hidden" in kinds and "home" not in kinds,
 }
 
 
@@ -53,9 +55,9 @@ def measured(recording: Recording, settings: dict) -> dict:
         truth=counts[np.searchsorted(times, grid, "right") - 1]
     )
     held = held.dropna(subset="stations")
-    coverage, width = held["truth"].between(held["low"], held["high"]).mean(), (held["high"] - held["low"]).mean()
+    coverage = held["truth"].between(held["low"], held["high"]).mean()
     shares = [] if analysis.stations is None or analysis.inspection.unobserved else _shares(analysis, changes)
-    return {"error": error, "bias": bias, "mean": mean, "coverage": coverage, "width": width, "shares": shares}
+    return {"error": error, "bias": bias, "mean": mean, "coverage": coverage, "shares": shares}
 
 
 def _shares(analysis: wifiest.Analysis, changes: np.ndarray) -> list[tuple[float, float]]:
@@ -73,11 +75,13 @@ def main(folder: Path) -> None:
     recordings = (recorded(family, SEED, number, folder) for family, count in SCENES.items() for number in range(count))
     for recording in filter(None, recordings):
         scores = {name: measured(recording, settings) for name, settings in METHODS.items()}
-        if scores["auto"]["mean"] >= LEAST_MEAN:
+        if scores["auto"]["mean"] >= LEAST_MEAN or "home" in recording.kinds:
             results.append((recording.kinds, scores))
     errors, intervals = [], []
     for group, holds in GROUPS.items():
         tables = {name: pd.DataFrame(scores[name] for kinds, scores in results if holds(kinds)) for name in METHODS}
+        if tables["auto"].empty:
+            continue
         auto, row = tables["auto"], {"networks": group, "number": str(len(tables["auto"]))}
         errors.append(row | {name: f"{table['error'].median():.0%}" for name, table in tables.items()})
         intervals.append(
@@ -87,7 +91,6 @@ def main(folder: Path) -> None:
                 "90th percentile": f"{auto['error'].quantile(0.9):.0%}",
                 "median bias": f"{auto['bias'].median():+.0%}",
                 "coverage": f"{auto['coverage'].mean():.0%}",
-                "mean width": f"{auto['width'].mean():.1f}",
                 "mean count": f"{auto['mean'].mean():.1f}",
             }
         )

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.sizes import scaled
 from scenes.busy_share import KINDS, TARGET, errors
 from scenes.peers import Network, random_network
 
@@ -22,8 +23,8 @@ _MOST_RANDOM_STATIONS = 12
 
 
 def networks(random: int) -> Iterator[tuple[str, Network]]:
-    yield from KINDS.items()
-    for seed in range(random):
+    yield from list(KINDS.items())[: scaled(None, 1)]
+    for seed in range(scaled(random, 0)):
         network = random_network(
             seed, duration=1.5, max_stations=_MOST_RANDOM_STATIONS, standard=("ax", "be")[seed % 2]
         )

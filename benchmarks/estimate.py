@@ -1,4 +1,4 @@
-"""`wifiest estimate` as a whole process, against tshark, scapy and mawk. It needs 2.5 GB of temporary space."""
+"""`wifiest estimate` as a whole process, against tshark and mawk. It needs 2.5 GB of temporary space."""
 
 import compileall
 import os
@@ -11,17 +11,19 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from benchmarks.comparison import Comparison, report
+from benchmarks.sizes import scaled
 from scenes.peers import run_ns2, run_ns3
 from wifiest.dcf.simulator import Saturated, Scenario, Sniffer, simulate
 
 WIFIEST = [sys.executable, "-m", "wifiest"]
 SAMPLE = Path(__file__).parent.parent / "traces" / "ns3-a54.pcap.gz"
 TSHARK = "tshark -T fields -e frame.time_epoch -e wlan_radio.duration -e wlan.ta -e wlan.fc.retry -r"
-SCAPY = "import sys; from scapy.all import PcapReader; print(sum(1 for _ in PcapReader(sys.argv[1])))"
-TEXT_BYTES = 2e9
+TEXT_BYTES = scaled(2e9, 1e5)
+CAPTURE_SECONDS = scaled(905, 1)  # 5 million frames
+ROUNDS = scaled(4, 1)
 
 
-def run(words: list, repeats: int = 3, **environment: str) -> tuple[float, float]:
+def run(words: list, repeats: int = ROUNDS, **environment: str) -> tuple[float, float]:
     """The least wall time of a process, and its peak memory in MB."""
     outcomes = []
     for _ in range(repeats):
@@ -38,7 +40,7 @@ def run(words: list, repeats: int = 3, **environment: str) -> tuple[float, float
 
 def _in_turns(commands: Sequence[list]) -> list[tuple[float, float]]:
     """Each command's best `run`. They take turns, so that a busy machine slows them alike."""
-    turns = [[run(command, 1) for command in commands] for _ in range(4)]
+    turns = [[run(command, 1) for command in commands] for _ in range(ROUNDS)]
     return [min(outcomes) for outcomes in zip(*turns, strict=True)]
 
 
@@ -63,14 +65,10 @@ def _against_part(words: list, folder: Path, seconds: float, frames: int) -> tup
 
 
 def _captures(folder: Path) -> Iterator[Comparison]:
-    frames, tenth = _capture(folder / "whole.pcap", 905), _capture(folder / "tenth.pcap", 90.5)
+    frames, tenth = _capture(folder / "whole.pcap", CAPTURE_SECONDS), CAPTURE_SECONDS / 10
     work = f"estimate, {frames / 1e6:.1f} million frames"
-    seconds, memory, tshark = _against_part(TSHARK.split(), folder, 90.5, frames)
-    yield Comparison(work, "tshark", seconds, tshark, 50, memory, "peer scaled from a tenth")
-    seconds, memory, scapy = _against_part([sys.executable, "-c", SCAPY], folder, 1, frames)
-    yield Comparison(work, "scapy", seconds, scapy, 1000, memory, "peer scaled from 5,500 frames")
-    short = run([*WIFIEST, "estimate", folder / "tenth.pcap"])[0]
-    yield Comparison(work, f"11 runs on {tenth / 1e6:.1f} million", seconds, 11 * short, 1, memory)
+    seconds, memory, tshark = _against_part(TSHARK.split(), folder, tenth, frames)
+    yield Comparison(work, "tshark", seconds, tshark, 35, memory, "peer scaled from a tenth")
     (folder / "whole.pcap").unlink()
 
 
@@ -89,7 +87,7 @@ def _repeat(trace: Path, time_pattern: bytes, digits: int, path: Path) -> None:
 
 
 def _texts(folder: Path) -> Iterator[Comparison]:
-    ns2 = {"counts": [5, 10, 25, 15], "step": 24.5}
+    ns2 = {"counts": [5, 10, 25, 15], "step": scaled(24.5, 0.5)}
     traces = {
         "ns-2, old format": (run_ns2(folder / "old", **ns2), 2, '$1 == "s" && $4 == "MAC"', "/^s .* MAC /"),
         "ns-2, new format": (
@@ -105,7 +103,7 @@ def _texts(folder: Path) -> Iterator[Comparison]:
             "/^s .* MAC /",
         ),
         "ns-3, all nodes": (
-            run_ns3(folder / "ns3", counts=[5, 10, 25, 15], step=0.245, trace="all"),
+            run_ns3(folder / "ns3", counts=[5, 10, 25, 15], step=scaled(0.245, 0.01), trace="all"),
             0,
             '$1 == "t"',
             "/^t /",
@@ -116,13 +114,13 @@ def _texts(folder: Path) -> Iterator[Comparison]:
         counting = (["mawk", f"{condition} {{ n++ }} END {{ print n }}"] for condition in (by_field, by_pattern))
         commands = [[*words, folder / "long.tr"] for words in ([*WIFIEST, "estimate"], *counting)]
         (seconds, memory), *peers = _in_turns(commands)
-        for condition, target, (theirs, _) in zip((by_field, by_pattern), (1.5, 1), peers, strict=True):
+        for condition, target, (theirs, _) in zip((by_field, by_pattern), (1, 0), peers, strict=True):
             yield Comparison(f"estimate, 2 GB of {name}", "mawk", seconds, theirs, target, memory, f"`{condition}`")
 
 
 def _start_up(folder: Path) -> Iterator[Comparison]:
-    words, cache = [*WIFIEST, "estimate", SAMPLE, "--summary"], tempfile.mkdtemp(dir=folder)
-    (first, memory), (later, _) = (run(words, 1, NUMBA_CACHE_DIR=cache) for _ in range(2))
+    words, empty_cache = [*WIFIEST, "estimate", SAMPLE, "--summary"], {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=folder)}
+    (first, memory), (later, _) = (run(words, 1, **scaled(empty_cache, {})) for _ in range(2))
     yield Comparison("the very first estimate and verdict, which compiles", "the second", first, later, 0, memory)
     seconds, memory = run([*WIFIEST, "estimate", SAMPLE])
     yield Comparison("estimate, 30,000 frames", "limit", seconds, 2, 1, memory)

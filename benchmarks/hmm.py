@@ -5,6 +5,7 @@ from hmmlearn.base import BaseHMM
 from scipy.stats import binom
 
 from benchmarks.comparison import Comparison, report
+from benchmarks.sizes import scaled
 from benchmarks.timing import cpu_seconds
 from wifiest import hmm
 
@@ -79,7 +80,9 @@ def unknown_transitions(states: int = 100, particles: int = 1000) -> Comparison:
 
 
 def measure() -> list[Comparison]:
-    return [smoothing(4, 1_000_000), smoothing(32, 100_000), online_learning(), unknown_transitions()]
+    steps = scaled(1_000_000, 1000)
+    filters = unknown_transitions(particles=scaled(1000, 10))
+    return [smoothing(4, steps), smoothing(32, steps // 10), online_learning(2 * steps), filters]
 
 
 if __name__ == "__main__":

@@ -17,13 +17,14 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.comparison import Comparison, report
+from benchmarks.sizes import scaled
 from benchmarks.timing import cpu_seconds
 from scenes.live import HEADER, packed, records, simulated
 from scenes.tap import NAME, Unavailable, monitor_tap
 
-RATE, SECONDS, BURST = 50_000, 10, 100
-LONE_FRAMES, LONE_SPACING = 10, 0.73
-PEER_FRAMES = 2000
+RATE, SECONDS, BURST = scaled((50_000, 10, 100), (1000, 1, 100))
+LONE_FRAMES, LONE_SPACING = scaled(10, 1), 0.73
+PEER_FRAMES = scaled(2000, 10)
 
 Send = Callable[[list[tuple[bytes, int]]], None]
 
@@ -107,7 +108,7 @@ def _scapy_seconds(some_records: list) -> float:
 
 
 def measure() -> list[Comparison]:
-    traffic = records(simulated((10,), 5.0, snap=2000, tsft=False))
+    traffic = records(simulated((10,), scaled(5.0, 0.1), snap=2000, tsft=False))
     frames, peer = [record[1:] for record in traffic], _scapy_seconds(traffic[:PEER_FRAMES])
     work = f"watch {SECONDS} s of {RATE:,} whole frames a second from ever-new addresses"
     with _watching(subprocess.Popen, "-") as watcher:

@@ -12,13 +12,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import lfilter
 
+from benchmarks.sizes import scaled
 from wifiest import hmm, sensor
 from wifiest._support.errors import WifiestWarning
 from wifiest.hmm import GaussianHmm, Tone
 
 Case = Callable[[int], object]
 
-SEEDS = 50
+SEEDS, CASES = scaled((50, None), (1, 1))
 # These take a second each, and a wrong model several, so they get one seed in so many.
 SLOW, SLOW_SHARE, WRONG_SHARE = ("--states auto", "--theta"), 5, 25
 
@@ -164,12 +165,12 @@ def warnings_of(case: Case, seed: int) -> str:
 def main(seeds: int) -> None:
     for part, cases in RIGHT.items():
         print(f"\n| {part}: data that fits | runs | with a warning |\n|---|--:|--:|")
-        for name, case in cases.items():
+        for name, case in list(cases.items())[:CASES]:
             runs = max(seeds // SLOW_SHARE, 1) if any(words in name for words in SLOW) else seeds
             print(f"| {name} | {runs} | {sum(bool(warnings_of(case, seed)) for seed in range(runs))} |", flush=True)
         few = max(seeds // WRONG_SHARE, 1)
         print(f"\n| {part}: data that does not | runs with a warning, of {few} | that name the cause |\n|---|--:|--:|")
-        for name, (words, case) in WRONG[part].items():
+        for name, (words, case) in list(WRONG[part].items())[:CASES]:
             texts = [warnings_of(case, seed) for seed in range(few)]
             print(f"| {name} | {sum(map(bool, texts))} | {sum(words in text for text in texts)} |", flush=True)
 

@@ -51,7 +51,7 @@ def cost(path: str, capture: Path) -> tuple[float, float]:
 
 def main(words: list[str], folder: Path) -> None:
     paths, kinds = ([name for name in names if name in words] or list(names) for names in (PATHS, shapes.SHAPES))
-    captures = {}
+    paths, captures = paths[:: scaled(1, len(paths) - 1)], {}
     for shape in dict.fromkeys(["saturated", *kinds]):
         for size in FRAMES:
             capture = folder / f"{len(captures)}.pcap"
@@ -62,7 +62,7 @@ def main(words: list[str], folder: Path) -> None:
         # The plain estimate is timed anew for each row, since a machine's speed drifts.
         capture, frames = captures["saturated", large]
         plain, row = cost("estimate", capture)[0] / frames, {"path": f"`{path}`"}
-        for shape in kinds:
+        for shape in kinds[: scaled(None, 1)]:
             (short, _), (long, memory) = (cost(path, captures[shape, size][0]) for size in FRAMES)
             row[shape] = f"{long / captures[shape, large][1] / plain:.1f}, {long / short:.1f}, {memory:.0f} MB"
         print(*row.values(), sep=" | ", file=sys.stderr)

@@ -7,9 +7,10 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 from benchmarks.comparison import Comparison, report
+from benchmarks.sizes import scaled
 from scenes.plugin import DRIVER, built, run_with_plugin
 
-PAIRS = 5
+PAIRS = scaled(5, 1)
 SCENES: dict[str, dict[str, Any]] = {
     "2 802.11a stations": {"counts": 2, "step": 4},
     "10 802.11a stations": {"counts": 10, "step": 1.5},
@@ -35,7 +36,7 @@ def _compare(name: str, scene: dict[str, Any]) -> Comparison:
 
 def measure() -> list[Comparison]:
     built(DRIVER, "system")
-    return [_compare(name, scene) for name, scene in SCENES.items()]
+    return [_compare(name, scene) for name, scene in scaled(SCENES, {"2 stations": {"counts": 2, "step": 0.2}}).items()]
 
 
 if __name__ == "__main__":

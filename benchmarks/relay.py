@@ -14,12 +14,14 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.comparison import Comparison, report
+from benchmarks.sizes import scaled
 from benchmarks.timing import in_turns
 from scenes.peers.relay import numpy_log_likelihood
 from wifiest import relay
 from wifiest.relay.cautions import check_levels
 from wifiest.relay.planning import plan
 
+_TOKEN = {"iterations": 100}
 ALPHA, BETA, SNR_DB, SYMBOLS = 0.98, 0.95, 15, 100
 
 
@@ -29,7 +31,7 @@ def _filters(particles: int) -> Comparison:
     ours, peer = in_turns(
         partial(relay.log_likelihood, frame, model, alpha=ALPHA, beta=BETA, particles=particles, seed=rng),
         partial(numpy_log_likelihood, frame, model, ALPHA, BETA, particles, rng),
-        rounds=100,
+        rounds=scaled(100, 1),
     )
     work = f"relay particle filter, {particles:,} particles, {SYMBOLS} symbols"
     note = f"{particles * SYMBOLS / ours / 1e6:.0f} million particle-steps a second on one core"
@@ -41,7 +43,8 @@ def _samplers() -> Comparison:
     model = relay.RelayModel.from_snr(SNR_DB)
     frame = relay.simulate(model, alpha=ALPHA, beta=BETA, symbols=SYMBOLS, seed=0).frame
     run = partial(relay.estimate, frame, model, chains=2, particles=512, workers=1, check_fit=False, seed=0)
-    ours, peer = in_turns(partial(run, method="pmcmc"), partial(run, method="gibbs"), rounds=3)
+    run = partial(run, **scaled({}, _TOKEN))
+    ours, peer = in_turns(partial(run, method="pmcmc"), partial(run, method="gibbs"), rounds=scaled(3, 1))
     note = "by design the baseline gets as much time, or a little more"
     return Comparison("relay estimate, 2 chains", "its Gibbs baseline", ours, peer, target=0.9, note=note)
 
@@ -79,7 +82,7 @@ class Case(NamedTuple):
         return relay.Frame(frame.pilots, frame.received * np.exp(2j * np.pi * self.offset * np.arange(self.symbols)))
 
     def streams(self) -> list[np.random.Generator]:
-        return np.random.default_rng(list(repr(self[1:]).encode())).spawn(self.frames)
+        return np.random.default_rng(list(repr(self[1:]).encode())).spawn(scaled(self.frames, 1))
 
     def __str__(self) -> str:
         usual = self._field_defaults
@@ -126,7 +129,7 @@ def _tally(frames: list[set[str]]) -> str:
 def count_warnings() -> None:
     """All the checks that an estimate makes before its chains start."""
     print("| frames of | told | frames | warned | causes |\n|---|---|--:|--:|---|")
-    for case in RIGHT_MODELS + WRONG_MODELS:
+    for case in scaled(RIGHT_MODELS + WRONG_MODELS, WRONG_MODELS[:1]):
         causes = []
         for rng in case.streams():
             with warnings.catch_warnings(record=True, action="always") as caught:
@@ -141,14 +144,16 @@ def score_intervals(**effort: Any) -> None:
     """Whole estimates. Only those at the default effort have their warnings counted."""
     print("| frames of | told | frames | warned | causes | intervals: held, median and largest width |")
     print("|---|---|--:|--:|---|---|")
-    for case in ESTIMATES:
+    for case in scaled(ESTIMATES, ESTIMATES[:1]):
         truth = {"product": np.prod(case.coefficients()), "snr_db": case.snr}
         truth |= {"source_speed_kmh": case.speeds[0], "relay_speed_kmh": case.speeds[1]}
         causes, tables = [], []
         for rng in case.streams():
             with warnings.catch_warnings(record=True, action="always") as caught:
                 frame = case.frame(rng)
-                found = relay.estimate(frame, case.model(), fading=case.told_fading, workers=1, seed=rng, **effort)
+                found = relay.estimate(
+                    frame, case.model(), fading=case.told_fading, workers=1, seed=rng, **scaled(effort, effort | _TOKEN)
+                )
             causes.append(_causes(caught))
             tables += [found.coefficients, found.doppler(**RADIO)]
         scores = []

@@ -1,4 +1,4 @@
-"""The later tables of docs/methods.md: every method on saturated runs of real ns-3 and ns-2, and auto under light load.
+"""Every method on saturated runs of real ns-3 and ns-2, and auto under light load.
 
 python -m benchmarks.saturated [SEED]
 """
@@ -13,10 +13,11 @@ import pandas as pd
 
 import wifiest
 from benchmarks.comparison import print_table
+from benchmarks.sizes import scaled
 from scenes.peers import run_ns2, run_ns3
 from wifiest.dcf.simulator import Poisson, Scenario
 
-COUNTS = [2, 7, 4, 12, 30, 18, 9]
+COUNTS = scaled([2, 7, 4, 12, 30, 18, 9], [2])
 SCENES = {
     "ns-3 a": (run_ns3, {"step": 1}),
     "ns-3 a, mixed sizes": (run_ns3, {"step": 1, "payload": (100, 1400)}),
@@ -55,7 +56,7 @@ def scene_row(name: str, seed: int) -> dict:
 
 def light_row(load: float, seed: int) -> dict:
     capture = io.BytesIO()
-    scenario = Scenario(stations=Poisson(10, rates=load * CAPACITY / 10), duration=30)
+    scenario = Scenario(stations=Poisson(10, rates=load * CAPACITY / 10), duration=scaled(30, 0.5))
     run = wifiest.simulate(scenario, seed=seed, capture=capture, window=None)
     row = {"load": f"{load:.0%}", "true mean": run.mean_stations}
     for label, smooth in (("auto", False), ("auto --smooth", True)):
@@ -66,11 +67,11 @@ def light_row(load: float, seed: int) -> dict:
 
 def main(seed: int) -> None:
     warnings.simplefilter("ignore", wifiest.WifiestWarning)
-    rows = [scene_row(name, seed) for name in SCENES]
+    rows = [scene_row(name, seed) for name in scaled(list(SCENES), ["ns-3 a"])]
     errors = pd.DataFrame(rows).select_dtypes(float)
     ratios = np.exp(np.log(errors.div(errors["addresses, tuned"], axis=0)).mean())
     print_table([*rows, {"scene": "mean ratio", **ratios, "auto: bias": "", "auto: coverage": ""}])
-    print_table([light_row(load, seed) for load in (0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 1.0, 1.2)])
+    print_table([light_row(load, seed) for load in (0.1, 0.3, 0.5, 0.7, 0.9, 1.2)])
 
 
 if __name__ == "__main__":

@@ -3,10 +3,11 @@
 import numpy as np
 
 from benchmarks.comparison import Comparison, report
+from benchmarks.sizes import scaled
 from benchmarks.timing import cpu_seconds, peak_megabytes
 from wifiest import sensor
 
-PACKETS = 500_000
+PACKETS = scaled(500_000, 5000)
 WANTED_RATE = 100_000
 
 
@@ -58,8 +59,12 @@ def measure() -> list[Comparison]:
     wanted, rates = f"{WANTED_RATE:,} readings a second", f"{PACKETS / seconds:,.0f} a second; {smoother}"
     return [
         Comparison(work, wanted, seconds, PACKETS / WANTED_RATE, 1, peak_megabytes(filtering), rates),
-        Comparison(work, "NumPy, shift (16)", seconds, peer_seconds(50_000, dense=False), 1, note="peer run on 50,000"),
-        Comparison(work, "NumPy, dense (13)", seconds, peer_seconds(2000, dense=True), 1, note="peer run on 2,000"),
+        Comparison(
+            work, "NumPy, shift (16)", seconds, peer_seconds(PACKETS // 10, dense=False), 1, note="peer run on 50,000"
+        ),
+        Comparison(
+            work, "NumPy, dense (13)", seconds, peer_seconds(PACKETS // 250, dense=True), 1, note="peer run on 2,000"
+        ),
     ]
 
 

@@ -8,7 +8,6 @@ from wifiest.dcf.simulator import (
     Nulls,
     Poisson,
     Probes,
-    Saturated,
     Scenario,
     Sniffer,
     Voice,

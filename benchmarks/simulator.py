@@ -5,15 +5,16 @@ import tempfile
 from dataclasses import replace
 
 from benchmarks.comparison import Comparison, report
+from benchmarks.sizes import scaled
 from benchmarks.timing import cpu_seconds
 from scenes.matched_networks import NETWORKS, scenario_of
 from scenes.peers import run_network, run_ns3
 from wifiest.dcf.simulator import Scenario, Sniffer, simulate
 
 STATIONS = 25
-SECONDS = 1000  # about 5 million frames
-PEER_SECONDS = 4
-NETWORK_STATIONS, NETWORK_SECONDS = 12, 100
+SECONDS = scaled(1000, 1)  # about 5 million frames
+PEER_SECONDS = scaled(4, 0.05)
+NETWORK_STATIONS, NETWORK_SECONDS = scaled((12, 100), (2, 1))
 TIMED_NETWORKS = ("two cells, TCP down, n", "calls and video beside TCP, ax", "hidden, UDP, RTS, n")
 
 
@@ -54,7 +55,7 @@ def measure() -> list[Comparison]:
     return [
         Comparison(work, "ns-3", plain, _peer_seconds(None), target=1000, note=note),
         Comparison(with_capture, "ns-3", captured, _peer_seconds("radiotap"), target=100, note=note),
-        *map(_network, TIMED_NETWORKS),
+        *map(_network, scaled(TIMED_NETWORKS, TIMED_NETWORKS[:1])),
     ]
 
 

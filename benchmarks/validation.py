@@ -1,4 +1,4 @@
-"""The simulator against real ns-3 and ns-2: the tables of docs/simulator.md.
+"""The simulator against real ns-3 and ns-2: the tables of docs/accuracy.md.
 
 Run: python -m benchmarks.validation [PART OF A NETWORK'S NAME]. The status is 1 if a cell is out of bounds.
 """
@@ -7,16 +7,17 @@ import sys
 import tempfile
 from collections.abc import Callable
 
+from benchmarks.sizes import IS_TINY, scaled
 from scenes import matched_networks as networks
 from scenes.matched_cells import MATCHES, compare
 
-COUNTS = (2, 5, 10, 25, 50)
-BUSY_SLOTS = 10_000
+COUNTS = scaled((2, 5, 10, 25, 50), (2,))
+BUSY_SLOTS = scaled(10_000, 200)
 THROUGHPUT_BOUND = 0.02
 COLLISION_BOUND = 0.015
 
-NETWORK_COUNTS = (4, 12)
-NETWORK_SECONDS, PEER_SEEDS = 10, 3
+NETWORK_COUNTS = scaled((4, 12), (2,))
+NETWORK_SECONDS, PEER_SEEDS = scaled((10, 3), (0.2, 1))
 NETWORK_BOUND = 0.1
 
 
@@ -52,8 +53,10 @@ def _print_table(names: list[str], counts: tuple[int, ...], cell: Callable[[str,
 
 def main(wanted: str = "") -> int:
     tables = (networks.NETWORKS, NETWORK_COUNTS, _network_cell), (MATCHES, COUNTS, _saturated_cell)
-    misses = sum(_print_table([name for name in names if wanted in name], *rest) for names, *rest in tables)
-    return int(misses > 0)
+    misses = sum(
+        _print_table([name for name in names if wanted in name][: scaled(None, 1)], *rest) for names, *rest in tables
+    )
+    return int(misses > 0 and not IS_TINY)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 import wifiest
+from benchmarks.sizes import scaled
 from scenes.causes import CASES, analysed, judged, waits
 from wifiest.analysis.levels import BUSY_UTILISATION, CROWD, LEAST_SECONDS
 from wifiest.analysis.survey.verdict import LASTING
@@ -12,9 +13,9 @@ from wifiest.dcf.simulator import (
     random_scenario,
 )
 
-SEEDS, RANDOM_NETWORKS = 10, 150
-_SATURATED = (2, 10, 30)
-_MUCH, _SOME = 0.2, 0.02  # shares of the time for which a station competes
+SEEDS, RANDOM_NETWORKS = scaled((10, 150), (1, 3))
+_SATURATED = scaled((2, 10, 30), (2,))
+_BUSY = 0.2  # of the time for which a station competes
 
 
 def true_level(run: wifiest.Simulation, start: float, end: float) -> str:
@@ -34,7 +35,10 @@ def true_level(run: wifiest.Simulation, start: float, end: float) -> str:
 
 
 def main() -> None:
-    rows = {name: pd.DataFrame([judged(name, seed) for seed in range(SEEDS)]).sum() for name in CASES}
+    rows = {
+        name: pd.DataFrame([judged(name, seed) for seed in range(SEEDS)]).sum()
+        for name in list(CASES)[: scaled(None, 1)]
+    }
     print(f"Of {SEEDS} seeds:", pd.DataFrame(rows).T, sep="\n", end="\n\n")
     for count in _SATURATED:
         ratios = pd.concat(waits(*analysed(Scenario(stations=count, duration=5), seed)) for seed in range(3))["ratio"]
@@ -52,9 +56,10 @@ def main() -> None:
     truth, found = zip(*levels, strict=True)
     print(pd.crosstab(pd.Series(truth, name="true level"), pd.Series(found, name="verdict")), end="\n\n")
     table = pd.concat(ratios)
-    kinds = pd.cut(table["competing"], [0, _SOME, _MUCH, 1], include_lowest=True)
-    errors = table.assign(error=(table["ratio"] - 1).abs(), doubled=~table["ratio"].between(0.5, 2))
-    summary = {"stations": ("ratio", "size"), "median ratio": ("ratio", "median"), "median error": ("error", "median")}
+    kinds = pd.cut(table["competing"], [0, _BUSY, 1], include_lowest=True)
+    is_doubled = (~table["ratio"].between(0.5, 2)).astype(float).where(table["ratio"].notna())
+    errors = table.assign(error=(table["ratio"] - 1).abs(), doubled=is_doubled)
+    summary = {"stations": ("ratio", "size"), "with a wait": ("ratio", "count"), "median error": ("error", "median")}
     print(errors.groupby(kinds, observed=True).agg(**summary, **{"off by 2": ("doubled", "mean")}).round(2))
 
 

@@ -99,6 +99,6 @@ def judged(name: str, seed: int) -> dict[str, bool]:
 
 
 def waits(run: wifiest.Simulation, analysis: wifiest.Analysis) -> pd.DataFrame:
-    """For each station that has a wait: its ratio to the true one, and the share of the time that it competed."""
-    both = analysis.stations.merge(run.stations, on="address", suffixes=("", "_true")).dropna(subset="wait")
+    """For each station: the ratio of its wait to the true one, or NaN, and the share of the time that it competed."""
+    both = analysis.stations.merge(run.stations, on="address", suffixes=("", "_true")).query("wait_true > 0")
     return pd.DataFrame({"ratio": both["wait"] / both["wait_true"], "competing": both["competing"]})

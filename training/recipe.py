@@ -1,6 +1,5 @@
 """Which scenes the two networks learn from, how much each counts, and for how long they learn."""
 
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -45,8 +44,6 @@ _WEIGHTS = {
     "broadcast": 2.0,
 }
 
-Labelled = list[tuple[list[str], Examples]]  # with the kinds of each scene
-
 
 def trained(seed: int, folder: Path) -> list[Weights]:
     """The online network, and the one with hindsight."""
@@ -64,23 +61,20 @@ def _train(seed: int, folder: Path, smooth: bool) -> Weights:
     return fitted(gathered(seed, folder, smooth=smooth), seed, smooth=smooth)
 
 
-def gathered(seed: int, folder: Path, *, smooth: bool) -> Labelled:
+def gathered(seed: int, folder: Path, *, smooth: bool) -> list[Examples]:
     random, found = np.random.default_rng(seed), []
     for family in SCENES:
         for number in range(SCENES[family]):
             for scene in scenes_of(family, seed, number, folder):
                 seen = replace(scene, exchanges=dimmed(scene.exchanges, random))
                 if examples := examples_of(seen, random, smooth=smooth, more=_emphasis(scene) ** 0.5):
-                    found.append((scene.kinds, examples._replace(weight=examples.weight * _emphasis(scene))))
+                    found.append(examples._replace(weight=examples.weight * _emphasis(scene)))
     return found
 
 
-def fitted(
-    found: Labelled, seed: int, *, smooth: bool, steps: int = 0, keep: Callable[[list[str]], bool] = bool
-) -> Weights:
-    examples = Examples.joined([examples for kinds, examples in found if keep(kinds)])
+def fitted(found: list[Examples], seed: int, *, smooth: bool) -> Weights:
     report = partial(print, "hindsight:" if smooth else "online:", flush=True)
-    return fit(examples, _WIDTHS[smooth], steps or _STEPS[smooth], np.random.default_rng(seed), report)
+    return fit(Examples.joined(found), _WIDTHS[smooth], _STEPS[smooth], np.random.default_rng(seed), report)
 
 
 def _emphasis(scene: Scene) -> float:

@@ -81,7 +81,7 @@ def test_ctrl_c_leaves_no_scratch_file_of_a_worker(runs):
         try:
             pipe.write((runs / "n10.pcap").read_bytes())
             pipe.flush()
-            wait_for(lambda: any(Path("out").glob("*n2*")) and any(Path("out").rglob(".wifiest-*.csv")))
+            wait_for(lambda: any(Path("out").glob("*n2*")) and any(Path("out").glob(".wifiest-*/.wifiest-*")))
             process.send_signal(signal.SIGINT)
             assert process.wait(60) == 130
         finally:

@@ -99,7 +99,8 @@ def test_labels_share_the_truth_among_the_followed_queues():
 def test_a_short_training_learns_and_repeats(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(recipe, "SCENES", dict.fromkeys(recipe.SCENES, 0) | {"busy": 3, "saturated": 1, "quiet": 1})
     found = recipe.gathered(3, tmp_path, smooth=False)
-    weights, again = (recipe.fitted(found, 3, smooth=False, steps=150) for _ in range(2))
+    monkeypatch.setitem(recipe._STEPS, False, 150)
+    weights, again = (recipe.fitted(found, 3, smooth=False) for _ in range(2))
     errors = [float(line.split()[-1].rstrip("%")) for line in capsys.readouterr().out.splitlines()]
     assert errors[9] < 0.7 * errors[0]
     shipped = trained_weights(smooth=False)

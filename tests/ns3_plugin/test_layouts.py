@@ -90,7 +90,8 @@ def test_the_packets_delays_can_be_fitted(layout, cli, tmp_path):
     packets = tmp_path / "packets.csv"
     assert cli("measure", log, "--packets", packets, "--sender", 3).status == 0
     assert pd.read_csv(packets)["address"].unique().tolist() == [theirs.index[2]]
-    assert cli("sensor", "example", "-o", model := tmp_path / "model.toml").status == 0
+    model = tmp_path / "model.toml"
+    assert cli("sensor", "example", "-o", model).status == 0
     outcome = cli("sensor", "fit-delays", packets, "-m", model, "--interval", 0.005, "--fixed", "--states", 1)
     assert tomllib.loads(outcome.out)["delay"]["levels"] == pytest.approx(
         [pd.read_csv(packets)["delay"].mean()], rel=0.01
