@@ -131,3 +131,12 @@ def test_a_slots_file_gives_the_estimates_of_its_trace(name):
     direct = c.quietly(wifiest.estimate, c.sample(name), method="ekf")
     table = c.quietly(wifiest.count_slots, c.sample(name)).to_csv(index=False).encode()
     pd.testing.assert_frame_equal(c.quietly(wifiest.estimate, table, method="ekf"), direct, rtol=1e-12)
+
+
+@pytest.mark.parametrize("batch", [3e-4, 1e-3, 0.015])
+@pytest.mark.parametrize("rts_threshold", [None, 0])
+@pytest.mark.parametrize("stations", [1, Poisson(5, rates=300)], ids=["saturated", "light"])
+def test_stamps_that_come_in_bunches_cost_no_airtime(stations, rts_threshold, batch):
+    sniffer = Sniffer(tsft=False, batch=batch)
+    run, capture = c.simulated(stations=stations, duration=1, rts_threshold=rts_threshold, sniffer=sniffer)
+    assert c.quietly(wifiest.inspect, capture).utilisation == pytest.approx(run.busy["busy"].mean(), abs=0.01)

@@ -50,6 +50,15 @@ def test_null_frames_that_are_numbered_apart_show_no_loss():
     assert (exchanges_of(air.capture())[0]["missed"].sum(), inspected(air).unobserved) == (0, 0)
 
 
+def test_one_counter_for_null_frames_and_qos_data_shows_no_loss_and_no_collision():
+    air = Air(qos=True, opening=0)
+    for turn in range(600):
+        sender, number = 1 + turn % 5, turn // 5
+        frame = m.data(sender, sequence=number, empty=number % 3 > 0, tid=None if number % 3 else 0)
+        air.send(300 + turn * 7919 % 2000, frame).send(SIFS, m.ack(sender))
+    assert (exchanges_of(air.capture())[0]["missed"].sum(), inspected(air).collisions) == (0, 0)
+
+
 def test_beacons_that_are_numbered_apart_show_no_pause():
     air = Air(opening=0)
     for turn in range(60):

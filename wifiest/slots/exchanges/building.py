@@ -266,10 +266,21 @@ def add_frame(frame: Record, memory: Record, tally: Record) -> None:
     if k.is_response(frame.kind):
         missed = _take_response(frame, missed, memory, tally)
     exchange.airtime += missed
-    if span.end < state.end and not exchange.flags & (x.COMPLETE | x.MULTI_USER):  # its stamp cannot be right
-        late = state.end + settings.sifs - span.start
-        span.start, span.end, span.to_file = span.start + late, span.end + late, span.to_file - late
+    if not exchange.flags & (x.COMPLETE | x.MULTI_USER):
+        _keep_in_line(missed, memory)
     _absorb(frame, memory)
+
+
+@inner
+def _keep_in_line(missed: int, memory: Record) -> None:
+    """A frame follows the last after SIFS and the airtime that was `missed`, whatever the stamps say."""
+    settings, state, span, exchange = memory.settings[0], memory.state[0], memory.span[0], memory.group[0]
+    early = state.end + settings.sifs + missed - span.start
+    if not settings.timed and (early > 0 or not missed):  # a host stamps late and in bunches, so the last is the best
+        state.start, state.end = state.start - early, state.end - early
+        exchange.gap -= 0 if exchange.flags & x.MISSING else early
+    elif span.end < state.end:
+        span.start, span.end, span.to_file = span.start + early, span.end + early, span.to_file - early
 
 
 @inner

@@ -20,6 +20,7 @@ from wifiest.slots.timing import HOST_DELAY, HOST_JITTER, TOLERANCE
 
 _CLOCK_SET = 86_400 * 10**9  # a longer silence is a clock that was set, as at a first NTP contact
 _LATE_RESPONSE = 0.25  # slots by which SIFS may be off; a whole one would make it the wait of a beacon
+_SLOWEST_TICK = 16_000_000  # ns of a host's clock, as under Windows; an answer may be stamped one later
 _ROUNDING = 2000  # ns by which L-SIG lengthens a frame on average
 _COARSEST_STEP = 1.2  # slots; ns-3's stamps of 10 us still tell idle runs on average
 _MOST_FOR_FRAME = MAX_FOLLOWERS + MAX_TICKS + 2  # records: the exchange that it ends, and the silence before it
@@ -214,8 +215,9 @@ def _continues(frame: Record, memory: Record) -> bool:
             + 2 * settings.slot
         )
         awaited = state.expecting or precise or state.reserved > state.end
+        slack = _SLOWEST_TICK if state.expecting and not settings.timed else 0
         # In a trace of every node an answer is never an orphan, even if the request's length was misjudged.
-        return ((start <= due + span.slack or is_reserved) and awaited) or (state.expecting and complete)
+        return ((start <= due + max(span.slack, slack) or is_reserved) and awaited) or (state.expecting and complete)
     if k.answers(frame.kind, state.last_kind) and frame.receiver == exchange.sender and state.expecting:
         return start <= state.end + settings.difs + span.slack
     if not is_reserved or not _names(frame.sender, exchange.sender) or start - state.end > LONGEST_PPDU + span.slack:

@@ -94,9 +94,9 @@ def _key(frame: Record) -> int:
 
 
 @inner
-def _shared_key(frame: Record) -> int:
-    """That of the one counter which a radio may run for all its networks and all kinds of frame."""
-    return f.kin_of(frame.sender) * 8 + 7
+def _shared_key(frame: Record, of_links: bool) -> int:
+    """A radio may run one counter for all its networks and kinds of frame, and even for its links' data."""
+    return frame.sender * 8 + 6 if of_links else f.kin_of(frame.sender) * 8 + 7
 
 
 @inner
@@ -119,11 +119,18 @@ def _missed(series: Record, frame: Record, memory: Record) -> int:
     missed = (_last_number(frame) - series.sequence - 1) % SEQUENCES + 1 - new
     if frame.kind == k.BEACON:  # other frames may take numbers between those of beacons
         missed = min(missed, round((frame.time - series.time) / beacon_interval(frame)) - 1)
-    elif frame.counter != k.BY_LINK:
-        shared: Record = memory.series[_shared_key(frame) % _PLACES]
-        if shared.key == _shared_key(frame):
-            missed = min(missed, (frame.sequence - shared.sequence - 1) % SEQUENCES)
+    elif missed > 0:
+        missed = min(missed, _since_shared(frame, False, memory))
+        if frame.counter != k.BY_LINK:  # the counters of two links may run in step by chance
+            missed = min(missed, _since_shared(frame, True, memory))
     return max(missed, 0)
+
+
+@inner
+def _since_shared(frame: Record, of_links: bool, memory: Record) -> int:
+    key = _shared_key(frame, of_links)
+    shared: Record = memory.series[key % _PLACES]
+    return (frame.sequence - shared.sequence - 1) % SEQUENCES if shared.key == key else SEQUENCES
 
 
 @statistical
@@ -145,9 +152,9 @@ def _follow(frame: Record, memory: Record) -> None:
             series.size += weight * (frame.mpdus - series.size)
             series.loss += weight * (1 - 1 / sent - series.loss)
     series.sequence, series.time = _last_number(frame), frame.time
-    if frame.counter != k.BY_LINK:
-        shared: Record = memory.series[_shared_key(frame) % _PLACES]
-        shared.key, shared.sequence = _shared_key(frame), frame.sequence
+    key = _shared_key(frame, frame.counter == k.BY_LINK)
+    shared: Record = memory.series[key % _PLACES]
+    shared.key, shared.sequence = key, series.sequence
 
 
 @statistical
