@@ -14,7 +14,7 @@ from tests import captures as c
 from tests import frames as m
 from tests.reporting.pages import Page
 from tests.slots.air import Air
-from wifiest.dcf.simulator import AccessPoint, Poisson, Saturated, Sniffer
+from wifiest.dcf.simulator import AccessPoint, Poisson, Reservations, Saturated, Sniffer, Voice
 from wifiest.readers.frames import address_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::wifiest.WifiestWarning")
@@ -54,7 +54,7 @@ def test_an_incident_shows_though_the_whole_cannot_be_told():
         air.now = max(air.now, 10**6 + 102_400 * turn)
         air.send(50, m.beacon(m.AP, m.element(11, bytes([25, 0, 230, 0, 0])), sequence=turn))
         for count in range(390 * (100 <= turn < 115)):
-            air.exchange(1 + count % 6, count % 3)
+            air.exchange(1 + count * count % 11 % 6, count % 3, retry=count % 4 == 0)
     verdict = c.quietly(wifiest.analyse, air.capture()).verdict
     assert (verdict.level, verdict.incidents[0].level, verdict.worst[0][0]) == ("unknown", "congested", 111)
     assert "But it was congested for" in verdict.describe()["Verdict"]
@@ -116,6 +116,13 @@ def test_a_flood_is_blamed_on_the_device_that_it_came_from():
     (incident,) = c.quietly(wifiest.analyse, air.capture()).verdict.incidents
     assert incident.blamed == (address_text(m.number(origin)),)
     assert "comes from 3c:22:fb:00:00:07" in incident.causes["broadcast"]
+
+
+def test_those_who_queue_behind_a_reservation_are_not_blamed():
+    load = [Voice(4), Reservations(1, interval=0.033, length=0.03)]
+    capture = c.simulated(phy="n", access_points=1, stations=load, duration=3)[1]
+    (incident,) = wifiest.analyse(io.BytesIO(capture)).verdict.incidents
+    assert (list(incident.causes), incident.blamed) == (["reservations", "contenders"], ("02:00:00:00:00:05",))
 
 
 @pytest.mark.parametrize("name", REMEDIED)

@@ -99,7 +99,9 @@ def plot_sweep(
             axes.errorbar(
                 places, line[y], errors, marker="osD^v<>"[number % 7], markersize=4, capsize=3, label=visible(label)
             )
-        axes.set_xlabel(visible(x).replace("_", " ").capitalize(), parse_math=False)
+        axes.set_xlabel(visible(str(x)).replace("_", " ").capitalize(), parse_math=False)
+        if pd.api.types.is_integer_dtype(line[x]):
+            axes.locator_params(axis="x", integer=True)
         axes.set_ylabel(_LABELS.get(y, y.replace("_", " ").capitalize()))
         for text in axes.legend().get_texts() if others else ():
             text.set_parse_math(False)

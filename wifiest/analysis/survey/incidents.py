@@ -51,7 +51,9 @@ def incidents_of(timeline: Timeline, names: Directory, summary: TraceSummary) ->
     for found in timeline.incidents():
         usage = Usage(links.take(rows.get(found.number, [])), found, names, summary)
         causes = causes_of(usage)
-        blamed = list(dict.fromkeys(address for cause in causes.values() for address in cause.blamed))
+        # Where a device is at fault, the contenders are its victims.
+        faults = [cause for name, cause in causes.items() if name != "contenders" and cause.blamed]
+        blamed = list(dict.fromkeys(address for cause in faults or causes.values() for address in cause.blamed))
         turns = usage.clients["turns"].drop(blamed, errors="ignore")
         frames, addresses = _filter_of(found, summary), [address for address in blamed if address <= BROADCAST]
         theirs = " || ".join(f"wlan.addr == {address_text(address)}" for address in addresses[:_NAMED])
