@@ -9,6 +9,7 @@ from wifiest.dcf.categories import CATEGORIES
 from wifiest.dcf.saturation import best_window
 from wifiest.dcf.simulator import (
     AccessChange,
+    Nulls,
     OnOff,
     Periodic,
     Poisson,
@@ -17,6 +18,7 @@ from wifiest.dcf.simulator import (
     Scenario,
     Sniffer,
     Tcp,
+    Video,
     Voice,
     Web,
 )
@@ -101,6 +103,53 @@ def distant(seed: int) -> Scenario:
     loss = draw.one_of(0.0, 0.0, 0.1, 0.3, 0.6) if is_faint else draw.random.uniform(0.3, 0.8)
     stations = [replace(group, **power) for group in scenario.stations]
     return replace(scenario, stations=stations, sniffer=replace(scenario.sniffer, loss=loss))
+
+
+def paced(seed: int) -> Scenario:
+    """One sender or a few, whose programs set the pace. Their even gaps must not pass for a wide contention window."""
+    draw = Choices(np.random.default_rng(seed))
+    phy, count = draw.one_of("a", "a", "b", "g", "n", "n", "ac", "ax"), draw.one_of(1, 1, 1, 2, 3, draw.whole(4, 15))
+    fields = {"phy": phy, "access_points": draw.one_of(0, 1), "recovery": draw.one_of("standard", "ns-3")}
+    fields |= {"rts_threshold": draw.one_of(None, None, 0), "frame_error": draw.one_of(0, 0, 0, 0.1), "varied": True}
+    fields |= {"aggregate": draw.one_of(1, 8, 64)} if phy in ("n", "ac", "ax") else {"qos": draw.chance(0.5)}
+    payload, is_broadcast = draw.one_of(draw.whole(40, 1499), draw.whole(40, 300)), draw.chance(0.2)
+    rate = (1 if is_broadcast else 11) if phy == "b" else 6 if is_broadcast else 54
+    cycle = 8e-6 * (payload + 36) / rate + (700e-6 if phy == "b" else 170e-6)
+    interval = count * cycle / draw.log_uniform(0.02, 1.1)
+    own = {"payload": payload, "broadcast": is_broadcast, "power": draw.random.uniform(-65, -40)}
+    own |= (
+        {"direction": draw.one_of("up", "up", "down", "both")} if fields["access_points"] and not is_broadcast else {}
+    )
+    burst, jitter = draw.one_of(1, 1, 1, 2, draw.whole(3, 30)), draw.one_of(0.0, 0.02, draw.random.uniform(0, 0.9))
+    on = draw.log_uniform(3, 300) * max(interval, 0.002)
+    load = draw.one_of(
+        *3 * [[Periodic(count, interval=interval * burst, burst=burst, jitter=jitter, **own)]],
+        [Periodic(count, interval=interval, jitter=jitter, on=on, off=on * draw.log_uniform(0.3, 3), **own)],
+        [Poisson(count, rates=1 / interval, **own)],
+    )
+    if fields["access_points"] and draw.chance(0.45):
+        phones, talk = draw.whole(1, 15), {"rates": draw.log_uniform(2, 40), "payload": payload}
+        load = draw.one_of(
+            *2 * [[Nulls(phones, interval=draw.log_uniform(0.01, 0.2)), Poisson(phones, shares=1, **talk)]],
+            [Poisson(phones, direction="down", ps_poll=True, **talk), Poisson(phones, shares=1, **talk)],
+            [draw.one_of(Voice(count), Video(count, bitrate=draw.log_uniform(0.3, 5)))],
+            [Tcp(count, direction=draw.one_of("up", "down"), bottleneck=draw.log_uniform(0.5, 20))],
+        )
+    sniffer = Sniffer(snap=96, stamps=draw.one_of("standard", "end"))
+    faults = {"jitter": draw.log_uniform(1e-5, 2e-4), "tsft": False}, {"fastest": 2.0 if phy == "b" else 24.0}
+    sniffer = replace(sniffer, **draw.one_of(*faults)) if draw.chance(0.2) else _sometimes_faulty(draw, sniffer)
+    return Scenario(stations=load, duration=min(max(2000 * interval / count, 3), 8), sniffer=sniffer, **fields)
+
+
+def beside(seed: int) -> Scenario:
+    """Saturated stations, and beside them light ones whose frames look the same."""
+    draw = Choices(np.random.default_rng([seed, 1]))
+    scenario = classic(seed, saturated=True)
+    step, count, rate = min(scenario.stations[0].step, 1.5), draw.whole(1, 12), draw.log_uniform(1, 40)
+    light = draw.one_of(Poisson(count, rates=rate), Periodic(count, interval=1 / rate, jitter=draw.one_of(0.0, 0.5)))
+    load = [Saturated(draw.stepping_counts(draw.whole(2, 15), 3), step=step), light]
+    sniffer = replace(scenario.sniffer, channels=draw.one_of(1, 1, 1, 1, 3))
+    return replace(scenario, stations=load, duration=3 * step, sniffer=sniffer, queue_limit=500)
 
 
 def starving(seed: int, topics: tuple[str, ...] = ("hidden", "hidden", "categories", "broadcast")) -> Scenario:

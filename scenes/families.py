@@ -36,6 +36,8 @@ _FAMILIES = {
     "unsaturated": (5000, partial(experiments.classic, saturated=False)),
     "adapted": (16_000, experiments.adapted),
     "distant": (17_000, experiments.distant),
+    "paced": (18_000, experiments.paced),
+    "beside": (19_000, experiments.beside),
     "starving": (2000, experiments.starving),
     "overload": (10_000, partial(experiments.starving, topics=("overload",))),
     "mixed": (6000, experiments.mixed),

@@ -1,5 +1,6 @@
 """From a scene to examples: the evidence at some of its rows, and what was true while each of those stood."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -35,8 +36,14 @@ class Examples(NamedTuple):
     chances: NDArray[np.float32]  # the share of the time that a frame waited in it, and one of each category
 
     @classmethod
-    def joined(cls, parts: list["Examples"]) -> "Examples":
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+    def joined(cls, parts: Iterable["Examples"]) -> "Examples":
+        """Each column grows in place, since the examples do not fit into memory twice."""
+        columns = [bytearray() for _ in cls._fields]
+        for part in parts:
+            for column, values in zip(columns, part, strict=True):
+                column.extend(values.tobytes())
+        pairs = zip(columns, part, strict=True)
+        return cls(*(np.frombuffer(column, like.dtype).reshape(-1, *like.shape[1:]) for column, like in pairs))
 
     def at(self, rows: NDArray[np.int64], starts: NDArray[np.int64]) -> "Examples":
         lines = lines_of(starts[rows], self.sizes[rows])

@@ -1,5 +1,6 @@
 """Which scenes the two networks learn from, how much each counts, and for how long they learn."""
 
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -22,6 +23,8 @@ SCENES = {
     "unsaturated": 800,
     "adapted": 900,
     "distant": 500,
+    "paced": 3000,
+    "beside": 500,
     "starving": 600,
     "overload": 600,
     "mixed": 300,
@@ -33,11 +36,12 @@ SCENES = {
     "ns-3-reuse": 40,
 }
 _WIDTHS = {False: (80, 32), True: (80, 48)}  # of the layers, online and with hindsight
-_STEPS = {False: 60_000, True: 40_000}
+_STEPS = {False: 150_000, True: 60_000}
 _WEIGHTS = {
     "ns-3": 2.5,  # its scenes are few, and the only ones that this project did not model
     "saturated": 6.0,  # they can be counted almost exactly, so small errors there would otherwise not be felt
     "crowded": 6.0,
+    "beside": 4.0,
     "adapted": 2.5,
     "unsaturated": 2.0,  # under light load each row is mostly luck, so it takes more of them to show a bias
     "lone": 3.0,  # the one kind of network whose true count is known on real hardware
@@ -61,20 +65,23 @@ def _train(seed: int, folder: Path, smooth: bool) -> Weights:
     return fitted(gathered(seed, folder, smooth=smooth), seed, smooth=smooth)
 
 
-def gathered(seed: int, folder: Path, *, smooth: bool) -> list[Examples]:
-    random, found = np.random.default_rng(seed), []
+def gathered(seed: int, folder: Path, *, smooth: bool) -> Examples:
+    return Examples.joined(_examples(seed, folder, smooth))
+
+
+def _examples(seed: int, folder: Path, smooth: bool) -> Iterator[Examples]:
+    random = np.random.default_rng(seed)
     for family in SCENES:
         for number in range(SCENES[family]):
             for scene in scenes_of(family, seed, number, folder):
                 seen = replace(scene, exchanges=dimmed(scene.exchanges, random))
                 if examples := examples_of(seen, random, smooth=smooth, more=_emphasis(scene) ** 0.5):
-                    found.append(examples._replace(weight=examples.weight * _emphasis(scene)))
-    return found
+                    yield examples._replace(weight=examples.weight * _emphasis(scene))
 
 
-def fitted(found: list[Examples], seed: int, *, smooth: bool) -> Weights:
+def fitted(examples: Examples, seed: int, *, smooth: bool) -> Weights:
     report = partial(print, "hindsight:" if smooth else "online:", flush=True)
-    return fit(Examples.joined(found), _WIDTHS[smooth], _STEPS[smooth], np.random.default_rng(seed), report)
+    return fit(examples, _WIDTHS[smooth], _STEPS[smooth], np.random.default_rng(seed), report)
 
 
 def _emphasis(scene: Scene) -> float:

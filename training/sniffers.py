@@ -20,6 +20,7 @@ _MID_TRAFFIC = 0.25  # of the scenes
 _WITH_STRAYS, _MOST_STRAYS = 0.35, 100  # of the scenes, and frames in each
 _STRAY_LENGTHS = 50_000, 3_000_000  # ns
 _FAR_AWAY = 0x0E00_0000_0000  # addresses that no simulator gives
+_POLLING = 0.3  # of the scenes
 _BLIND = 0.06  # of the scenes, for each thing that some traces do not show
 
 
@@ -44,6 +45,8 @@ def dimmed(exchanges: Records, random: np.random.Generator) -> Records:
     start = random.integers(len(exchanges) // 3 + 1) if random.random() < _MID_TRAFFIC else 0
     exchanges = exchanges[start + np.argmin(x.follows(exchanges["outcome"][start:])) :].copy()
     no_headers, no_numbers, no_categories, no_signals = random.random(4) < _BLIND
+    if random.random() < _POLLING:
+        _as_polls(exchanges)
     if no_headers:
         exchanges["mpdus"], exchanges["bytes"], exchanges["retry"], exchanges["queued"] = 0, 0, NONE, NONE
     if no_headers or no_numbers:
@@ -53,6 +56,15 @@ def dimmed(exchanges: Records, random: np.random.Generator) -> Records:
     if no_signals:
         exchanges["signal"] = 0
     return _with_strays(exchanges, random) if random.random() < _WITH_STRAYS and not no_signals else exchanges
+
+
+def _as_polls(exchanges: Records) -> None:
+    """A PS-Poll in place of each Null frame. The simulator polls only after beacons, and devices on timers too."""
+    nulls = exchanges["flags"] & x.EMPTY != 0
+    for name in ("mpdus", "recorded", "bytes", "missed", "unheard"):
+        exchanges[name][nulls] = 0
+    for name in ("sequence", "retry", "category", "queued"):
+        exchanges[name][nulls] = NONE
 
 
 def _with_strays(exchanges: Records, random: np.random.Generator) -> Records:

@@ -68,6 +68,15 @@ def test_light_load_gives_the_average_backlog(load, smooth):
     assert wifiest.accuracy(table, run.truth).coverage > 0.88
 
 
+@pytest.mark.parametrize("smooth", [False, True])
+@pytest.mark.parametrize("fields", [{}, {"qos": True}, {"phy": "ac", "aggregate": 64, "rts_threshold": 0}], ids=str)
+@pytest.mark.parametrize("pace", [{}, {"jitter": 0.5}, {"burst": 4}], ids=str)
+def test_a_sender_at_a_constant_bit_rate_is_not_taken_for_a_saturated_one(pace, fields, smooth):
+    run, capture = c.simulated(stations=Periodic(1, interval=0.003, **pace), duration=3, **fields)
+    table = c.quietly(wifiest.estimate, capture, smooth=smooth)
+    assert mean_between(table, 0.1, 3) == pytest.approx(run.mean_stations, rel=0.25, abs=0.03)
+
+
 def test_stations_that_come_and_go_one_by_one():
     run, capture = c.simulated(stations=OnOff(20, on=1.0, off=1.0), duration=10)
     score = wifiest.accuracy(c.quietly(wifiest.estimate, capture), run.truth)

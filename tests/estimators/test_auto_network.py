@@ -22,6 +22,7 @@ def small():
     random = np.random.default_rng(1)
     weights, entries = fitting.initial_weights(5, 6, (8, 4), random), np.zeros(43, ENTRY)
     entries["address"], entries["limit"], entries["proven"] = DEVICES, random.uniform(0.1, 1, 43), -1
+    entries["ceiling"] = 1
     channel, queues = random.normal(size=(3, 5)).astype("f4"), random.normal(size=(43, 6)).astype("f4")
     return weights, channel, queues, network.Layout.of(entries, SIZES)
 
@@ -76,7 +77,7 @@ def test_the_loss_is_least_at_the_truths_means_and_quantiles():
     def loss(values):
         chances, extras = jnp.full((rows, 5), values[0]), jnp.tile(values[np.array([1] * 5 + [2, 3])], (rows, 1))
         return loss_of(
-            network.Answer(chances, chances, chances, extras), truth, network.Layout(np.arange(rows), *[0] * 4)
+            network.Answer(chances, chances, chances, extras), truth, network.Layout(np.arange(rows), *[0] * 5)
         ).mean()
 
     low, high = np.quantile(count, [0.04, 0.96])
@@ -89,7 +90,9 @@ def test_the_loss_is_least_at_the_truths_means_and_quantiles():
 def test_labels_share_the_truth_among_the_followed_queues():
     # Device 1 waits in best effort for 0.6 s and in voice for 0.4 s, of which 0.2 s at once. Device 2 is never heard.
     changes = np.array([(0, 1, 1, 1), (0.4, 1, 3, 1), (0.5, 2, 1, 1), (0.6, 1, 1, 0), (0.8, 1, 3, 0)], CHANGE)
-    total, unheard, chances = labels(changes, np.zeros(1), np.ones(1), np.array([(1, 1, 1, -1)], ENTRY), np.array([1]))
+    total, unheard, chances = labels(
+        changes, np.zeros(1), np.ones(1), np.array([(1, 1, 1, 1, -1)], ENTRY), np.array([1])
+    )
     np.testing.assert_allclose(total, [[1.3, 0, 1.1, 0, 0.4]], atol=1e-9)
     np.testing.assert_allclose(unheard, [[0.5, 0, 0.5, 0, 0]], atol=1e-9)
     np.testing.assert_allclose(chances, [[0.8, 0, 0.6, 0, 0.4]], atol=1e-9)

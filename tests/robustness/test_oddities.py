@@ -160,7 +160,9 @@ def test_files_joined_end_to_end_keep_time_rising(smooth):
     with pytest.warns(wifiest.WifiestWarning, match="clock is set back in 1 place"):
         table = wifiest.estimate(io.BytesIO(2 * c.pcapng(sound())), smooth=smooth)
     assert (np.diff(table["time"]) > 0).all()
-    assert table["stations"].iloc[-5] == pytest.approx(9, abs=1)
+    alone = wifiest.estimate(io.BytesIO(c.pcapng(sound())), smooth=smooth)
+    np.testing.assert_allclose(table["stations"][-8:], alone["stations"][-8:], atol=0.5)
+    assert table["stations"][-12:].median() == pytest.approx(9, abs=1)
 
 
 @pytest.mark.parametrize("container", [c.pcap, c.pcapng])

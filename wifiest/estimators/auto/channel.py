@@ -88,7 +88,8 @@ def pass_gap(exchange: Record, channel: Record) -> None:
     busy = (1 + exchange.unseen) * is_access
     extra = float(busy) if exchange.flags & x.EDCA else 0.0  # EDCA counts down in the slot that turns busy too
     if not timed:  # as many as saturated queues would leave
-        extra += busy * window * (0.5 / max(channel.crowd, 1.0) + _IDLE_IN_A_CROWD)
+        crowd = max(channel.crowd, channel.recent_newcomers, 1.0)  # the first is counted only at rows, which may be few
+        extra += busy * window * (0.5 / crowd + _IDLE_IN_A_CROWD)
     channel.ticks[0] += idle + extra + busy * (idle > 0)
     channel.ticks[1] += idle + extra
     channel.ticks[2] += max(idle + extra - _BACKGROUND_LAG * busy, 0.0)

@@ -92,5 +92,6 @@ def _paired(past: Evidence, future: Evidence) -> Evidence:
     entries["proven"][len(past.entries) :] = NONE  # backwards, a failure is not followed by its backoff
     paired = entries[first]
     later = places[len(past.entries) :]
-    paired["limit"][later] = np.maximum(paired["limit"][later], future.entries["limit"])
+    for name in ("limit", "ceiling"):
+        paired[name][later] = np.maximum(paired[name][later], future.entries[name])
     return Evidence(past.rows, channel, paired, queues)

@@ -15,6 +15,8 @@ _MOST_FAILURES = 7  # the standard's retry limit
 _FAILURES_BEFORE_RETRY = 3  # more are too rare to bear on a mean
 _BURST, _LATELY = 30 * MILLISECOND, 1000 * MILLISECOND  # over which a frame's wait is spread, half over each
 REGULAR = 16  # accesses, from which a faint sender may be a near one that the sniffer hears badly
+_BUSY_TURNS = 64  # since the channel was still; a stray among so many is no sign of newcomers
+_PACED, _UNFORESEEN = 16, 0.02  # accesses that show a pace, and the chance that a backlog begins with any one
 # Stations that have not been heard, at most: a frame or two are no evidence of a crowd, and nor is a calm channel.
 _FOR_TURN, _FOR_NEWCOMER, _FOR_COLLISIONS = 2, 4, 24  # the last for one collision in each access
 
@@ -44,6 +46,7 @@ def note_wait(exchange: Record, queue: Record, channel: Record) -> None:
     wait = min(exchange.busy + ticks * tick, channel.time - channel.still_time) + LONGEST_PPDU
     if queue.run == 0:
         queue.waits_in_burst = queue.waits_lately = 0.0
+    if queue.run == 0 and not (queue.is_stray and channel.turns > _BUSY_TURNS):
         channel.newcomers_waits = _added(channel.newcomers_waits, channel.time - channel.newcomer_time, wait, _LATELY)
         channel.newcomer_time = channel.time
     silence = channel.time - queue.time if queue.run else wait
@@ -67,6 +70,14 @@ def limit_of(queue: Record, channel: Record, silence: int, idle: float, missed_t
     in_burst, lately = queue.waits_in_burst * fade(time, _BURST), queue.waits_lately * fade(time, _LATELY)
     out.waits_in_burst, out.waits_lately = scaled(1000 * in_burst), scaled(1000 * lately)
     return (in_burst + lately) / 2 if out.overdue or (is_passing and not queue.failures) else 1.0
+
+
+@statistical
+def ceiling_of(queue: Record) -> float:
+    """A queue that was empty before each of its last accesses waits no more than it has, from the lulls before them."""
+    if queue.paced_run < _PACED or queue.failures:
+        return 1.0
+    return queue.evidence[0].bound_100ms + _UNFORESEEN
 
 
 @statistical

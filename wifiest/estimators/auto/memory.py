@@ -35,6 +35,7 @@ QUEUE = np.dtype(
         ("full_run", "i8"),
         ("prompt_run", "i8"),  # first attempts since the last tardy one, and `run` at that one
         ("tardy_run", "i8"),
+        ("paced_run", "i8"),  # accesses in a row that were seen to have found it empty
         ("last_ticks", "f8", LAST_ACCESSES),  # in its last silences, the latest first
         # For departures.py: the odds that it has stopped, and the moments that bound those silences.
         ("leaving", "f8"),

@@ -32,7 +32,8 @@ class Layout(NamedTuple):
     rows: Places
     devices: Places  # each device is numbered anew in each row
     device_rows: Places  # for each of those numbers
-    limits: Matrix  # its largest chance
+    limits: Matrix  # its largest chance, of which the network gives a share
+    ceilings: Matrix  # at which that chance is cut off
     proven: Matrix  # its chance, or negative if that is not known
 
     @classmethod
@@ -41,7 +42,8 @@ class Layout(NamedTuple):
         rows, addresses = np.repeat(np.arange(len(sizes)), sizes), entries["address"]
         is_first = np.ones(len(rows), bool)
         is_first[1:] = (addresses[1:] != addresses[:-1]) | (rows[1:] != rows[:-1])
-        return cls(rows, np.cumsum(is_first) - 1, rows[is_first], entries["limit"][:, None], entries["proven"][:, None])
+        rules = (entries[name][:, None] for name in ("limit", "ceiling", "proven"))
+        return cls(rows, np.cumsum(is_first) - 1, rows[is_first], *rules)
 
 
 class Answer(NamedTuple):
@@ -80,7 +82,8 @@ def evaluate(
     mean = sums(first * layout.limits, layout.rows, rows) / (sums(layout.limits, layout.rows, rows) + _FEW_QUEUES)
     context = layer("context", xp.hstack([own, mean]))
     chances = 1 / (1 + xp.exp(-layer("chances", with_row("second", first, context), floor=-_LARGEST_EXPONENT)))
-    chances *= xp.where(layout.proven >= 0, layout.proven / chances[:, :1], layout.limits)
+    allowed = xp.minimum(layout.limits, layout.ceilings / chances[:, :1])
+    chances *= xp.where(layout.proven >= 0, layout.proven / chances[:, :1], allowed)
     chances = xp.minimum(chances, _NEARLY_SURE)
     shares = -xp.expm1(sums(xp.log1p(-chances), layout.devices, len(layout.device_rows)))
     heard = sums(shares, layout.device_rows, rows)

@@ -12,7 +12,7 @@ from wifiest._support.records import NONE, Record, Records, join
 from wifiest.estimators.auto.channel import LONG_LULL, describe_channel, is_starving, pass_gap
 from wifiest.estimators.auto.departures import weigh_departures
 from wifiest.estimators.auto.evidence import CHANNEL_EVIDENCE, QUEUE_EVIDENCE, QUEUES, scaled
-from wifiest.estimators.auto.limits import limit_of, most_unheard
+from wifiest.estimators.auto.limits import ceiling_of, limit_of, most_unheard
 from wifiest.estimators.auto.memory import MAX_ACTIVE, fresh_memory
 from wifiest.estimators.auto.queues import describe_queue, has_missed_turn, proven_chance, take_record
 from wifiest.slots.exchanges import record as x
@@ -50,7 +50,11 @@ ROW = np.dtype(
     align=True,
 )
 ENTRY = np.dtype(
-    [("address", "i8"), ("category", "i4"), ("limit", "f4"), ("proven", "f4")],  # see `limit_of` and `proven_chance`
+    [
+        ("address", "i8"),
+        ("category", "i4"),
+        *((name, "f4") for name in ("limit", "ceiling", "proven")),  # see `limit_of`, `ceiling_of` and `proven_chance`
+    ],
     align=True,
 )
 
@@ -164,6 +168,7 @@ def _observe(
 def _take(exchange: Record, memory: Record) -> None:
     channel: Record = memory.channel[0]
     if exchange.outcome == x.UNOBSERVED:
+        channel.newcomer_time -= exchange.gap  # a hole is no silence, but it does make old news of newcomers
         return
     is_stale = exchange.time - channel.skipped - channel.time > _STALE
     if is_stale if exchange.flags & x.MISSING else exchange.gap >= x.TICK:  # nobody waits through so long a silence
@@ -265,6 +270,7 @@ def _describe(
         describe_queue(device, category, channel, silence, idle, queues[index])
         is_late = has_missed_turn(device, category, channel, idle)
         entries[index].limit = limit_of(device.queues[category], channel, silence, idle, is_late, queues[index])
+        entries[index].ceiling = ceiling_of(device.queues[category])
     row.queues, row.starving = channel.active, is_starving(channel) and not silence
     row.most_unheard = most_unheard(channel, silence, idle, out)
     weigh_departures(memory, idle, out, queues)

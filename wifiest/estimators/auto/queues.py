@@ -156,7 +156,7 @@ def _begin(exchange: Record, category: int, device: Record, channel: Record) -> 
     queue.usual_accesses, queue.usual_ticks = 1 + channel.crowd, queue.window
     queue.usual_time = queue.usual_accesses * max(channel.cycle, 1.0)
     queue.most_frames = queue.longest = queue.last_silence = queue.mean_silence = queue.mean_wait = 0.0
-    queue.receiver, queue.sequence, queue.failures = NONE, NONE, 0
+    queue.receiver, queue.sequence, queue.failures, queue.paced_run = NONE, NONE, 0, 0
     queue.usual_frames, queue.is_steady, queue.prompt_run, queue.tardy_run, queue.full_run = 1.0, False, 0, 0, 0
 
 
@@ -191,6 +191,10 @@ def _end_silence(exchange: Record, is_first_attempt: bool, queue: Record, channe
         if not queue.is_stray:
             note_first_attempt(evidence.ticks_1, is_tardy, channel)
         evidence.prompt_6 += (prompt - evidence.prompt_6) / min(queue.run + 1, 6)
+    is_seen = (
+        exchange.flags & x.TIMED != 0 and not exchange.missed and not exchange.unseen_airtime and not queue.is_stray
+    )
+    queue.paced_run = (queue.paced_run + 1) * (is_seen and had_lull and queue.tardy_run == queue.run)
     queue.is_steady = evidence.steady = queue.run >= queue.tardy_run + _STEADY
     if queue.is_steady and not queue.is_stray:
         note_steady_silence(ticks / queue.window, channel)
