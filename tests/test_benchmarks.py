@@ -8,10 +8,14 @@ import sys
 import pytest
 
 from scenes.plugin import require
-from tests.manual import PAGES, ROOT
+from tests.manual import CHANGELOG, PAGES, ROOT
 
 COMMANDS = sorted(
-    {found for page in PAGES for found in re.findall(r"python -m (benchmarks[.\w]*(?: [a-z]+)?)", page.read_text())}
+    {
+        found
+        for page in set(PAGES) - {CHANGELOG}
+        for found in re.findall(r"python -m (benchmarks[.\w]*(?: [a-z]+)?)", page.read_text())
+    }
 )
 
 

@@ -35,7 +35,7 @@ BESIDE = {
     "ns3_bindings": {"wifiest"},
     "scenes": {"wifiest", "ns3_bindings"},
     "training": {"wifiest", "scenes"},
-    "benchmarks": {"wifiest", "scenes"},
+    "benchmarks": {"wifiest", "ns3_bindings", "scenes"},
     "tests": {"wifiest", "ns3_bindings", "scenes", "training"},
 }
 

@@ -180,7 +180,7 @@ def test_a_terminal_gets_a_short_table(cli, runs, monkeypatch):
         (["runs", "--vary", "window=wide"], 2, "window"),
         (["runs", "--vary", "stations=2"], 2, "no setting stations"),
         (["runs", "a.toml"], 2, "Give it alone"),
-        (["runs", "-o", "runs/n2.pcap"], 2, "also an input"),
+        (["runs", "-o", "runs/n2.pcap"], 2, "would be lost"),
         (["runs", "-o", "runs/n2.truth.csv"], 2, "also an input"),
         (["runs", "-o", "taken.csv"], 1, "not a journal"),
         (["runs", "--series", "runs/n2.pcap"], 2, "needs a folder"),

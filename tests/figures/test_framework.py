@@ -100,11 +100,11 @@ def test_renewing_one_item_leaves_the_rest_of_the_page(tmp_path):
     regenerate(output=tmp_path / "all", workers=1)
     write_page(tmp_path / "all", tmp_path / "page.md")
     whole = (tmp_path / "page.md").read_text()
-    assert "| all | | 2 | 0 | 2 | 2 |" in whole
+    assert "| all | | 2 |  | 2 | 2 |" in whole
     regenerate(["toy-fig1"], output=tmp_path / "one", workers=1, settings={"scales": [100]})
     write_page(tmp_path / "one", tmp_path / "page.md")
     renewed = (tmp_path / "page.md").read_text()
-    assert "| all | | 1 | 0 | 3 | 2 |" in renewed
+    assert "| all | | 1 |  | 3 | 2 |" in renewed
     assert renewed.partition("### toy-table2")[2] == whole.partition("### toy-table2")[2]
 
 

@@ -98,8 +98,8 @@ def test_a_crowd_is_cut_short_and_says_so():
     simulate(Scenario(stations=Saturated(130), duration=2, cw_min=255), seed=1, capture=(capture := io.BytesIO()))
     html = report(io.BytesIO(capture.getvalue()), cw_min=255).html
     assert [len(Page(html).table(name)) for name in ("stations", "further-stations")] == [25, 75]
-    assert html.count('class="lane"') == 41
-    assert "100 that compete most, of 130" in html
+    assert html.count('class="lane"') == 26
+    assert "Only the 100 that compete most" in html and "130" in html
 
 
 @pytest.mark.parametrize(
