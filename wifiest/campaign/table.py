@@ -4,13 +4,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from wifiest.analysis.measures.meter import TOTALS as MAC_TOTALS
 from wifiest.campaign.journal import Row
 
 _ACCURACY = ("truth", "mse", "bias", "coverage", "settling")
-_OF_MAC = ("throughput", "collision_probability", "attempts", "dropped", "wait", "wait_p50", "wait_p95", "fairness")
-MEASURES = ("estimate", *_ACCURACY, "utilisation", *_OF_MAC)  # that are summed up over seeds
+MEASURES = ("estimate", *_ACCURACY, "utilisation", *MAC_TOTALS)  # that are summed up over seeds
 _TYPES = {
-    **dict.fromkeys(("estimate", "final", *_ACCURACY, *_OF_MAC), "float64"),
+    **dict.fromkeys(("estimate", "final", *_ACCURACY, *MAC_TOTALS), "float64"),
     **dict.fromkeys(("verdict", "causes"), "string"),
     **dict.fromkeys(("utilisation", "decoded"), "float64"),
     **dict.fromkeys(("attempts", "dropped", "senders"), "Int64"),

@@ -10,11 +10,12 @@ from wifiest._support.errors import SettingError
 from wifiest.dcf.models import Floats, at_least_one, bianchi_contention
 from wifiest.dcf.phy import MAX_CW
 from wifiest.dcf.simulator.fields import as_tuple
+from wifiest.dcf.simulator.frame_kinds import ACK_BYTES, BLOCK_ACK_BYTES, RTS_BYTES
 from wifiest.dcf.simulator.rates import control_rate, frame_time, top_rate
 from wifiest.dcf.simulator.scenario import Scenario
 from wifiest.dcf.simulator.timing import data_overhead, rules_of
 
-_RTS, _CTS, _ACK, _BLOCK_ACK, _DELIMITER = 20, 14, 14, 32, 4  # bytes
+_DELIMITER = 4  # bytes
 _NARROWEST = 4  # slots, as for voice
 
 
@@ -69,10 +70,10 @@ def _exchange_of(scenario: Scenario) -> _Exchange:
             break
         frames, length = more, longer
     opening = frame_time(scenario, rate, length)
-    success = opening + rules["sifs"] + frame_time(scenario, control, _BLOCK_ACK if frames > 1 else _ACK)
+    success = opening + rules["sifs"] + frame_time(scenario, control, BLOCK_ACK_BYTES if frames > 1 else ACK_BYTES)
     if scenario.rts_threshold is not None and length > scenario.rts_threshold:
-        opening = frame_time(scenario, control, _RTS)
-        success += opening + frame_time(scenario, control, _CTS) + 2 * rules["sifs"]
+        opening = frame_time(scenario, control, RTS_BYTES)
+        success += opening + frame_time(scenario, control, ACK_BYTES) + 2 * rules["sifs"]
     later = rules["slot"] if scenario._has_qos else 0  # best effort's AIFS is a slot longer than DIFS
     return _Exchange(
         8 * frames * sizes[0], success + rules["difs"] + later, opening + rules["eifs"] + later, rules["slot"]

@@ -16,7 +16,7 @@ from wifiest.readers.frames import address_from_text, address_text
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.tabulator import Counts
 
-TOTALS = ("throughput", "attempts", "dropped", "collision_probability", "wait", *PERCENTILES, "fairness")
+TOTALS = ("throughput", "collision_probability", "attempts", "dropped", "wait", *PERCENTILES, "fairness")
 
 _COUNTERS = ("attempts", "collisions", "errors", "delivered", "dropped", "overflowed", "expired")
 _NEARLY_ALL = 0.97  # of the waits must show; those that do not are the long ones, and would move the 95th percentile

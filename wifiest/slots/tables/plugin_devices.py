@@ -51,11 +51,11 @@ def observer_among(devices: list[Device], options: TraceOptions, name: str) -> D
     logged = [device for device in devices if device.number is not None]
     if not logged:
         raise InputError(f"{name}, line 3: the log names no device. Give the file as the plugin wrote it.")
-    if not _on_channel(options, logged):
+    if not (tuned := _on_channel(options, logged)):
         frequencies = ", ".join(map(str, sorted({device.frequency for device in logged if device.frequency})))
         remedy = f"It has {frequencies} MHz" if frequencies else "It names no channels, so choose by observer"
         raise InputError(f"{name} logs no device on channel {options.channel}. {remedy}.")
-    logged = _on_channel(options, logged)
+    logged = tuned
     chosen = _named_by(options, logged)
     if not chosen:
         nodes = list(dict.fromkeys(str(device.node) for device in logged))
