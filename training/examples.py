@@ -66,7 +66,7 @@ def lines_of(starts: NDArray[np.int64], sizes: NDArray[np.int64]) -> NDArray[np.
 
 def examples_of(scene: Scene, random: np.random.Generator, *, smooth: bool, more: float = 1.0) -> Examples | None:
     observer = TwoSidedObserver() if smooth else Observer()
-    evidence = Evidence.collected(observer.observe(scene.exchanges, final=True))
+    evidence = Evidence.joined(observer.observe(scene.exchanges, final=True))
     sizes, starts = evidence.rows["queues"], evidence.rows["time"] / 1e9
     ends = _ends(starts, scene)
     stood = (ends - starts) * (starts >= scene.start) * ~evidence.rows["anonymous"]

@@ -9,13 +9,19 @@ import optax
 
 from training.examples import FIXED_POINT, Examples
 from training.loss import loss_of
-from wifiest.estimators.auto.network import ABOVE, COUNTS, Layout, Matrix, Weights, evaluate
+from wifiest.estimators.auto.network import ABOVE, COUNTS, Arithmetic, Layout, Matrix, Weights, evaluate
 
 _BATCH_ROWS, _BATCH_QUEUES = 256, 2560  # at most; every batch is filled up to both, so that one step is compiled
 _RATE, _WARM_UP, _DECAY = 6e-3, 100, 0.03  # the largest step, the steps to reach it, and its weight decay
 _NOISE = 0.07  # standard deviations, alike for all queues of a row, so that no scene is known by its exact values
 _RARE = 2e-4  # of the examples; evidence further out than this counts as unfamiliar
 _LEVEL_FLOOR = 0.1  # stations; a scene's errors count in proportion to its mean count, or to about this
+
+JAX = Arithmetic(
+    jnp,
+    lambda values, groups, count, weights=1.0: jax.ops.segment_sum(values * weights, groups, count),
+    lambda values, offsets, rows, floor: jnp.maximum(values + offsets[0 if rows is None else rows], floor),
+)
 
 
 def fit(
@@ -35,7 +41,7 @@ def fit(
     ) -> tuple[jax.Array, jax.Array]:
         channel = _standardised(batch.channel, *scales["channel"]) + noise[0]
         queues = _standardised(batch.queues, *scales["first"]) + noise[1][layout.rows]
-        answer = evaluate(weights, channel, queues, layout, jnp, jax.ops.segment_sum)
+        answer = evaluate(weights, channel, queues, layout, JAX)
         miss = abs(answer.heard[:, 0] + answer.extras[:, 0] - batch.total[:, 0])
         relative = batch.weight @ miss / (batch.weight @ (batch.level + _LEVEL_FLOOR))
         return batch.weight @ loss_of(answer, batch, layout), relative

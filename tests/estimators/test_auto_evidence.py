@@ -36,7 +36,7 @@ def exchanges(*records, **common):
 
 def at_the_end(records, sender=1):
     """The evidence of the channel and of one sender's queue, and that queue's entry."""
-    found = Evidence.collected(Observer().observe(records, final=True, times=records["time"][-1:].copy()))
+    found = Evidence.joined(Observer().observe(records, final=True, times=records["time"][-1:].copy()))
     own = found.entries["address"] == sender
     return found.channel[0], *((found.queues[own][0], found.entries[own][0]) if own.any() else (None, None))
 
@@ -170,7 +170,7 @@ def test_a_group_that_stops_together_is_found(stopping, spare):
     """Two of the group have spare frames, and so send again after the others have stopped."""
     ends = {sender: 50 + spare * (sender <= 2) if sender <= stopping else 60 for sender in range(1, 13)}
     records = exchanges(*({"sender": sender} for turn in range(60) for sender in ends if turn < ends[sender]), idle=1)
-    found = Evidence.collected(Observer().observe(records, final=True, times=records["time"][-1:].copy()))
+    found = Evidence.joined(Observer().observe(records, final=True, times=records["time"][-1:].copy()))
     chances = 1 / (1 + np.exp(-8 * found.queues["left"]))
     np.testing.assert_allclose(chances, found.entries["address"] <= stopping, atol=0.1)
 
@@ -200,7 +200,7 @@ def test_very_long_silences_that_end_in_a_retry_show_starvation(idle, starving):
 
 
 def row_times(records):
-    return Evidence.collected(Observer().observe(records)).rows["time"]
+    return Evidence.joined(Observer().observe(records)).rows["time"]
 
 
 def test_the_silence_after_a_burst_gets_rows_as_it_triples():
@@ -221,7 +221,7 @@ def slow_turns(senders, flags=x.TIMED | x.COMPLETE):
 
 def described_after(records):
     """The number of exchanges before each row that has evidence, and before each of all rows."""
-    rows = Evidence.collected(Observer(sparing=True).observe(records)).rows
+    rows = Evidence.joined(Observer(sparing=True).observe(records)).rows
     before = np.searchsorted(records["time"], rows["time"], "right")
     return before[~rows["repeats"]], before
 
@@ -282,7 +282,7 @@ def test_played_backwards_the_gaps_keep_their_places():
 
 def test_hindsight_pairs_each_queues_past_with_its_future():
     records = exchanges({"sender": 1}, {"sender": 2, "idle": 5}, {"sender": 1, "idle": 9, "retry": 1})
-    found = Evidence.collected(TwoSidedObserver().observe(records, final=True))
+    found = Evidence.joined(TwoSidedObserver().observe(records, final=True))
     assert found.rows["time"][0] == records["time"][0]
     assert found.entries["address"][:2].tolist() == [1, 2]
     past, future = found.queues["past"][:2], found.queues["future"][:2]

@@ -41,7 +41,7 @@ def by_the_equations(weights, channel, queues, devices, limits):
     return chances, sum(1 - np.prod(1 - chances[devices == device], axis=0) for device in set(devices))
 
 
-@pytest.mark.parametrize("library", [(), (jnp, jax.ops.segment_sum)], ids=["NumPy", "JAX"])
+@pytest.mark.parametrize("library", [(), (fitting.JAX,)], ids=["NumPy", "JAX"])
 def test_the_network_follows_its_equations(small, library):
     weights, channel, queues, layout = small
     answer = network.evaluate(*small, *library)

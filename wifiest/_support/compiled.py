@@ -110,16 +110,14 @@ def helper(**options: Any) -> Callable[[Function], Function]:
     return cast(Callable[[Function], Function], register_jitable(error_model="numpy", _nrt=False, **options))
 
 
-# A plain function that compiled code may call too. It allocates nothing.
-inner = helper(fastmath=False)
-
-# Like `inner`, for the steps of every frame or exchange, where a call would cost as much as the work.
-inlined = helper(fastmath=False, forceinline=True)
+# A plain function that compiled code may call too. It allocates nothing, and is inlined, since a call for each frame or
+# exchange would cost as much as the work.
+inner = helper(fastmath=False, forceinline=True)
 
 # Like `inner`, for arithmetic whose last bit does not matter: a division may become a multiplication.
-statistical = helper(fastmath={"arcp", "contract"})
+statistical = helper(fastmath={"arcp", "contract"}, forceinline=True)
 
-# Like `inlined`, for arithmetic that may be rearranged at will, so that the loop around it can use vector instructions.
+# Like `inner`, for arithmetic that may be rearranged at will, so that the loop around it can use vector instructions.
 vectorisable = helper(fastmath=True, forceinline=True)
 
 

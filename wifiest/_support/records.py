@@ -13,10 +13,10 @@ NONE = -1  # in a field that has no value
 
 
 def join(*parts: Records) -> Records:
-    """Concatenate as raw bytes, which is many times faster than field by field."""
+    """Concatenate, or copy, as raw bytes. NumPy goes field by field, except in `take` and `compress`."""
     return np.concatenate([np.ascontiguousarray(part).view(np.uint8) for part in parts]).view(parts[0].dtype)
 
 
-def sparse_state(dtype: np.dtype) -> Records:
-    """One record of zeros, of which only the pages that are written take up memory."""
-    return np.frombuffer(mmap.mmap(-1, dtype.itemsize, access=mmap.ACCESS_COPY), dtype)
+def sparse_state(dtype: np.dtype, count: int = 1) -> Records:
+    """Records of zeros, of which only the pages that are written take up memory."""
+    return np.frombuffer(mmap.mmap(-1, count * dtype.itemsize, access=mmap.ACCESS_COPY), dtype)

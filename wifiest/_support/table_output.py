@@ -6,7 +6,7 @@ import csv
 import io
 import json
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any, TypeAlias
@@ -63,12 +63,18 @@ def appender(stream: IO[str], kind: str = CSV) -> Append:
 
 def write_csv(table: Table, stream: IO[str], *, header: bool = True) -> None:
     """Each row is one line, and no cell can steer a terminal or be taken for a spreadsheet formula."""
-    writer = csv.writer(stream, lineterminator="\n")
     if header:
-        writer.writerow(map(_harmless, table))
+        stream.write(_lines([map(_harmless, table)]))
     columns = [column for _, column in table.items()]
     for start in range(0, len(columns[0]) if columns else 0, _ROWS_AT_ONCE):
-        writer.writerows(zip(*(_cells(column[start : start + _ROWS_AT_ONCE]) for column in columns), strict=True))
+        stream.write(_lines(zip(*(_cells(column[start : start + _ROWS_AT_ONCE]) for column in columns), strict=True)))
+
+
+def _lines(rows: Iterable[Iterable[object]]) -> str:
+    """As one piece, since standard output may make a system call for each."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()
 
 
 def _cells(column: Any) -> list[Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Generator
 from contextlib import closing, nullcontext
 from dataclasses import replace
@@ -23,7 +24,7 @@ from wifiest.slots.tabulator import Counts, Step
 MOST_CHANNELS = 128  # more than the three bands have
 NO_CHANNEL = 0  # stands for the frequency in a trace that gives none
 
-_BATCH = 8192  # frames; each batch costs about as much again as so many frames do
+_MOST_WAITING = 1 << 17  # frames of all channels; they wait because a batch costs as much as thousands of frames do
 _EARLY_FRAMES = 50_000  # kept for the channels not heard yet, which learn from them how long the sniffer dwells
 _CHANNEL_14, _LOW_BAND, _JAPAN, _HIGH_BAND, _SIX_GHZ_CHANNEL_2 = 2484, 2407, 4000, 5000, 5935  # MHz
 
@@ -48,8 +49,8 @@ class Splitter:
     def counts(self, stream: ByteStream) -> Generator[tuple[int, Counts], None, None]:
         """Each stretch with its frequency."""
         blocks = chain(
-            (self._steps(frames, batch=_BATCH) for frames in frames_of(stream, self._whole, BLOCK_BYTES)),
-            (self._steps(frames, batch=0) for frames in [np.empty(0, FRAME)]),
+            (self._steps(frames, most_waiting=_MOST_WAITING) for frames in frames_of(stream, self._whole, BLOCK_BYTES)),
+            (self._steps(frames, most_waiting=0) for frames in [np.empty(0, FRAME)]),
         )
         with nullcontext(blocks) if stream.size is None else closing(prefetched(blocks)) as ahead:
             for block in ahead:
@@ -60,12 +61,15 @@ class Splitter:
             assert summary.counter
             yield frequency, summary.note(summary.counter.finish())
 
-    def _steps(self, frames: Records, *, batch: int) -> list[tuple[int, TraceSummary, list[Step]]]:
-        """Of the channels for which `batch` frames have gathered."""
+    def _steps(self, frames: Records, *, most_waiting: int) -> list[tuple[int, TraceSummary, list[Step]]]:
+        """Of the channels for which the most frames have gathered."""
         self._deal(frames)
-        due = [frequency for frequency, parts in self._waiting.items() if parts and sum(map(len, parts)) >= batch]
-        steps = []
-        for frequency in due:
+        sizes = Counter({frequency: sum(map(len, parts)) for frequency, parts in self._waiting.items()})
+        waiting, steps = sizes.total(), []
+        for frequency, size in sizes.most_common():
+            if waiting <= most_waiting:
+                break
+            waiting -= size
             summary, parts = self.summaries[frequency], self._waiting[frequency]
             assert summary.counter
             steps.append((frequency, summary, summary.counter.steps(join(*parts))))
@@ -97,7 +101,7 @@ class Splitter:
             self._waiting[frequency], starts[frequency] = self._early * is_early, 0 if is_early else place
             self._open(frequency, is_early)
         for frequency, start in starts.items():
-            is_wanted = is_common | (np.abs(owners.astype(int) - frequency) < CHANNEL_WIDTH)
+            is_wanted = is_common | ((owners > frequency - CHANNEL_WIDTH) & (owners < frequency + CHANNEL_WIDTH))
             self._waiting[frequency].append(frames[start:].compress(is_wanted[start:]))
         self._read += len(frames)
         self._early = [*self._early, frames.compress(is_common)] if self._read < _EARLY_FRAMES else []

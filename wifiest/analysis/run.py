@@ -29,7 +29,7 @@ class EstimatorRun:
         """The new rows, which are falsy if there are none."""
         if (holes := is_hole(counts.windows)).any():
             self._holes.note(counts.windows[holes])
-            counts = Counts(counts.exchanges, counts.windows[~holes])
+            counts = Counts(counts.exchanges, counts.windows.compress(~holes))
         return self._noted(self._estimator.take_counts(counts) if len(counts.exchanges) or len(counts.windows) else {})
 
     def finish(self) -> Rows:

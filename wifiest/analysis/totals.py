@@ -25,7 +25,7 @@ class Totals:
     def add(self, **columns: np.ndarray) -> None:
         """A column for each key, and for any amounts."""
         if size := self._size(columns):
-            self._parts.append(columns)
+            self._parts.append({name: np.array(column) for name, column in columns.items()})  # no view of records
             self._loose += size
         if self._loose > max(_LOOSE_ROWS, self._size(self._sums)) or len(self._parts) > _LOOSE_PARTS:
             self._group()

@@ -57,7 +57,7 @@ def _module_of(path: Path, source: bytes) -> Any:
 
 def exchanges_table(exchanges: Records) -> pd.DataFrame:
     """docs/python.md explains the columns."""
-    exchanges = exchanges[x.sends(exchanges["outcome"]) & (exchanges["flags"] & x.FOREIGN == 0)]
+    exchanges = exchanges.compress(x.sends(exchanges["outcome"]) & (exchanges["flags"] & x.FOREIGN == 0))
     addresses = {}
     for name in ("sender", "receiver"):
         codes, numbers = pd.factorize(exchanges[name])

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from wifiest._support.compiled import inlined, inner, kernel
+from wifiest._support.compiled import inner, kernel
 from wifiest._support.errors import InputError
 from wifiest._support.records import NONE, Records
 from wifiest._support.stream import ByteStream
@@ -146,7 +146,7 @@ def after(data: Bytes, at: int, end: int, text: Bytes) -> int:
     return NONE
 
 
-@inlined
+@inner
 def next_word(data: Bytes, at: int, end: int) -> int:
     while at < end and u8(data, at) > SPACE:
         at += 1
@@ -155,7 +155,7 @@ def next_word(data: Bytes, at: int, end: int) -> int:
     return at
 
 
-@inlined
+@inner
 def integer(data: Bytes, at: int, end: int, base: int) -> tuple[int, int]:
     """The number at `at` (NONE if there is none) and the place after it."""
     value, start, stop = 0, at, min(end, at + _MOST_DIGITS) if at >= 0 else at

@@ -39,7 +39,7 @@ class ChartedStudy(Study):
         self.senders, self.kinds, self.networks = KeyedBins(), KeyedBins(), KeyedBins()
 
     def take(self, counts: Counts) -> Rows:
-        exchanges = counts.exchanges[x.sends(counts.exchanges["outcome"])]
+        exchanges = counts.exchanges.compress(x.sends(counts.exchanges["outcome"]))
         times, is_ours = exchanges["time"], exchanges["flags"] & x.FOREIGN == 0
         self.senders.add(times[is_ours], exchanges["sender"][is_ours], np.maximum(exchanges["busy"][is_ours], 1))
         own, control, inferred, unseen = parts_of(exchanges)

@@ -94,7 +94,7 @@ class SlotCounter:
         if self.first_stamp is None and len(frames):
             self.first_stamp = int(frames["time"][0])
         if self.options.end is not None and self.first_stamp is not None:
-            frames = frames[frames["time"] < self.options.limits(self.first_stamp)[1]]
+            frames = frames.compress(frames["time"] < self.options.limits(self.first_stamp)[1])
         return self.ordering.feed(frames)
 
     def _take(self, frames: Records, now: int) -> list[Step]:

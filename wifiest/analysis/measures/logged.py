@@ -63,7 +63,7 @@ class LoggedMeasures:
     def packets(self) -> pd.DataFrame:
         """In the order of their arrival, but for those that were queued before the log began. Times are in seconds."""
         rows = self._rows(of_packets=True)
-        rows = rows[rows["delay"] != NONE]
+        rows = rows.compress(rows["delay"] != NONE)
         rows = rows[np.argsort(rows["time"] - rows["delay"], kind="stable")]
         is_sent = np.isin(rows["kind"], (_DELIVERED, _BROADCAST))
         columns = {
@@ -78,4 +78,4 @@ class LoggedMeasures:
 
     def _rows(self, *, of_packets: bool) -> Records:
         rows = join(*self._kept)
-        return rows[(rows["kind"] != _ACCESS) == of_packets]
+        return rows.compress((rows["kind"] != _ACCESS) == of_packets)

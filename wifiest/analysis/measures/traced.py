@@ -38,7 +38,7 @@ class TracedMeasures:
         if self._keeps_waits:
             self._waits.append(waits)
         exchanges = counts.exchanges
-        exchanges = exchanges[x.shows_backlog(exchanges["outcome"], exchanges["flags"], exchanges["sender"])]
+        exchanges = exchanges.compress(x.shows_backlog(exchanges["outcome"], exchanges["flags"], exchanges["sender"]))
         flags, failed = exchanges["flags"], has_failed(exchanges)
         self._shows_collisions |= bool((flags & x.COMPLETE).any())
         frames = exchanges["mpdus"] * (~failed & (flags & (x.ONE_WAY | x.MANAGEMENT) == 0))

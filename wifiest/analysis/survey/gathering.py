@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wifiest._support.escaping import visible
+from wifiest._support.records import join
 from wifiest.analysis.loads import Loads
 from wifiest.analysis.logged import with_nodes
 from wifiest.analysis.run import EstimatorRun
@@ -39,7 +40,7 @@ class Survey:
         """`rows` are those that the estimator made of these counts."""
         rows = self._own_run.take(counts) if self._own_run else rows
         if self._everyone:
-            exchanges = counts.exchanges.copy()
+            exchanges = join(counts.exchanges)
             exchanges["flags"] &= ~np.uint32(x.FOREIGN)
             rows = self._everyone.take(Counts(exchanges, counts.windows))
         self.timeline.take(counts, rows)

@@ -31,10 +31,10 @@ class TwoSidedObserver:
             if len(past.rows):
                 backwards = reversed_in_time(held[: size + _LOOK_AHEAD])
                 times = np.ascontiguousarray(-past.rows["time"][::-1])
-                future = Evidence.collected(Observer(backwards=True).observe(backwards, final=True, times=times))
+                future = Evidence.joined(Observer(backwards=True).observe(backwards, final=True, times=times))
                 yield from _paired(past, future).blocks()
             held, final = held[size:], final and size < len(held)
-        self._held = held.copy()
+        self._held = join(held)
 
     def _next_block(self, held: Records) -> tuple[int, Evidence]:
         """The number of records taken, and their evidence. Light load gives many rows for few records."""
@@ -44,15 +44,16 @@ class TwoSidedObserver:
             start, size = size, min(size + _STEP, len(held))
             while size < len(held) and x.follows(held["outcome"][size]):
                 size += 1
-            blocks.append(Evidence.collected(self._forward.observe(held[start:size], final=size == len(held))))
-            entries += len(blocks[-1].entries)
+            for block in self._forward.observe(held[start:size], final=size == len(held)):
+                blocks.append(block)
+                entries += len(block.entries)
             if size == len(held) or size >= _BLOCK or entries >= _BLOCK_ENTRIES:
                 return size, Evidence.joined(blocks)
 
 
 def reversed_in_time(exchanges: Records) -> Records:
     """The records of the same trace played backwards, on a clock that is the negative of its own."""
-    exchanges = exchanges[exchanges["outcome"] != x.UNOBSERVED]
+    exchanges = exchanges.compress(exchanges["outcome"] != x.UNOBSERVED)
     is_head = ~x.follows(exchanges["outcome"])
     heads, group = np.flatnonzero(is_head), np.cumsum(is_head) - 1
     ends = exchanges["time"][heads]
@@ -65,7 +66,7 @@ def reversed_in_time(exchanges: Records) -> Records:
     exchanges["time"] = -starts[np.maximum(group, 0)] if len(heads) else 0
     numbered = exchanges["sequence"] != NONE
     exchanges["sequence"][numbered] = (-exchanges["sequence"] - exchanges["mpdus"])[numbered] % SEQUENCES
-    return exchanges[np.argsort(-group, kind="stable")]
+    return exchanges.take(np.argsort(-group, kind="stable"))
 
 
 def _paired(past: Evidence, future: Evidence) -> Evidence:
@@ -90,7 +91,7 @@ def _paired(past: Evidence, future: Evidence) -> Evidence:
     past.rows["categories"] |= future.rows["categories"][::-1]
     past.rows["queues"] = np.bincount(rows[first], minlength=count)
     entries["proven"][len(past.entries) :] = NONE  # backwards, a failure is not followed by its backoff
-    paired = entries[first]
+    paired = entries.take(first)
     later = places[len(past.entries) :]
     for name in ("limit", "ceiling"):
         paired[name][later] = np.maximum(paired[name][later], future.entries[name])

@@ -53,33 +53,35 @@ class Answer(NamedTuple):
     extras: Matrix  # for each row: the COUNTS of queues that have not been heard, BELOW and ABOVE
 
 
-def group_sums(values: Matrix, groups: Places, count: int) -> Matrix:
+class Arithmetic(NamedTuple):
+    """The steps that NumPy would take in several passes. Training passes a library's, which it can differentiate."""
+
+    xp: Any  # the array module
+    sums: Callable[..., Matrix]  # see `_sums`
+    rectified: Callable[[Matrix, Matrix, Places | None, float], Matrix]  # max(values + offsets[rows], floor)
+
+
+def _sums(values: Matrix, groups: Places, count: int, weights: Matrix | None = None) -> Matrix:
+    """Of the lines in each of `count` groups."""
     out = np.zeros((count, values.shape[1]), np.float32)
-    _add_up(np.ascontiguousarray(values), groups, out)
+    _add_up(np.ascontiguousarray(values), groups, weights, out)
     return out
 
 
 def evaluate(
-    weights: Weights,
-    channel: Matrix,
-    queues: Matrix,
-    layout: Layout,
-    xp: Any = np,
-    sums: Callable[[Matrix, Places, int], Matrix] = group_sums,
+    weights: Weights, channel: Matrix, queues: Matrix, layout: Layout, arithmetic: Arithmetic | None = None
 ) -> Answer:
-    """Training passes the array module `xp` and the `sums` of a library that can differentiate."""
+    xp, sums, rectified = arithmetic or (np, _sums, _rectified)
 
-    def layer(name: str, inputs: Matrix, offsets: Matrix | None = None, floor: float = 0) -> Matrix:
-        out = inputs @ weights[name]
-        out += weights[name + "+"] if offsets is None else offsets
-        return xp.maximum(out, floor)
+    def layer(name: str, inputs: Matrix, floor: float = 0.0) -> Matrix:
+        return rectified(inputs @ weights[name], weights[name + "+"][None], None, floor)
 
     def with_row(name: str, inputs: Matrix, of_row: Matrix) -> Matrix:
-        return layer(name, inputs, layer("to_" + name, of_row, floor=-np.inf)[layout.rows])
+        return rectified(inputs @ weights[name], layer("to_" + name, of_row, -np.inf), layout.rows, 0.0)
 
     rows, own = len(channel), layer("channel", channel)
     first = with_row("first", queues, own)
-    mean = sums(first * layout.limits, layout.rows, rows) / (sums(layout.limits, layout.rows, rows) + _FEW_QUEUES)
+    mean = sums(first, layout.rows, rows, layout.limits) / (sums(layout.limits, layout.rows, rows) + _FEW_QUEUES)
     context = layer("context", xp.hstack([own, mean]))
     chances = 1 / (1 + xp.exp(-layer("chances", with_row("second", first, context), floor=-_LARGEST_EXPONENT)))
     allowed = xp.minimum(layout.limits, layout.ceilings / chances[:, :1])
@@ -106,7 +108,22 @@ def without_categories(weights: Weights) -> Weights:
 
 
 @kernel
-def _add_up(values: Matrix, groups: Places, out: Matrix) -> None:
+def _add_up(values: Matrix, groups: Places, weights: Matrix | None, out: Matrix) -> None:
     for line in range(len(groups)):
+        total, weight = out[groups[line]], np.float32(1) if weights is None else weights[line, 0]
         for column in range(values.shape[1]):
-            out[groups[line], column] += values[line, column]
+            total[column] += weight * values[line, column]
+
+
+def _rectified(values: Matrix, offsets: Matrix, rows: Places | None, floor: float) -> Matrix:
+    _rectify(values, np.ascontiguousarray(offsets), rows, np.float32(floor))
+    return values
+
+
+@kernel
+def _rectify(values: Matrix, offsets: Matrix, rows: Places | None, floor: np.float32) -> None:
+    for line in range(len(values)):
+        own, offset = values[line], offsets[0 if rows is None else rows[line]]
+        for column in range(len(own)):
+            value = own[column] + offset[column]
+            own[column] = value if value > floor else floor

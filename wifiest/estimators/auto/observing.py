@@ -1,6 +1,6 @@
 """From exchanges to evidence, at the moments that get a row."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -81,11 +81,8 @@ class Evidence(NamedTuple):
             yield Evidence(self.rows[rows], self.channel[rows], self.entries[lines], self.queues[lines])
 
     @classmethod
-    def collected(cls, blocks: Iterator["Evidence"]) -> "Evidence":
-        return cls.joined([cls(*map(join, block)) for block in blocks])
-
-    @classmethod
-    def joined(cls, blocks: list["Evidence"]) -> "Evidence":
+    def joined(cls, parts: Iterable["Evidence"]) -> "Evidence":
+        blocks = list(parts)
         if len(blocks) < 2:
             return blocks[0] if blocks else cls.empty()
         return cls(*(join(*columns) for columns in zip(*blocks, strict=True)))
@@ -105,13 +102,13 @@ class Observer:
     def observe(
         self, exchanges: Records, *, final: bool = False, times: NDArray[np.int64] | None = None
     ) -> Iterator[Evidence]:
-        """Blocks of evidence, each valid until the next: at `times` if given, and else when a row is due.
+        """Blocks of evidence: at `times` if given, and else when a row is due.
 
         The records that follow an access must come in the same call as it.
         """
         is_given, times = times is not None, np.empty(0, np.int64) if times is None else times
-        buffer = Evidence.empty(_BLOCK_ROWS, _BLOCK_QUEUES)
         while len(exchanges) or final:
+            buffer = Evidence.empty(_BLOCK_ROWS, _BLOCK_QUEUES)
             taken, rows, queues, done = _observe(exchanges, times, is_given, final, self.memory, *buffer)
             exchanges, times, final = exchanges[taken:], times[rows * is_given :], final and not done
             if rows:

@@ -49,7 +49,7 @@ _EVIDENCE = np.dtype(
         ("is_shown", "i8"),  # by the latest attempts
         ("is_proven", "i8"),
         ("off_grid", "f4"),  # the share of the attempts lately
-        ("ticks", "f4", len(_EDGES)),
+        ("within", "f4", len(_EDGES) + 1),  # the attempts below each edge, and then all
         ("starts", "f4", _AIFSNS + 3),  # by the slot after SIFS, with a last place for all later ones
     ]
 )
@@ -67,7 +67,7 @@ BACKOFF = np.dtype(
 def keep_findings(memory: Records) -> None:
     """Forget the evidence, since the same exchanges will come again."""
     for table in (memory["pools"], memory["senders"]):
-        table["delivered"], table["ticks"], table["starts"], table["is_shown"] = NONE, 0, 0, False
+        table["delivered"], table["within"], table["starts"], table["is_shown"] = NONE, 0, 0, False
 
 
 def shown_window(memory: Records) -> int | None:
@@ -150,7 +150,7 @@ def _claim(evidence: Record, key: int) -> None:
     if evidence.key != key:
         evidence.key, evidence.delivered = key, NONE
         evidence.window = evidence.aifsn = evidence.is_shown = evidence.is_proven = evidence.attempts = 0
-        _scale(evidence.ticks, 0.0)
+        _scale(evidence.within, 0.0)
         _scale(evidence.starts, 0.0)
 
 
@@ -161,23 +161,21 @@ def _scale(counts: np.ndarray, factor: float) -> None:
 
 
 @statistical
-def _below(ticks: float, counts: np.ndarray) -> float:
+def _below(ticks: float, within: np.ndarray) -> float:
     """The attempts that came after fewer ticks."""
-    last, total = _BIN_OF[min(int(ticks), _EDGES[-1] - 1)], 0.0
-    for place in range(last):
-        total += counts[place]
-    return total + counts[last] * (ticks - _EDGES[last]) / (_EDGES[last + 1] - _EDGES[last])
+    edge = _BIN_OF[min(int(ticks), _EDGES[-1] - 1)]
+    return within[edge] + (within[edge + 1] - within[edge]) * (ticks - _EDGES[edge]) / (_EDGES[edge + 1] - _EDGES[edge])
 
 
 @statistical
-def _support(window: int, counts: np.ndarray, total: float) -> float:
+def _support(window: int, within: np.ndarray) -> float:
     """The nats by which even draws below `window` explain the attempts better than random arrivals do."""
-    inside = _below(window, counts)
-    if 2 * inside < total:
+    inside = _below(window, within)
+    if 2 * inside < within[-1]:
         return -1.0
     uneven = quarters = reached = 0.0
     for eighth in range(12):
-        count = _below(window * (eighth + 1) / 8, counts) - reached
+        count = _below(window * (eighth + 1) / 8, within) - reached
         reached, quarters = reached + count, quarters + count * (eighth // 2)
         uneven += (count - inside / 8) ** 2 / (inside / 8) if eighth < 8 else 0.0
     is_odd = window & (window - 1) != 0
@@ -192,23 +190,19 @@ def _support(window: int, counts: np.ndarray, total: float) -> float:
 
 @statistical
 def _note_attempt(ticks: int, is_off_grid: bool, expected: int, evidence: Record) -> None:
-    counts = evidence.ticks
-    counts[_BIN_OF[ticks]] += 1
+    within, own = evidence.within, _BIN_OF[ticks]
+    for edge in range(len(within)):
+        within[edge] += np.float32(edge > own)
     evidence.attempts += 1
     evidence.off_grid += (is_off_grid - evidence.off_grid) / min(evidence.attempts, _MEMORY)
     if evidence.attempts % _BATCH:
         return
-    total = _below(_EDGES[-1], counts) + counts[-1]
-    middle, below = 0, counts[0]
-    while 2 * below < total:
-        middle, below = middle + 1, below + counts[middle + 1]
+    middle, total = 1, within[-1]
+    while 2 * within[middle] < total:
+        middle += 1
     best, most = 0, -1.0
-    for window in _EDGES[middle + 1 : middle + 7]:  # from the median to nearly three times that
-        nats = (
-            _support(window, counts, total)
-            if _NARROWEST <= window <= _WIDEST and evidence.off_grid < _OFF_GRID
-            else -1.0
-        )
+    for window in _EDGES[middle : middle + 6]:  # from the median to nearly three times that
+        nats = _support(window, within) if _NARROWEST <= window <= _WIDEST and evidence.off_grid < _OFF_GRID else -1.0
         best, most = (window, nats) if nats > most else (best, most)
     if most > _SHOWN:
         if not _are_alike(best, evidence.window or expected) or (most > _PROVEN and evidence.window):
@@ -217,10 +211,10 @@ def _note_attempt(ticks: int, is_off_grid: bool, expected: int, evidence: Record
     elif most < 0 and total > _MEMORY / 4:
         evidence.window = evidence.window if evidence.is_proven else 0
         if evidence.is_shown:  # something has changed, so begin afresh
-            _scale(counts, 0.0)
+            _scale(within, 0.0)
         evidence.is_shown = False
     if total > _MEMORY:
-        _scale(counts, 0.5)
+        _scale(within, 0.5)
 
 
 @statistical

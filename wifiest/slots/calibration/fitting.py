@@ -53,7 +53,7 @@ def calibrate(frames: Records, options: TraceOptions, previous: Calibration) -> 
         found = _with_width_and_clock(sample, found, options)
     found = with_searched_modes(sample, found, options)
     found = with_trailer(sample, with_rules(sample, _with_slot(sample, found, options, previous), options))
-    acks = place(sample.frames[k.acknowledges(sample.frames["kind"])], found).airtime
+    acks = place(sample.frames.compress(k.acknowledges(sample.frames["kind"])), found).airtime
     return replace(found, ack=int(np.median(acks)) if len(acks) else 0)
 
 

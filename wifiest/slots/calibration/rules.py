@@ -47,14 +47,14 @@ def phy_choices(sample: Sample, found: Calibration, options: TraceOptions) -> li
 
 def newest_family(frames: Records) -> int:
     """That the frames have, or that the networks in use offer. A sniffer often decodes only their oldest rates."""
-    offered = _of_networks_in_use(frames[frames["flags"] & f.ANNOUNCES != 0], frames)["offered"]
+    offered = _of_networks_in_use(frames.compress(frames["flags"] & f.ANNOUNCES != 0), frames)["offered"]
     families = np.append(offered, frames["family"])
     return int(families[f.is_ofdm(families)].max(initial=f.UNSTATED))
 
 
 def traits_of(frames: Records) -> tuple[object, ...]:
     """What a calibration takes from the kind of traffic, and no mark checks."""
-    unstated = np.unique(mode_classes(frames[needs_mode(frames) & ~k.is_note(frames["kind"])])).tolist()
+    unstated = np.unique(mode_classes(frames.compress(needs_mode(frames) & ~k.is_note(frames["kind"])))).tolist()
     return _has_qos(frames), _usual_category(frames), _announced(frames), newest_family(frames), unstated
 
 
@@ -92,14 +92,14 @@ def with_rules(sample: Sample, found: Calibration, options: TraceOptions) -> Cal
 
 
 def _announced(frames: Records) -> tuple[Rules, ...] | None:
-    notes = _of_networks_in_use(frames[frames["kind"] == k.RULES], frames)
+    notes = _of_networks_in_use(frames.compress(frames["kind"] == k.RULES), frames)
     return unpack_rules(commonest(notes["detail"])) if len(notes) else None
 
 
 def _of_networks_in_use(announcements: Records, frames: Records) -> Records:
     """Those of the networks that carry data, if any of them is heard."""
     is_used = np.isin(announcements["sender"], frames["bssid"][frames["kind"] == k.DATA])
-    return announcements[is_used] if is_used.any() else announcements
+    return announcements.compress(is_used) if is_used.any() else announcements
 
 
 def _usual_category(frames: Records) -> int:

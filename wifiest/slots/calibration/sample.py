@@ -34,7 +34,11 @@ class Sample:
 
     def __init__(self, frames: Records) -> None:
         is_echo, is_note = frames["flags"] & f.ECHO != 0, k.is_note(frames["kind"])
-        self.echoes, self.notes, self.frames = frames[is_echo], frames[is_note], frames[~is_echo & ~is_note]
+        self.echoes, self.notes, self.frames = (
+            frames.compress(is_echo),
+            frames.compress(is_note),
+            frames.compress(~is_echo & ~is_note),
+        )
         first, second = self.frames[:-1], self.frames[1:]
         self.step = np.maximum(first["resolution"], second["resolution"])
         self._tolerance = TOLERANCE + self.step

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wifiest._support.compiled import inner, kernel
-from wifiest._support.records import NONE, Record, Records, join
+from wifiest._support.records import NONE, Record, Records, join, sparse_state
 from wifiest.dcf.airtime import LONGEST_PPDU
 from wifiest.readers import frames as f
 from wifiest.readers import kinds as k
@@ -30,7 +30,7 @@ class Exchanges:
     """Holds the exchange in progress until something shows that it is over."""
 
     def __init__(self, tally: Tally, *, has_network: bool) -> None:
-        self._tally, self._memory = tally, np.zeros(1, MEMORY)
+        self._tally, self._memory = tally, sparse_state(MEMORY)
         self._settings = self._memory["settings"][0, 0]
         self._settings["has_network"], self._settings["observer"] = has_network, NONE
 

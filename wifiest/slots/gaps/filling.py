@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from wifiest._support.compiled import inner, kernel
-from wifiest._support.records import Record, Records
+from wifiest._support.records import Record, Records, sparse_state
 from wifiest.dcf.phy import PHYS
 from wifiest.slots.calibration.backoff import (
     BACKOFF,
@@ -60,8 +60,8 @@ class Gaps:
     def __init__(self, tally: Tally, *, has_window: bool) -> None:
         self._tally, self._calibration = tally, Calibration()
         self.phy = self._calibration.phy
-        self._timing, self._traffic, self._hearing = np.zeros(1, TIMING), fresh_traffic(), np.zeros(1, HEARING)
-        self.backoff = np.zeros(1, BACKOFF)
+        self._timing, self._traffic, self._hearing = np.zeros(1, TIMING), fresh_traffic(), sparse_state(HEARING)
+        self.backoff = sparse_state(BACKOFF)
         self.backoff["is_given"] = has_window
         self._lengths = CollisionLengths()
         self._openings = np.zeros(_RECENT_OPENINGS, np.int32)

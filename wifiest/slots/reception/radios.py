@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from wifiest._support.compiled import inner, kernel
-from wifiest._support.records import NONE, Record, Records
+from wifiest._support.records import NONE, Record, Records, sparse_state
 from wifiest.readers import frames as f
 from wifiest.readers import kinds as k
 from wifiest.slots.timing import HOST_DELAY, HOST_JITTER, HOST_SKEW
@@ -39,12 +39,12 @@ _MEMORY = np.dtype(
 
 class Radios:
     def __init__(self) -> None:
-        self._memory = np.zeros(1, _MEMORY)
+        self._memory = sparse_state(_MEMORY)
 
     def label(self, frames: Records) -> Records:
         """Set each record's `radio`."""
         _label(frames, self._memory)
-        return frames[frames["radio"] != REPEATED] if self._memory["lag"][0] else frames
+        return frames.compress(frames["radio"] != REPEATED) if self._memory["lag"][0] else frames
 
     def rewind(self) -> None:
         """The same records will come again."""

@@ -67,7 +67,7 @@ def _are_cramped(times: np.ndarray) -> bool:
 
 def _are_nonsense(frames: Records) -> bool:
     """Whether responses follow their requests by TSFT, while the file's stamps run far too fast or stand still."""
-    frames = frames[(frames["tsft"] != NONE) & ~k.is_note(frames["kind"])]
+    frames = frames.compress((frames["tsft"] != NONE) & ~k.is_note(frames["kind"]))
     first, second = frames[:-1], frames[1:]
     pairs = k.is_response(second["kind"]) & (second["receiver"] == first["sender"])
     by_radio, by_file = (np.abs(second[clock] - first[clock])[pairs] for clock in ("tsft", "time"))

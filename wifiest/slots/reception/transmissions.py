@@ -3,7 +3,7 @@
 import numpy as np
 
 from wifiest._support.compiled import copy_record, inner, kernel
-from wifiest._support.records import NONE, Record, Records
+from wifiest._support.records import NONE, Record, Records, sparse_state
 from wifiest.readers import frames as f
 from wifiest.readers import kinds as k
 from wifiest.readers.bodies import SEQUENCES
@@ -60,7 +60,7 @@ class Transmissions:
     """Holds back each radio's last frame, since its next may be a further subframe of it, or vouch for it."""
 
     def __init__(self, *, simulated: bool = False) -> None:
-        self._radios = np.zeros(MOST_RADIOS, _RADIO)
+        self._radios = sparse_state(_RADIO, MOST_RADIOS)
         self._radios["state"]["simulated"] = simulated
         self._names = np.full(_NODES, NONE, np.int64)  # ns-3's address of each node, or ns-2's node of each address
 

@@ -120,7 +120,7 @@ class LogReader:
             rows, self._mac_rows = self._mac_rows, self._mac_rows[:0]
             seconds = (min(end, self.end) - max(start, self.observer.time)) / 1e9
             for read in self._log.mac_readers:
-                read(rows[(rows["time"] >= start) & (rows["time"] < end)], seconds)
+                read(rows.compress((rows["time"] >= start) & (rows["time"] < end)), seconds)
 
     def _refuse_barren(self, lines: int, size: int, *, has_row: bool) -> None:
         self._barren_lines = 0 if has_row else self._barren_lines + lines

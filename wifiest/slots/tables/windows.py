@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wifiest._support.compiled import copy_record, inner, kernel
-from wifiest._support.records import NONE, Record, Records
+from wifiest._support.records import NONE, Record, Records, join
 from wifiest.dcf.phy import Phy
 from wifiest.slots.exchanges import record as x
 
@@ -59,7 +59,7 @@ class Windows:
         """The windows that these exchanges fill; with `final`, also the last, partly filled one."""
         most = _most_rows(exchanges, self._settings["size"][0]) + 2
         out = np.empty(most, WINDOW)  # only the part that is written takes up memory
-        return out[: _count(exchanges, final, out, self._settings, self._state, self._open, self._senders)].copy()
+        return join(out[: _count(exchanges, final, out, self._settings, self._state, self._open, self._senders)])
 
 
 @kernel

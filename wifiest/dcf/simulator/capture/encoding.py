@@ -24,7 +24,6 @@ from wifiest.dcf.simulator.engine.state import (
     PS_POLL,
     REPORT,
     REQUEST,
-    inlined,
 )
 from wifiest.dcf.simulator.frame_kinds import ACK_BYTES, CONTROL_LENGTH, FRAME_CONTROL, WIDE_BLOCK_ACK_BYTES
 
@@ -61,30 +60,30 @@ class Layout(NamedTuple):
     datagram_edges: np.ndarray
 
 
-@inlined
+@inner
 def _put(out: np.ndarray, at: int, value: int, size: int) -> None:
     for byte in range(size):
         out[np.uint64(at + byte)] = value >> 8 * byte & 255
 
 
-@inlined
+@inner
 def _length(frame: Record) -> int:
     if frame.kind == BLOCK_ACK and frame.length > NARROW_WINDOW:
         return WIDE_BLOCK_ACK_BYTES
     return CONTROL_LENGTH[frame.kind] or frame.length
 
 
-@inlined
+@inner
 def _address_number(device: int, frame: Record, layout: Layout) -> int:
     return layout.first_address[device] + (frame.network if device >= layout.first_receiver else frame.scan)
 
 
-@inlined
+@inner
 def _address(device: int, frame: Record, layout: Layout) -> int:
     return layout.addresses[_address_number(device, frame, layout)]
 
 
-@inlined
+@inner
 def _put_mac_frame(out: np.ndarray, at: int, frame: Record, layout: Layout) -> int:
     """Everything but the FCS, into zeroed memory. Returns the end of what it wrote."""
     kind, sender = frame.kind, _address(frame.sender, frame, layout)
@@ -116,7 +115,7 @@ def _put_mac_frame(out: np.ndarray, at: int, frame: Record, layout: Layout) -> i
     return body if kind == NULL else _put_management(out, body, frame.length - 24 - _FCS, frame, layout)
 
 
-@inlined
+@inner
 def _put_window(out: np.ndarray, at: int, frame: Record) -> int:
     """A compressed bitmap from a sequence number. The fragment number tells the bitmap's length."""
     words = frame.length // 64 if frame.kind == BLOCK_ACK else 0
@@ -126,7 +125,7 @@ def _put_window(out: np.ndarray, at: int, frame: Record) -> int:
     return at + 4 + 8 * words
 
 
-@inlined
+@inner
 def _put_data(out: np.ndarray, at: int, frame: Record, layout: Layout) -> int:
     if frame.header_flags & PROTECTED:
         _put(out, at, frame.sequence | _EXTENDED_IV | 1 << 32, 8)
@@ -165,7 +164,7 @@ def _put_management(out: np.ndarray, at: int, size: int, frame: Record, layout: 
     return at + size
 
 
-@inlined
+@inner
 def _put_fcs(out: np.ndarray, start: int, at: int, garbled: bool) -> None:
     crc = 0xFFFFFFFF
     for byte in range(start, at):
@@ -183,7 +182,7 @@ def _damage(out: np.ndarray, start: int, cut: int, length: int, seed: int) -> No
             out[byte] ^= np.uint8(random_bits(state) & np.uint64(255))
 
 
-@inlined
+@inner
 def _put_radiotap(out: np.ndarray, at: int, frame: Record, layout: Layout) -> int:
     """Returns the header's length."""
     template = 4 * frame.rate + 2 * (frame.aggregate > 0) + (frame.sender == layout.sniffer)

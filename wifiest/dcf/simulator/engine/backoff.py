@@ -3,19 +3,19 @@
 A counter is not stepped slot by slot. It is charged for the idle slots that have passed when the medium turns busy.
 """
 
-from wifiest._support.compiled import inlined, inner
+from wifiest._support.compiled import inner
 from wifiest._support.records import Record
 from wifiest.dcf.simulator.engine.bursts import compose_burst
 from wifiest.dcf.simulator.engine.queues import append, expire, find_frames, log_fate, update_truth
 from wifiest.dcf.simulator.engine.state import DATA, NEVER, OVERFLOWED, uniform
 
 
-@inlined
+@inner
 def draw_backoff(net: Record, queue: Record) -> None:
     queue.backoff = int(uniform(net) * (queue.cw + net.rules.window_offset))
 
 
-@inlined
+@inner
 def adjust_window(net: Record, queue: Record, answered: bool, given_up: bool) -> None:
     """It doubles after a miss, until a frame is given up or, since 2020, the queue has missed too often in a row."""
     if net.rules.counts_misses:
@@ -26,13 +26,13 @@ def adjust_window(net: Record, queue: Record, answered: bool, given_up: bool) ->
     queue.cw = min(2 * queue.cw + 1, queue.cw_max) if queue.misses else queue.cw_min
 
 
-@inlined
+@inner
 def medium_free(net: Record, view: Record, sent_until: int) -> int:
     """When the countdown may start. Who was sending during the last frame knows neither its NAV nor its error."""
     return view.clear if sent_until > view.last_start and not net.rules.senders_wait_too else view.wait_until
 
 
-@inlined
+@inner
 def next_attempt(net: Record, view: Record) -> int:
     """When the first counter in this view runs out, if the medium stays idle. It notes whose counter that is."""
     first, whose, slot = NEVER, view.first, net.rules.slot
@@ -48,14 +48,14 @@ def next_attempt(net: Record, view: Record) -> int:
     return first
 
 
-@inlined
+@inner
 def reconsider(net: Record, view: Record) -> None:
     """Have the engine look for this view's next attempt, no later than it could happen."""
     if not view.frozen:
         view.wake, view.wake_is_exact = max(net.now, view.clear + net.rules.earliest), False
 
 
-@inlined
+@inner
 def end_countdown(net: Record, view: Record) -> None:
     """The first counter runs out. The medium stays idle if that queue's frames have expired meanwhile."""
     if find_frames(net, net.queues[view.next_queue]):
@@ -65,7 +65,7 @@ def end_countdown(net: Record, view: Record) -> None:
         reconsider(net, view)
 
 
-@inlined
+@inner
 def freeze_counters(net: Record, view: Record) -> None:
     """The medium turns busy. Queues whose counters run out before they can sense that send as well."""
     view.frozen, view.wake = True, NEVER
@@ -110,7 +110,7 @@ def _launch(net: Record, index: int, time: int) -> None:
         update_truth(net, index)
 
 
-@inlined
+@inner
 def _note_wait(net: Record, device: Record, time: int, wait: int) -> None:
     device.accesses += 1
     device.waited += wait

@@ -16,7 +16,6 @@ from wifiest.dcf.simulator.engine.state import (
     REQUEST,
     RTS,
     SEQUENCE_NUMBERS,
-    inlined,
     uniform,
 )
 
@@ -24,7 +23,7 @@ _DELIMITER = 4  # bytes before each subframe
 NARROW_WINDOW = 64  # sequence numbers in a BlockAck before 802.11ax
 
 
-@inlined
+@inner
 def answer_time(net: Record, device: Record) -> int:
     """SIFS and the acknowledgement, or the rest of a sounding."""
     rate, lane = net.rates[device.rate], net.lanes[device.lane]
@@ -78,7 +77,7 @@ def compose_burst(net: Record, device: Record, start: int, opening: bool) -> Non
     device.frame = RTS if device.protected else CTS_TO_SELF if guarded and device.cts_to_self else DATA
 
 
-@inlined
+@inner
 def _gather(net: Record, device: Record, lane: Record, most: int, longest: int) -> int:
     """List the oldest frames that fit, at least one, and return their length with delimiters."""
     place, length = lane.head, 0
@@ -114,7 +113,7 @@ def subframe_end(net: Record, device: Record, position: int) -> int:
     return device.frame_start + preamble + int((device.data_time - preamble) * share)
 
 
-@inlined
+@inner
 def _spoilt(net: Record, device: Record, lane: Record, mpdu: Record) -> bool:
     chance = net.links[lane.link].frame_error
     if device.error_odds:
@@ -123,7 +122,7 @@ def _spoilt(net: Record, device: Record, lane: Record, mpdu: Record) -> bool:
     return mpdu.hit or mpdu.jammed or (chance > 0 and uniform(net) < chance)
 
 
-@inlined
+@inner
 def receive_burst(net: Record, device: Record) -> bool:
     """Hand the receiver the frames that noise spares, and say whether there were any."""
     lane = net.lanes[device.lane]
@@ -143,7 +142,7 @@ def receive_burst(net: Record, device: Record) -> bool:
     return any_arrived
 
 
-@inlined
+@inner
 def _count_delivery(net: Record, device: Record, mpdu: Record) -> None:
     device.delivered += 1
     device.delivered_bytes += mpdu.payload
@@ -157,7 +156,7 @@ def _count_delivery(net: Record, device: Record, mpdu: Record) -> None:
     log_fate(net, mpdu.flow, mpdu.serial, mpdu.attempts, DELIVERED)
 
 
-@inlined
+@inner
 def _count_failure(rules: Record, lane: Record, mpdu: Record, after_cts: bool) -> bool:
     """Say whether the frame is out of attempts. Since 2020 there is one limit, and none under BlockAck."""
     if rules.counts_misses:
@@ -168,7 +167,7 @@ def _count_failure(rules: Record, lane: Record, mpdu: Record, after_cts: bool) -
     return 0 < rules.retry_limit <= mpdu.short_failures or 0 < rules.long_retry_limit <= mpdu.long_failures
 
 
-@inlined
+@inner
 def retire_burst(net: Record, device: Record, answered: bool, data_sent: bool) -> bool:
     """Finish the frames that are acknowledged or out of attempts, and say whether the oldest one is among them."""
     rules, lane = net.rules, net.lanes[device.lane]

@@ -32,7 +32,6 @@ from wifiest.dcf.simulator.engine.state import (
     RTS,
     SEQUENCE_NUMBERS,
     SUCCEEDED,
-    inlined,
     uniform,
 )
 from wifiest.dcf.simulator.engine.timers import BEACON_SENT, SAVER_ACTIVE, schedule
@@ -40,17 +39,17 @@ from wifiest.dcf.simulator.engine.timers import BEACON_SENT, SAVER_ACTIVE, sched
 _OVERWHELMING = 1e30  # interference that no frame survives
 
 
-@inlined
+@inner
 def _is_acknowledgement(frame: int) -> bool:
     return frame in (ACK, BLOCK_ACK, REPORT)
 
 
-@inlined
+@inner
 def _is_answer(frame: int) -> bool:
     return frame == CTS or _is_acknowledgement(frame)
 
 
-@inlined
+@inner
 def _duration(net: Record, device: Record) -> int:
     rate = net.rates[device.rate]
     if device.frame == DATA:
@@ -66,7 +65,7 @@ def _duration(net: Record, device: Record) -> int:
     return rate.request_time if device.frame == REQUEST else rate.ack_time
 
 
-@inlined
+@inner
 def _nav(net: Record, device: Record) -> int:
     """The Duration field: what is left of the exchange, or of a reserved TXOP, after the current frame."""
     rules, frame = net.rules, device.frame
@@ -114,12 +113,12 @@ def _disturb(net: Record, victim: Record, source: Record) -> None:
         victim.interference_at_sniffer += at_sniffer
 
 
-@inlined
+@inner
 def _survives(net: Record, device: Record, interference: float) -> bool:
     return interference == 0 or device.power >= net.rules.capture_ratio * interference
 
 
-@inlined
+@inner
 def begin_frame(net: Record, index: int) -> None:
     device = net.devices[index]
     receiver, answering = net.lanes[device.lane].receiver, _is_answer(device.frame)
@@ -154,7 +153,7 @@ def begin_frame(net: Record, index: int) -> None:
                 freeze_counters(net, view)
 
 
-@inlined
+@inner
 def _release_medium(net: Record, device: Record, nav: int) -> None:
     """Everyone who heard the frame waits DIFS after its NAV, or EIFS if it could not be read."""
     rules = net.rules
@@ -176,7 +175,7 @@ def _release_medium(net: Record, device: Record, nav: int) -> None:
         net.period.end = net.now
 
 
-@inlined
+@inner
 def end_frame(net: Record, index: int) -> None:
     """Schedule the next frame of the device's turn, or end the turn."""
     device = net.devices[index]
@@ -216,7 +215,7 @@ def end_frame(net: Record, index: int) -> None:
     _release_channel(net, index, answered)
 
 
-@inlined
+@inner
 def _goes_unheard(net: Record, device: Record, lane: Record) -> bool:
     """Whether interference or noise spoils the frame as a whole, or its receiver has left the channel."""
     if device.jammed:
@@ -247,7 +246,7 @@ def _stay_silent(net: Record, index: int, lane: Record) -> None:
         device.engaged, device.frame, device.due = True, CF_END, net.now + lane.given_back
 
 
-@inlined
+@inner
 def _note_sent(net: Record, device: Record) -> None:
     for position in range(device.burst):
         mpdu = net.mpdus[device.sending[position]]
@@ -255,7 +254,7 @@ def _note_sent(net: Record, device: Record) -> None:
         mpdu.sent |= device.frame == DATA
 
 
-@inlined
+@inner
 def _settle(net: Record, device: Record, answered: bool) -> None:
     """Take the frames off the queue, or prepare to send them again with a wider window."""
     rules, queue, lane = net.rules, net.queues[device.queue], net.lanes[device.lane]
@@ -294,7 +293,7 @@ def _keep_channel(net: Record, device: Record) -> bool:
     return False
 
 
-@inlined
+@inner
 def _release_channel(net: Record, index: int, answered: bool) -> None:
     """Draw a backoff, even if no frame is left to use it. None of the device's queues counts during a time-out."""
     rules, device = net.rules, net.devices[index]

@@ -6,7 +6,7 @@ frame, whether the sniffer can decode it, whether the near stations defer to it,
 
 import math
 
-from wifiest._support.compiled import inlined, inner
+from wifiest._support.compiled import inner
 from wifiest._support.records import Record
 from wifiest.dcf.simulator.engine.adaptation import signal_needed
 from wifiest.dcf.simulator.engine.state import CF_END, DATA, NDP, NOISE, REPORT, normal
@@ -17,13 +17,13 @@ _RESTART_MARGIN = 10.0  # dB by which a frame must exceed an earlier one for a r
 _CONTROL_BYTES = 20
 
 
-@inlined
+@inner
 def _frame_rate(net: Record, device: Record) -> Record:
     rate = net.rates[device.rate]
     return rate if device.frame in (DATA, NDP, REPORT) else net.rates[rate.control]
 
 
-@inlined
+@inner
 def _frame_bytes(net: Record, device: Record) -> int:
     lane = net.lanes[device.lane]
     if device.frame == DATA:

@@ -17,14 +17,13 @@ from wifiest.dcf.simulator.engine.state import (
     SEQUENCE_NUMBERS,
     SILENT,
     TO_DS,
-    inlined,
 )
 
 _HAS_QUEUE_SIZE, _NO_ACK = 0x10, 0x20  # of QoS Control
 _QUEUE_SIZE_UNIT, _LARGEST_QUEUE_SIZE = 256, 254  # bytes, and units
 
 
-@inlined
+@inner
 def note_busy(net: Record, until: int) -> None:
     net.busy += max(0, until - max(net.now, net.busy_until))
     net.busy_until = max(net.busy_until, until)
@@ -35,7 +34,7 @@ def busy_so_far(net: Record) -> int:
     return net.busy - max(0, net.busy_until - net.now)
 
 
-@inlined
+@inner
 def _open_period(net: Record) -> None:
     """Log the last busy period and start the next, with the idle slots that the observer counted in between."""
     period = net.period
@@ -64,7 +63,7 @@ def log_busy(net: Record) -> None:
     net.total_count += 1
 
 
-@inlined
+@inner
 def tally_sender(net: Record, device: Record) -> None:
     """Count an exchange when the observer first hears it. Exchanges with no AIFS between them share a busy slot."""
     view = net.views[net.observed_view]
@@ -118,7 +117,7 @@ def announces_broadcasts(net: Record, beacons: Record) -> bool:
     return beacons.dtim_count == 0 and beacons.sibling != NONE and net.lanes[beacons.sibling].stored > 0
 
 
-@inlined
+@inner
 def _describe_mpdu(net: Record, device: Record, position: int, row: Record) -> None:
     lane, mpdu = net.lanes[device.lane], net.mpdus[device.sending[position]]
     row.kind, row.rate, row.length, row.sequence = lane.kind, device.rate, mpdu.payload + lane.overhead, mpdu.sequence

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wifiest._support.compiled import inlined, inner, kernel
+from wifiest._support.compiled import inner, kernel
 from wifiest._support.records import Record
 from wifiest.dcf.simulator.engine import timers
 from wifiest.dcf.simulator.engine.backoff import end_countdown, next_attempt, offer
@@ -53,12 +53,12 @@ def advance(state: np.ndarray, events: np.ndarray, until: int, last: bool) -> in
     return used
 
 
-@inlined
+@inner
 def _fullest_log(net: Record) -> int:
     return max(net.frame_count, net.period_count, net.change_count, net.fate_count, net.wait_count, net.total_count)
 
 
-@inlined
+@inner
 def _first_exchange(net: Record) -> tuple[int, int]:
     first, due = 0, NEVER
     for position in range(net.active_count):
@@ -68,7 +68,7 @@ def _first_exchange(net: Record) -> tuple[int, int]:
     return first, due
 
 
-@inlined
+@inner
 def _first_view(net: Record) -> Record:
     first = 0
     for number in range(1, net.view_count):
@@ -77,7 +77,7 @@ def _first_view(net: Record) -> Record:
     return net.views[first]
 
 
-@inlined
+@inner
 def _step_exchange(net: Record, position: int) -> None:
     index = net.active[position]
     if not net.devices[index].on_air:

@@ -2,11 +2,11 @@
 
 from wifiest._support.compiled import inner
 from wifiest._support.records import NONE, Record
-from wifiest.dcf.simulator.engine.state import EXPIRED, GIVEN, NEVER, SEQUENCE_NUMBERS, inlined, uniform
+from wifiest.dcf.simulator.engine.state import EXPIRED, GIVEN, NEVER, SEQUENCE_NUMBERS, uniform
 from wifiest.dcf.simulator.engine.timers import hand_over
 
 
-@inlined
+@inner
 def log_fate(net: Record, flow: int, packet: int, attempts: int, fate: int) -> None:
     if packet != NONE and net.flows[flow].kind == GIVEN:
         row = net.fates[net.fate_count]
@@ -14,12 +14,12 @@ def log_fate(net: Record, flow: int, packet: int, attempts: int, fate: int) -> N
         net.fate_count += 1
 
 
-@inlined
+@inner
 def draw_payload(net: Record, flow: Record) -> int:
     return flow.payload_low + int(uniform(net) * (flow.payload_high - flow.payload_low + 1))
 
 
-@inlined
+@inner
 def append(net: Record, lane: Record, flow: int, payload: int) -> Record:
     """A new frame at the lane's tail."""
     place = net.free_mpdu
@@ -44,19 +44,19 @@ def append(net: Record, lane: Record, flow: int, payload: int) -> Record:
     return mpdu
 
 
-@inlined
+@inner
 def saturate(net: Record, lane: Record) -> None:
     append(net, lane, lane.saturated_by, draw_payload(net, net.flows[lane.saturated_by]))
 
 
-@inlined
+@inner
 def give_number(net: Record, lane: Record, mpdu: Record) -> None:
     if mpdu.sequence == NONE:
         mpdu.sequence = net.counters[lane.counter]
         net.counters[lane.counter] = (mpdu.sequence + lane.numbered) % SEQUENCE_NUMBERS
 
 
-@inlined
+@inner
 def finish(net: Record, lane: Record, mpdu: Record) -> None:
     """The sender is done with this frame. It stays in the list while an older one holds the BlockAck window back."""
     queue = net.queues[lane.queue]
@@ -89,7 +89,7 @@ def pass_up(net: Record, lane: Record) -> None:
         place = mpdu.next
 
 
-@inlined
+@inner
 def tidy(net: Record, lane: Record) -> None:
     """Free the finished frames at the head, and keep a saturated lane from running dry."""
     if lane.closed_loop:
@@ -145,7 +145,7 @@ def _search_lanes(net: Record, queue: Record) -> None:
             break
 
 
-@inlined
+@inner
 def find_frames(net: Record, queue: Record) -> bool:
     """Set the lane that the queue serves next, and say whether any frame is left alive."""
     if net.rules.lifetime or queue.first_lane + 1 < queue.last_lane:
@@ -153,7 +153,7 @@ def find_frames(net: Record, queue: Record) -> bool:
     return queue.pending > 0
 
 
-@inlined
+@inner
 def update_truth(net: Record, index: int) -> None:
     queue = net.queues[index]
     if queue.asking != (queue.pending > 0):

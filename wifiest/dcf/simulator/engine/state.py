@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from wifiest._support.compiled import inlined, inner
+from wifiest._support.compiled import inner
 from wifiest._support.records import Record
 from wifiest._support.splitmix import INCREMENT, random_share
 from wifiest.dcf.simulator.fields import MAX_AGGREGATE, MAX_CELLS, MAX_INTERFERERS, MAX_STATIONS
@@ -189,7 +189,7 @@ NETWORK = _record(
 )
 
 
-@inlined
+@inner
 def uniform(net: Record) -> float:
     net.random += INCREMENT
     return random_share(net.random)
