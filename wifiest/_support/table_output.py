@@ -67,7 +67,11 @@ def write_csv(table: Table, stream: IO[str], *, header: bool = True) -> None:
         stream.write(_lines([map(_harmless, table)]))
     columns = [column for _, column in table.items()]
     for start in range(0, len(columns[0]) if columns else 0, _ROWS_AT_ONCE):
-        stream.write(_lines(zip(*(_cells(column[start : start + _ROWS_AT_ONCE]) for column in columns), strict=True)))
+        parts = [column[start : start + _ROWS_AT_ONCE] for column in columns]
+        if isinstance(table, Mapping):  # numbers need no quotes, and looking for that takes most of the time
+            stream.write("\n".join(map(",".join, zip(*map(_numerals, parts), strict=True))) + "\n")
+        else:
+            stream.write(_lines(zip(*map(_cells, parts), strict=True)))
 
 
 def _lines(rows: Iterable[Iterable[object]]) -> str:
@@ -77,11 +81,18 @@ def _lines(rows: Iterable[Iterable[object]]) -> str:
     return text.getvalue()
 
 
-def _cells(column: Any) -> list[Any]:
-    """Of an array or a Series, with None for what is missing."""
+def _numerals(column: Any) -> list[str]:
+    """Each value is spelt once, since counts repeat. NaN is empty."""
+    import numpy as np
+
+    values, places = np.unique(column, return_inverse=True)
+    return np.where(values == values, np.array(list(map(repr, values.tolist())), object), "")[places].tolist()
+
+
+def _cells(column: pd.Series) -> list[Any]:
+    """Of a Series, with None for what is missing."""
     cells = column.tolist()
-    is_missing = column.isna().to_numpy() if hasattr(column, "isna") else column != column
-    for place in is_missing.nonzero()[0].tolist():
+    for place in column.isna().to_numpy().nonzero()[0].tolist():
         cells[place] = None
     return cells if column.dtype.kind in "biuf" else list(map(_harmless, cells))
 

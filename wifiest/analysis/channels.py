@@ -24,7 +24,8 @@ from wifiest.slots.tabulator import Counts, Step
 MOST_CHANNELS = 128  # more than the three bands have
 NO_CHANNEL = 0  # stands for the frequency in a trace that gives none
 
-_MOST_WAITING = 1 << 17  # frames of all channels; they wait because a batch costs as much as thousands of frames do
+_BATCH = 8192  # frames; each batch costs about as much again as so many frames do
+_MOST_WAITING = 1 << 17  # frames of all channels, which is 20 MB
 _EARLY_FRAMES = 50_000  # kept for the channels not heard yet, which learn from them how long the sniffer dwells
 _CHANNEL_14, _LOW_BAND, _JAPAN, _HIGH_BAND, _SIX_GHZ_CHANNEL_2 = 2484, 2407, 4000, 5000, 5935  # MHz
 
@@ -67,7 +68,7 @@ class Splitter:
         sizes = Counter({frequency: sum(map(len, parts)) for frequency, parts in self._waiting.items()})
         waiting, steps = sizes.total(), []
         for frequency, size in sizes.most_common():
-            if waiting <= most_waiting:
+            if size < _BATCH and waiting <= most_waiting:
                 break
             waiting -= size
             summary, parts = self.summaries[frequency], self._waiting[frequency]
