@@ -8,6 +8,7 @@ import wifiest
 from tests import captures as c
 from tests import frames as m
 from tests.slots.air import AIFS, DIFS, HE, SIFS, Air, exchanges_of, senders_of
+from wifiest.dcf.simulator import Saturated
 from wifiest.slots.exchanges import record as x
 
 
@@ -111,3 +112,9 @@ def test_a_weak_link_has_losses_and_no_collisions():
     run, capture = c.simulated(stations=1, frame_error=0.4, duration=1)
     found = c.quietly(wifiest.inspect, capture)
     assert (found.collisions, found.losses) == (0, pytest.approx(run.stations["errors"].sum(), rel=0.02))
+
+
+def test_a_crowd_that_is_faint_but_heard_whole_has_its_collisions():
+    run, capture = c.simulated(stations=Saturated(20, power=-84), duration=2)
+    assert c.quietly(wifiest.inspect, capture).collisions == pytest.approx(run.collisions, rel=0.05)
+    assert c.quietly(wifiest.estimate, capture, every=1)["stations"][1] == pytest.approx(20, rel=0.05)

@@ -37,7 +37,7 @@ def is_orphan(exchange: Record) -> bool:
 
 @statistical
 def is_stray(exchange: Record) -> bool:
-    return is_weak(exchange.signal) or exchange.flags & x.MANAGEMENT != 0
+    return x.is_far(exchange) or exchange.flags & x.MANAGEMENT != 0
 
 
 @statistical

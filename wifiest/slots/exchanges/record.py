@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from wifiest._support.compiled import inner
-from wifiest._support.records import NONE
+from wifiest._support.records import NONE, Record
+from wifiest.readers.frames import is_weak
 
 EXCHANGE = np.dtype(
     [
@@ -79,6 +80,7 @@ OVERLAPS = 1 << 21  # the trace has a second frame at the same time
 LOST = 1 << 18  # it failed or was damaged without a collision
 SEEN_BEFORE = 1 << 19  # the trace has an earlier attempt of its first frame
 EMPTY = 1 << 20  # it began with a Null frame or a PS-Poll
+WELL_HEARD = 1 << 22  # the sniffer has been catching nearly all of its sender's data, however weak that is
 
 TICK = 200_000_000  # ns between the QUIET records of a silent channel, and so between its rows
 
@@ -108,3 +110,9 @@ def sends(outcome: Any) -> Any:
 def shows_backlog(outcome: Any, flags: Any, sender: Any) -> Any:
     """It proves that a station which counts had a frame waiting."""
     return sends(outcome) & (flags & (BEACON | FRAMELESS | FOREIGN) == 0) & (sender != NONE)
+
+
+@inner
+def is_far(exchange: Record) -> bool:
+    """A weak signal alone does not show that, since the sniffer may be the one that is far away."""
+    return is_weak(exchange.signal) and not exchange.flags & WELL_HEARD

@@ -15,6 +15,7 @@ _MEMORY = 64  # exchanges
 _MOST_MISSED = 64  # frames before one that was caught; a sender that skips more has been away
 _UNANSWERED = 2  # missed frames whose answer was missed too, for each whose answer was caught, at most
 _MOSTLY_MISSED = 0.5
+_ENOUGH_DATA, _SELDOM_MISSED = 8, 0.15  # exchanges, which a far sender seldom gets through with so few frames missed
 _FEWEST_SILENCES, _MOST_REPEATS = 8, 0.6  # in a row; a frame that truly gets no answer is repeated six times
 
 _SENDER = np.dtype(
@@ -24,6 +25,7 @@ _SENDER = np.dtype(
         ("credible", "i8"),  # further frames that may have been missed together with their answers
         ("caught", "f8"),
         ("missed", "f8"),
+        ("data", "i8"),  # exchanges with numbered data
         ("silences", "i8"),  # its requests since it was last heard to get an answer
         ("repeats", "i8"),  # and the retries among them
         ("signal", "i8"),
@@ -41,7 +43,7 @@ def note_hearing(exchange: Record, memory: Record) -> None:
     own: Record = memory.senders[exchange.sender % _PLACES]
     if own.address != exchange.sender:
         own.address, own.caught, own.missed, own.bssid = exchange.sender, 0.0, 0.0, NONE
-        own.answered = own.credible = own.signal = own.silences = own.repeats = 0
+        own.data = own.answered = own.credible = own.signal = own.silences = own.repeats = 0
     if exchange.recorded:
         known = min(own.answered, exchange.missed)
         exchange.missed = min(exchange.missed - known, max(_MOST_MISSED, exchange.mpdus))
@@ -62,6 +64,9 @@ def note_hearing(exchange: Record, memory: Record) -> None:
         own.signal = exchange.signal or own.signal
     exchange.signal = own.signal or exchange.signal
     exchange.unheard = own.missed / max(own.caught + own.missed, 1.0)
+    if exchange.sequence != NONE and not exchange.flags & (x.MANAGEMENT | x.BEACON | x.EMPTY | x.ONE_WAY):
+        own.data += 1
+        exchange.flags |= x.WELL_HEARD if own.data >= _ENOUGH_DATA and exchange.unheard < _SELDOM_MISSED else 0
 
 
 @statistical
@@ -80,4 +85,4 @@ def _judge_answer(exchange: Record, own: Record) -> None:
 @statistical
 def is_faint(exchange: Record) -> bool:
     """Its sender is far away, so that what the sniffer misses of it says nothing of this channel."""
-    return is_weak(exchange.signal) or (exchange.unheard > _MOSTLY_MISSED and exchange.recorded > 0)
+    return x.is_far(exchange) or (exchange.unheard > _MOSTLY_MISSED and exchange.recorded > 0)

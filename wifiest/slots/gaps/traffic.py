@@ -6,7 +6,6 @@ import numpy as np
 
 from wifiest._support.compiled import statistical
 from wifiest._support.records import NONE, Record, Records
-from wifiest.readers.frames import is_weak
 from wifiest.slots.exchanges import record as x
 from wifiest.slots.gaps.hearing import is_faint
 
@@ -140,7 +139,7 @@ def remember(exchange: Record, timing: Record, traffic: Record, openings: np.nda
     traffic.repeats += (traffic.repeats_unseen - traffic.repeats) / _MEMORY
     if exchange.flags & (x.BEACON | x.FRAMELESS):
         return
-    if exchange.sender != NONE and not is_weak(exchange.signal):
+    if exchange.sender != NONE and not x.is_far(exchange):
         traffic.rival_time = traffic.last_time if exchange.sender != traffic.last_sender else traffic.rival_time
         traffic.last_sender, traffic.last_time = exchange.sender, exchange.time
     if exchange.outcome == x.UNANSWERED:
