@@ -77,6 +77,13 @@ def test_a_sender_at_a_constant_bit_rate_is_not_taken_for_a_saturated_one(pace, 
     assert mean_between(table, 0.1, 3) == pytest.approx(run.mean_stations, rel=0.25, abs=0.03)
 
 
+def test_hindsight_does_not_hold_its_rows_until_the_end():
+    estimator, capture = wifiest.make_estimator("auto", smooth=True), c.simulated(stations=10, duration=30)[1]
+    with open_trace(io.BytesIO(capture), TraceOptions()) as (_, counts):
+        times = [rows["time"] for rows in map(estimator.take_counts, counts) if rows]
+    assert 13e9 < times[-1][-1] < estimator.finish_counts()["time"][0]
+
+
 def test_stations_that_come_and_go_one_by_one():
     run, capture = c.simulated(stations=OnOff(20, on=1.0, off=1.0), duration=10)
     score = wifiest.accuracy(c.quietly(wifiest.estimate, capture), run.truth)

@@ -1,4 +1,5 @@
 import sys
+from collections import deque
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -76,13 +77,17 @@ def command(
         None if truth is None else read_truth(truth, observer=request.options.observer, channel=request.options.channel)
     )
     with ExitStack() as stack:
-        write = stack.enter_context(row_destination(output, quiet=summary or as_json))
+        write = stack.enter_context(row_destination(output, quiet=False))
         reading = Reading(
             replace(request, airtime=stack.enter_context(table_file(airtime)) if airtime else None), Study
         )
-        for rows in reading.rows(paths, stack.enter_context(progress_bar(name_of(paths)))):
-            rows = rows | {name: rows[name].round(n) for name, n in DECIMALS.items() if name in rows}
-            write(reading.main.table([rows]) if every else rows | {"time": rows["time"] / 1e9})
+        progress = stack.enter_context(progress_bar(name_of(paths)))
+        if (summary or as_json) and output is None:  # rows by channel would be held for nothing
+            deque(reading.steps(paths, progress), 0)
+        else:
+            for rows in reading.rows(paths, progress):
+                rows = rows | {name: rows[name].round(n) for name, n in DECIMALS.items() if name in rows}
+                write(reading.main.table([rows]) if every else rows | {"time": rows["time"] / 1e9})
     if stations:
         save_table(reading.joined(lambda study: study.survey.stations()), stations)
     if changes:

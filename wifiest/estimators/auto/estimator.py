@@ -56,7 +56,7 @@ class Auto(CountsEstimator):
         parts = [self._rows_of(evidence) for evidence in self._observer.observe(counts.exchanges)]
         if (anonymous := counts.windows["anonymous"] != 0).any():
             parts += self._as_best_effort(self._nameless_filter().take(counts.windows[anonymous]))
-        if self._smooth:  # rows from slot counts come only at the end, and may belong before these
+        if self._smooth and self._nameless:  # its rows come only at the end, and may belong before these
             self._held += parts
             return {}
         return _merged(parts)
