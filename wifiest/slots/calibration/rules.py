@@ -30,8 +30,8 @@ def phy_choices(sample: Sample, found: Calibration, options: TraceOptions) -> li
     families = place(frames, found).family
     edca = _has_qos(frames)
     edca = bool(found.phy.edca or f.aggregates(found.newest)) if edca is None else edca
-    in_low_band = ((frames["frequency"] > 0) & (frames["frequency"] < _ABOVE_LOW_BAND)).any()
-    in_low_band = bool(in_low_band or (families == f.DSSS).any() or (frames["flags"] & f.LOW_BAND).any())
+    has_low = ((frames["frequency"] > 0) & (frames["frequency"] < _ABOVE_LOW_BAND)).any()
+    in_low_band = bool(has_low or (families == f.DSSS).any() or (frames["flags"] & f.LOW_BAND).any())
     if options.phy:
         phy = phy_named(options.phy)
         if phy.edca and in_low_band:
